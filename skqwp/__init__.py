@@ -1,0 +1,14 @@
+"""scikit-learn estimators on quasi-analytic, directional wavelet packets.
+
+The public API is what this module exports, with `skqwp.metrics` and `skqwp.plot`.
+"""
+
+from skqwp.packets.bases import Basis
+from skqwp.packets.transform import PacketTransform
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Basis",
+    "PacketTransform",
+]

@@ -1,0 +1,1 @@
+"""The scikit-learn front ends, and all validation of their input."""

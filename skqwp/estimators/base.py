@@ -1,0 +1,23 @@
+"""What every estimator has in common."""
+
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+
+
+class PacketEstimator(TransformerMixin, BaseEstimator):
+    """A transformer of signals or images that keeps float32.
+
+    `validation.check_samples` sets ``sample_shape_``, ``n_features_in_`` and, for a
+    table, ``feature_names_in_``.
+    """
+
+    channel_axis: int | None
+    n_jobs: int | None
+    sample_shape_: tuple[int, ...]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        # `two_d_array` stays on: without it scikit-learn skips its checks, silently.
+        tags.input_tags.three_d_array = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

@@ -1,0 +1,39 @@
+"""Cache-sized blocks of an array, and threads to work through them."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
+from typing import TypeVar
+
+from scipy import fft
+
+from skqwp.packets.aliases import Shape
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Block = tuple[slice, ...]
+
+
+def blocks(shape: Shape, size: int) -> list[Block]:
+    """Cut an array into blocks of at most `size` entries, keeping last axes whole."""
+    cuts = []
+    for length in reversed(shape):
+        step = max(1, min(length, size))
+        cuts.append([slice(start, start + step) for start in range(0, length, step)])
+        size //= max(1, length)
+    return list(product(*reversed(cuts)))
+
+
+def thread_map(
+    function: Callable[[Item], Result], items: Iterable[Item]
+) -> list[Result]:
+    """Map over `items` on as many threads as `scipy.fft.set_workers` allows.
+
+    That setting is local to a thread, so maps inside `function` run serially.
+    """
+    items = list(items)
+    workers = min(fft.get_workers(), len(items))
+    if workers <= 1:
+        return [function(item) for item in items]
+    with ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(function, items))

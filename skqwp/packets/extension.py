@@ -1,0 +1,35 @@
+"""Mirror extension of the trailing axes, its crop and its adjoint."""
+
+import numpy as np
+
+from skqwp.packets.aliases import Array, Index, Shape
+
+
+def padded_shape(shape: Shape, levels: tuple[int, ...]) -> Shape:
+    """Round each length up to a multiple of its number of bands."""
+    return tuple(n + -n % 2**level for n, level in zip(shape, levels, strict=True))
+
+
+def mirror(x: Array, shape: Shape) -> Array:
+    """Extend `x` at its far ends to `shape`, repeating the edge value."""
+    target = x.shape[: -len(shape)] + shape
+    if x.shape == target:
+        return x
+    widths = [(0, new - old) for new, old in zip(target, x.shape, strict=True)]
+    return np.pad(x, widths, mode="symmetric")
+
+
+def crop(x: Array, shape: Shape) -> Array:
+    """Undo `mirror`."""
+    corner: Index = (..., *map(slice, shape))
+    return x[corner]
+
+
+def fold(x: Array, shape: Shape) -> Array:
+    """Apply the adjoint of `mirror`: add each mirrored value to its source."""
+    for axis, length in enumerate(shape, -len(shape)):
+        x = np.moveaxis(x, axis, 0)
+        folded, tail = x[:length].copy(), x[length:]
+        folded[::-1][: len(tail)] += tail
+        x = np.moveaxis(folded, 0, axis)
+    return x
