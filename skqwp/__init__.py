@@ -3,6 +3,8 @@
 The public API is what this module exports, with `skqwp.metrics` and `skqwp.plot`.
 """
 
+from skqwp.estimators.basis_selector import BestBasisSelector
+from skqwp.estimators.transform import QWPTransform
 from skqwp.packets.bases import Basis
 from skqwp.packets.transform import PacketTransform
 
@@ -10,5 +12,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Basis",
+    "BestBasisSelector",
     "PacketTransform",
+    "QWPTransform",
 ]

@@ -1,0 +1,137 @@
+"""What `QWPTransform` and `BestBasisSelector` share: coefficients out, samples back."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skqwp.estimators.tabular import TabularEstimator
+from skqwp.estimators.validation import Samples, as_array, channels_back, check_samples
+from skqwp.features.coefficients import OUTPUTS, Coefficients, Output
+from skqwp.features.tables import Table
+from skqwp.packets.aliases import Array, Kind, Level
+from skqwp.packets.checks import (
+    as_numbers,
+    check_finite,
+    check_levels,
+    check_option,
+    float_dtype,
+)
+from skqwp.packets.extension import padded_shape
+from skqwp.packets.plan import Plan
+from skqwp.packets.transform import PacketTransform
+
+
+class CoefficientEstimator(TabularEstimator):
+    """A transformer whose columns are the coefficients of one basis."""
+
+    order: int
+    level: Level | None
+    kind: Kind
+    output: Output
+
+    @abstractmethod
+    def _coefficients(self) -> Coefficients:
+        """Return the fitted map from samples to columns."""
+
+    def transform(self, X: ArrayLike) -> Array:
+        """Return the coefficients of each sample.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, *sample_shape_)
+            Signals or images.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features_out)
+            In single precision if X is float32, otherwise in double.
+        """
+        samples = check_samples(self, X, reset=False)
+        coefficients = self._coefficients()
+        shape = len(samples), coefficients.n_columns
+        dtype = self._column_dtype(samples.dtype)
+        return self._gather(coefficients.encode, samples.read, shape, dtype)
+
+    def inverse_transform(self, X: ArrayLike) -> Array:
+        """Return the samples that have these coefficients.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, n_features_out)
+            The result of `transform`, changed or not. Coefficients that have no
+            column count as zero.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, *sample_shape_)
+        """
+        check_is_fitted(self)
+        if self.output == "magnitude":
+            raise ValueError(
+                "output='magnitude' drops the phase and has no inverse. Fit with "
+                "output='real' or output='complex'."
+            )
+        coefficients = self._coefficients()
+        rows = self._check_rows(X, coefficients.n_columns)
+        dtype = float_dtype(rows.dtype)
+        samples = self._gather(
+            coefficients.decode,
+            lambda block: rows[block].astype(self._column_dtype(dtype), copy=False),
+            (len(rows), *coefficients.shape),
+            dtype,
+        )
+        return channels_back(samples, self.channel_axis)
+
+    def _fit_packets(self, X: ArrayLike) -> Samples:
+        """Check X and the shared parameters, and set ``packets_``."""
+        check_option("output", self.output, OUTPUTS)
+        samples = check_samples(self, X, reset=True)
+        packets = PacketTransform(
+            samples.shape, order=self.order, level=self.level, kind=self.kind
+        )
+        if self.output == "complex" and self.kind != "qwp":
+            raise ValueError(
+                f"output='complex' needs kind='qwp': kind={self.kind!r} has real "
+                "coefficients. Use output='real'."
+            )
+        self.packets_ = packets
+        return samples
+
+    def _plan(self) -> Plan:
+        packets = self.packets_
+        levels = check_levels(packets.level, packets.shape)
+        shape = padded_shape(packets.shape, levels)
+        return Plan(shape, packets.order, levels, packets.kind)
+
+    def _column_dtype(self, real: np.dtype) -> np.dtype:
+        return np.result_type(real, np.complex64) if self.output == "complex" else real
+
+    def _check_rows(self, X: Any, n_columns: int) -> Array:
+        if self.output == "complex":
+            rows = as_numbers(X, "X", allow_complex=True)
+        else:
+            rows = as_array(X, "X")
+        if rows.ndim != 2 or rows.shape[1] != n_columns or not len(rows):
+            raise ValueError(
+                "inverse_transform takes what transform gives: one or more rows of "
+                f"{n_columns} columns; got shape {rows.shape}."
+            )
+        check_finite(rows, "X")
+        return rows
+
+    def _describe(self) -> tuple[Table, str]:
+        coefficients = self._coefficients()
+        return coefficients.table(), coefficients.name_template
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "packets_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        if self.output == "complex":
+            tags.transformer_tags.preserves_dtype = []
+        return tags

@@ -1,0 +1,1 @@
+"""Columns for classifiers, from packet responses. Arrays in, arrays out."""

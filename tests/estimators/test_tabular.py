@@ -1,0 +1,214 @@
+"""The contract that the three estimators with named columns share."""
+
+import copy
+import pickle
+import pickletools
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+from joblib import parallel_config
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.utils import estimator_checks
+
+from skqwp import BestBasisSelector, QWPTransform
+from skqwp.estimators import tabular
+from skqwp.packets import checks
+
+ESTIMATORS = [
+    QWPTransform(),
+    BestBasisSelector(),
+    BestBasisSelector(cost="discriminant", n_features=2),
+]
+VARIANTS = [
+    QWPTransform(kind="wp", output="magnitude"),
+]
+LAYOUTS = [((20,), None), ((3, 20), 1), ((9, 12), None), ((9, 12, 3), -1)]
+Y = np.arange(6) % 2
+
+
+@pytest.fixture(params=ESTIMATORS, ids=repr)
+def estimator(request):
+    return clone(request.param)
+
+
+@estimator_checks.parametrize_with_checks(ESTIMATORS + VARIANTS)
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+# The set_output checks mix arrays and tables on purpose.
+@pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
+@pytest.mark.parametrize(
+    "check",
+    [
+        estimator_checks.check_dataframe_column_names_consistency,
+        estimator_checks.check_get_feature_names_out_error,
+        estimator_checks.check_transformer_get_feature_names_out,
+        estimator_checks.check_transformer_get_feature_names_out_pandas,
+        estimator_checks.check_set_output_transform,
+        estimator_checks.check_set_output_transform_pandas,
+        estimator_checks.check_global_output_transform_pandas,
+    ],
+)
+def test_checks_outside_the_default_run(estimator, check):
+    check(type(estimator).__name__, estimator)
+
+
+@pytest.mark.parametrize(("shape", "channel_axis"), LAYOUTS)
+def test_contract_in_every_layout(rng, estimator, shape, channel_axis):
+    X = rng.normal(size=(6, *shape))
+    X.flags.writeable = False
+    estimator.set_params(channel_axis=channel_axis).fit(X, Y)
+    state = pickle.dumps(estimator)
+    Z = estimator.transform(X)
+    names = estimator.get_feature_names_out()
+    assert Z.shape == (6, len(set(names)))
+    assert pickle.dumps(estimator) == state
+    assert_allclose(estimator.transform(X[4:5]), Z[4:5], atol=1e-12)
+    assert_array_equal(clone(estimator).fit_transform(X, Y), Z)
+    assert_array_equal(pickle.loads(state).transform(X), Z)
+    assert_array_equal(copy.deepcopy(estimator).transform(X), Z)
+    assert estimator.transform(X.astype(np.float32)).dtype == np.float32
+    frame = estimator.set_output(transform="pandas").transform(X)
+    assert list(frame.columns) == list(names)
+    assert list(pd.DataFrame(estimator.feature_table_)["name"]) == list(names)
+
+
+def test_channel_axis_may_be_anywhere(rng, estimator):
+    X = rng.normal(size=(6, 2, 9, 12))
+    expected = clone(estimator).set_params(channel_axis=1).fit_transform(X, Y)
+    for axis in (2, 3, -1, -3):
+        estimator.set_params(channel_axis=axis)
+        assert_array_equal(
+            estimator.fit_transform(np.moveaxis(X, 1, axis), Y), expected
+        )
+
+
+def test_any_container_or_dtype(rng, estimator, tmp_path):
+    X = rng.integers(256, size=(6, 20)).astype(float)
+    expected = clone(estimator).fit_transform(X, Y)
+    np.save(tmp_path / "X.npy", X)
+    for same in (
+        np.load(tmp_path / "X.npy", mmap_mode="r"),
+        np.asfortranarray(X),
+        np.repeat(X, 2, axis=1)[:, ::2],
+        X.astype(">f8"),
+        X.astype(np.uint8),
+        X.astype(np.uint16),
+        X.tolist(),
+        pd.DataFrame(X),
+    ):
+        assert_array_equal(estimator.fit_transform(same, Y), expected)
+
+
+@pytest.mark.parametrize("shape", [(20,), (9, 12)])
+@pytest.mark.parametrize("value", [0, 7.5])
+def test_constant_input(estimator, shape, value):
+    Z = estimator.fit_transform(np.full((6, *shape), value), Y)
+    assert np.isfinite(Z).all()
+    assert_allclose(Z, Z[[0] * 6], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("X", "error", "message"),
+    [
+        ([[1.0, 2.0], [1.0]], ValueError, "unequal length"),
+        (np.ones(6), ValueError, r"X\[None\]"),
+        (np.ones((6, 8, 8, 3)), ValueError, r"channel_axis.*X\[None\]"),
+        (np.ones((6, 8), complex), ValueError, "Complex"),
+        (sparse.eye(6, format="csr"), TypeError, "toarray"),
+        (np.ones((0, 8)), ValueError, "empty"),
+        (np.full((6, 8), np.inf), ValueError, "infinity"),
+        (np.full((6, 8), np.nan), ValueError, "SBIInpainter"),
+        (np.ma.masked_equal(np.eye(6), 1), ValueError, "masked"),
+    ],
+)
+def test_bad_data(estimator, X, error, message):
+    with pytest.raises(error, match=message):
+        estimator.fit(X, Y)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("level", 9), ("order", 3), ("channel_axis", 0), ("n_jobs", 0)]
+)
+def test_bad_parameter(estimator, name, value):
+    with pytest.raises(ValueError, match=f"{name} must be .* got {name}={value}"):
+        estimator.set_params(**{name: value}).fit(np.ones((6, 13)), Y)
+
+
+def test_one_colour_image_warns(rng, estimator):
+    with pytest.warns(UserWarning, match=r"X\[None\].*channel_axis"):
+        estimator.fit(rng.normal(size=(6, 16, 3)), Y)
+
+
+def test_other_shape_than_fitted(rng, estimator):
+    estimator.fit(rng.normal(size=(6, 8, 10)), Y)
+    with pytest.raises(ValueError, match=r"\(8, 7\).*\(8, 10\)"):
+        estimator.transform(np.ones((6, 8, 7)))
+    with pytest.raises(ValueError, match=r"\(8,\).*\(8, 10\)"):
+        estimator.transform(np.ones((6, 8)))
+
+
+def test_failed_fit_leaves_it_unfitted(estimator):
+    with pytest.raises(ValueError, match="level"):
+        estimator.set_params(level=9).fit(np.ones((6, 13)), Y)
+    with pytest.raises(NotFittedError):
+        estimator.transform(np.ones((6, 13)))
+
+
+@pytest.mark.parametrize("change", [{"order": 6}, {"level": 1}])
+def test_refit_leaves_nothing_stale(rng, estimator, change):
+    X = rng.normal(size=(6, 32)).cumsum(axis=1)
+    before = estimator.fit_transform(X, Y)
+    estimator.fit(rng.normal(size=(6, 9, 12)), Y).set_params(**change)
+    after = estimator.fit_transform(X, Y)
+    assert_array_equal(after, clone(estimator).fit_transform(X, Y))
+    assert not np.array_equal(before, after)
+
+
+def test_pickle_names_only_public_classes(rng, estimator):
+    state = pickle.dumps(estimator.fit(rng.normal(size=(6, 20)), Y), protocol=2)
+    found = [arg for op, arg, _ in pickletools.genops(state) if op.name == "GLOBAL"]
+    own = {name.split()[1] for name in found if name.startswith("skqwp")}
+    assert own - {"Basis", "PacketTransform"} == {type(estimator).__name__}
+
+
+def test_threads_and_processes_equal_serial(rng, estimator, monkeypatch):
+    monkeypatch.setattr(tabular, "TASK_VALUES", 40)
+    X = rng.normal(size=(6, 20))
+    expected = estimator.fit_transform(X, Y)
+    with ThreadPoolExecutor(8) as pool:
+        for Z in pool.map(estimator.transform, [X] * 8):
+            assert_array_equal(Z, expected)
+    for backend in ("threading", "loky"):
+        with parallel_config(backend):
+            Z = estimator.set_params(n_jobs=2).fit_transform(X, Y)
+        assert_array_equal(Z, expected)
+
+
+def test_memory_is_bounded_by_a_block(rng, estimator, monkeypatch):
+    monkeypatch.setattr(tabular, "TASK_VALUES", 2**12)
+
+    def overhead(n_samples):
+        X, y = rng.normal(size=(n_samples, 32)), np.arange(n_samples) % 2
+        tracemalloc.start()
+        size = estimator.fit_transform(X, y).nbytes
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak - size
+
+    # Less than half of one more copy of the added samples.
+    assert overhead(4000) - overhead(1000) < 3000 * 32 * 8 / 2
+
+
+def test_result_that_cannot_fit_is_refused(rng, estimator, monkeypatch):
+    monkeypatch.setattr(checks, "memory_limit", lambda: 2**27)
+    estimator.fit(rng.normal(size=(6, 2)), Y)
+    with pytest.raises(MemoryError, match="in parts"):
+        estimator.transform(np.broadcast_to(np.uint8(1), (10**9, 2)))
