@@ -4,6 +4,7 @@ The public API is what this module exports, with `skqwp.metrics` and `skqwp.plot
 """
 
 from skqwp.estimators.basis_selector import BestBasisSelector
+from skqwp.estimators.features import QWPFeatures
 from skqwp.estimators.transform import QWPTransform
 from skqwp.packets.bases import Basis
 from skqwp.packets.transform import PacketTransform
@@ -14,5 +15,6 @@ __all__ = [
     "Basis",
     "BestBasisSelector",
     "PacketTransform",
+    "QWPFeatures",
     "QWPTransform",
 ]

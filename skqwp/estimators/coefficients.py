@@ -88,6 +88,7 @@ class CoefficientEstimator(TabularEstimator):
 
     def _fit_packets(self, X: ArrayLike) -> Samples:
         """Check X and the shared parameters, and set ``packets_``."""
+        self._forget()
         check_option("output", self.output, OUTPUTS)
         samples = check_samples(self, X, reset=True)
         packets = PacketTransform(
@@ -123,9 +124,9 @@ class CoefficientEstimator(TabularEstimator):
         check_finite(rows, "X")
         return rows
 
-    def _describe(self) -> tuple[Table, str]:
+    def _describe(self) -> tuple[Table, tuple[str, ...]]:
         coefficients = self._coefficients()
-        return coefficients.table(), coefficients.name_template
+        return coefficients.table(), (coefficients.name_template,)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "packets_")

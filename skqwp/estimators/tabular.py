@@ -12,8 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 from skqwp._parallel import run_tasks
 from skqwp.estimators.base import PacketEstimator
 from skqwp.features.tables import Table, to_records
-from skqwp.packets.aliases import Array, Shape
-from skqwp.packets.blocks import Block, blocks
+from skqwp.packets.aliases import Array, Index, Shape
+from skqwp.packets.blocks import blocks
 from skqwp.packets.checks import check_fits
 
 Result = TypeVar("Result")
@@ -25,16 +25,17 @@ class TabularEstimator(PacketEstimator, ABC):
     """A transformer whose output has a row for each sample and named columns."""
 
     @abstractmethod
-    def _describe(self) -> tuple[Table, str]:
-        """Return a row for each column, and the template of its name."""
+    def _describe(self) -> tuple[Table, tuple[str, ...]]:
+        """Return a row for each column, and the templates of its name."""
 
     @property
     def feature_table_(self) -> Array:
         # Built on demand: it can be larger than everything else that is fitted.
         check_is_fitted(self)
-        table, template = self._describe()
-        prefix = "" if self.channel_axis is None else "channel{channel}_"
-        return to_records(table, prefix + template)
+        table, templates = self._describe()
+        if self.channel_axis is not None:
+            templates = "channel{channel}", *templates
+        return to_records(table, templates)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
         """Return the names of the output columns.
@@ -53,6 +54,11 @@ class TabularEstimator(PacketEstimator, ABC):
         OneToOneFeatureMixin.get_feature_names_out(self, input_features)
         return self.feature_table_["name"].copy()
 
+    def _forget(self) -> None:
+        """Drop the last fit, so that one that fails halfway is not mixed with it."""
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)
+
     def _channels_first_shape(self) -> Shape:
         """The shape of a fitted sample as ``(channels, *shape)``."""
         shape = list(self.sample_shape_)
@@ -61,13 +67,13 @@ class TabularEstimator(PacketEstimator, ABC):
         n_channels = shape.pop(self.channel_axis % (len(shape) + 1) - 1)
         return n_channels, *shape
 
-    def _blocks(self, n_samples: int) -> list[Block]:
+    def _blocks(self, n_samples: int) -> list[Index]:
         return blocks((n_samples,), TASK_VALUES // int(np.prod(self.sample_shape_)))
 
     def _map(
         self,
         function: Callable[[Any], Result],
-        read: Callable[[Block], Any],
+        read: Callable[[Index], Any],
         n_samples: int,
     ) -> Iterator[Result]:
         """Yield `function` of each block of samples, which is read only when due."""
@@ -76,8 +82,8 @@ class TabularEstimator(PacketEstimator, ABC):
 
     def _gather(
         self,
-        function: Callable[[Array], Array],
-        read: Callable[[Block], Array],
+        function: Callable[[Any], Array],
+        read: Callable[[Index], Any],
         shape: Shape,
         dtype: np.dtype,
     ) -> Array:

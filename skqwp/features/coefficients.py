@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from skqwp.features.tables import Table, cross
+from skqwp.features.tables import Table, cross, take
 from skqwp.packets import bases
 from skqwp.packets.aliases import Array, Shape
 from skqwp.packets.extension import crop, mirror
@@ -69,9 +69,7 @@ class Coefficients:
         """Return the channel, band, position and part of each column."""
         channels = {"channel": np.arange(self.shape[0])}
         table = cross(cross(channels, self._places()), {"part": np.array(self.parts)})
-        if self.support is None:
-            return table
-        return {field: values[self.support] for field, values in table.items()}
+        return table if self.support is None else take(table, self.support)
 
     @property
     def name_template(self) -> str:

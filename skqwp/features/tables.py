@@ -1,6 +1,7 @@
 """Tables that describe output columns, and the column names that follow from them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from string import Formatter
 
 import numpy as np
 
@@ -9,17 +10,45 @@ from skqwp.packets.aliases import Array
 Table = dict[str, Array]
 
 
-def cross(outer: Mapping[str, Array], inner: Mapping[str, Array]) -> Table:
+def length(table: Mapping[str, Array]) -> int:
+    return len(next(iter(table.values())))
+
+
+def take(table: Table, rows: Array) -> Table:
+    return {field: values[rows] for field, values in table.items()}
+
+
+def cross(outer: Table, inner: Table) -> Table:
     """Return a row for each pair of rows; `inner` runs fastest."""
-    n_outer, n_inner = (len(next(iter(table.values()))) for table in (outer, inner))
-    table = {field: np.repeat(values, n_inner) for field, values in outer.items()}
-    return table | {field: np.tile(values, n_outer) for field, values in inner.items()}
+    first, second = np.divmod(np.arange(length(outer) * length(inner)), length(inner))
+    return take(outer, first) | take(inner, second)
 
 
-def to_records(table: Table, template: str) -> Array:
-    """Return a record array whose first field, ``name``, fills in `template`."""
-    rows = zip(*(values.tolist() for values in table.values()), strict=True)
-    names = [template.format_map(dict(zip(table, row, strict=True))) for row in rows]
-    table = {"name": np.array(names, object), **table}
-    fields = [(field, values.dtype) for field, values in table.items()]
-    return np.rec.fromarrays(list(table.values()), dtype=fields)
+def stack(tables: Sequence[Table]) -> Table:
+    """Return the rows of all tables, with NaN in the fields that a table lacks."""
+    fields = dict.fromkeys(field for table in tables for field in table)
+    return {
+        field: np.concatenate(
+            [table.get(field, np.full(length(table), np.nan)) for table in tables]
+        )
+        for field in fields
+    }
+
+
+def to_records(table: Table, templates: Sequence[str]) -> Array:
+    """Return a record array whose first field, ``name``, joins the filled `templates`.
+
+    A row skips each template that needs a field which is absent or NaN.
+    """
+    names = np.full(length(table), "", object)
+    for template in templates:
+        fields = [field for _, field, _, _ in Formatter().parse(template) if field]
+        if not all(field in table for field in fields):
+            continue
+        known = np.all([table[field] == table[field] for field in fields], axis=0)
+        rows = zip(*(table[field][known].tolist() for field in fields), strict=True)
+        words = [template.format_map(dict(zip(fields, r, strict=True))) for r in rows]
+        names[known] += np.array(words, object) + "_"
+    table = {"name": np.array([name[:-1] for name in names], object), **table}
+    dtype = [(field, values.dtype) for field, values in table.items()]
+    return np.rec.fromarrays(list(table.values()), dtype=dtype)

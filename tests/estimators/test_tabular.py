@@ -16,7 +16,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import estimator_checks
 
-from skqwp import BestBasisSelector, QWPTransform
+from skqwp import BestBasisSelector, QWPFeatures, QWPTransform
 from skqwp.estimators import tabular
 from skqwp.packets import checks
 
@@ -24,9 +24,11 @@ ESTIMATORS = [
     QWPTransform(),
     BestBasisSelector(),
     BestBasisSelector(cost="discriminant", n_features=2),
+    QWPFeatures(),
 ]
 VARIANTS = [
     QWPTransform(kind="wp", output="magnitude"),
+    QWPFeatures(statistics="energy"),
 ]
 LAYOUTS = [((20,), None), ((3, 20), 1), ((9, 12), None), ((9, 12, 3), -1)]
 Y = np.arange(6) % 2
@@ -155,7 +157,8 @@ def test_other_shape_than_fitted(rng, estimator):
         estimator.transform(np.ones((6, 8)))
 
 
-def test_failed_fit_leaves_it_unfitted(estimator):
+def test_failed_fit_leaves_it_unfitted(rng, estimator):
+    estimator.fit(rng.normal(size=(6, 20)), Y)
     with pytest.raises(ValueError, match="level"):
         estimator.set_params(level=9).fit(np.ones((6, 13)), Y)
     with pytest.raises(NotFittedError):
@@ -194,6 +197,7 @@ def test_threads_and_processes_equal_serial(rng, estimator, monkeypatch):
 
 def test_memory_is_bounded_by_a_block(rng, estimator, monkeypatch):
     monkeypatch.setattr(tabular, "TASK_VALUES", 2**12)
+    estimator.set_params(level=1)
 
     def overhead(n_samples):
         X, y = rng.normal(size=(n_samples, 32)), np.arange(n_samples) % 2

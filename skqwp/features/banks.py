@@ -1,0 +1,215 @@
+"""Banks of packets: which bands of which levels are pooled, and their responses.
+
+A bank maps samples ``(n, *shape)`` to responses ``(n, bands, *positions)``. An image's
+bands run over the two trees, then the bands of axis 0, then those of axis 1.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+from math import ceil, prod
+
+import numpy as np
+
+from skqwp.features.sliding import Extension, Padding, SlidingAxis
+from skqwp.features.tables import Table, cross, take
+from skqwp.packets.aliases import Array, Shape
+from skqwp.packets.bases import Basis
+from skqwp.packets.extension import mirror
+from skqwp.packets.geometry import band_table
+from skqwp.packets.plan import Plan
+
+
+@dataclass(frozen=True)
+class Design:
+    """How finely the banks cover frequency and position."""
+
+    levels_per_octave: int
+    n_bands: int  # the lowest bands of each level, along each axis
+    density: int  # responses in every 2**level samples
+    envelope_density: int
+    envelope_gap: int  # levels between a band and the first bands of its envelope
+    paddings: tuple[Padding, ...]  # for whole levels, then for those in between
+    deepest: int  # the default level of a long axis
+
+
+# By the number of axes; chosen on the development data of the classification benchmark.
+# Padding with the mean suits noise-like signals and padding with the end value suits
+# shapes, so a signal's levels take turns.
+DESIGNS = {
+    1: Design(2, 8, 16, 2, 0, ("constant", "edge"), deepest=10),
+    2: Design(1, 4, 2, 1, 1, ("symmetric",), deepest=5),
+}
+MIN_POSITIONS = 8  # fewer would leave little to pool
+
+
+def default_depths(shape: Shape) -> tuple[int, ...]:
+    """The levels whose packets span a whole signal, or half an image."""
+    deepest = DESIGNS[len(shape)].deepest
+    return tuple(max(1, min(deepest, n.bit_length() - len(shape))) for n in shape)
+
+
+class Source:
+    """Samples, or their envelopes, with the work that the banks on them share."""
+
+    def __init__(self, x: Array, ndim: int) -> None:
+        self.x = x
+        rows = x.reshape(-1, *x.shape[-ndim:])
+        # By way of the first value, a constant leaves exact zeros.
+        first = rows[(slice(None), *[slice(1)] * ndim)]
+        self.centred = rows - first
+        rest = self.centred.mean(axis=tuple(range(-ndim, 0)), keepdims=True)
+        self.centred -= rest
+        self.means = first + rest
+        self._latest: dict[Padding, tuple[Extension, Array]] = {}
+
+    def spectrum(self, extension: Extension) -> Array:
+        latest = self._latest.get(extension.padding)
+        if latest is None or latest[0] != extension:
+            latest = extension, extension.spectrum(self.centred)
+            self._latest[extension.padding] = latest
+        return latest[1]
+
+
+@dataclass(frozen=True)
+class SlidingBank:
+    """The lowest bands of one level, on samples or on the envelopes of a `parent`."""
+
+    level: float
+    axes: tuple[SlidingAxis, ...]
+    parent: "SlidingBank | None" = None
+
+    @property
+    def n_bands(self) -> int:
+        carriers = 1 if self.parent is None else self.parent.n_bands
+        return carriers * len(self._kept())
+
+    def respond(self, source: Source) -> Array:
+        """Return the responses to samples, or to the moduli of the parent's."""
+        if len(self.axes) == 1:
+            z = self.axes[0].from_spectrum(source.spectrum(self.axes[0].extension))
+        else:
+            z = _respond_to_images(self.axes, source.centred)
+            z = z if self.parent is None else z[:, self._kept()]
+        if self.parent is None:
+            # Only the lowest band of each tree passes the mean.
+            z[:, :: self.n_bands // len(self.axes)] += source.means[:, None]
+        return z.reshape(len(source.x), self.n_bands, *z.shape[2:])
+
+    def table(self) -> Table:
+        """Return a row for each band."""
+        steps = [1] * len(self.axes)
+        if self.parent is not None:
+            steps = [axis.stride for axis in self.parent.axes]
+        levels = [a.level + np.log2(s) for a, s in zip(self.axes, steps, strict=True)]
+        own = take(_band_rows(levels, [a.bands for a in self.axes]), self._kept())
+        return (
+            own if self.parent is None else cross(self.parent.table(), as_second(own))
+        )
+
+    def envelope_banks(self, levels: tuple[int, ...]) -> list["SlidingBank"]:
+        """Return the banks for this one's envelopes: an octave of each deeper level."""
+        if self.level % 1:
+            return []
+        design, banks = DESIGNS[len(self.axes)], []
+        bands = range(1, 2) if len(self.axes) == 1 else range(2)
+        for depth in range(int(self.level) + design.envelope_gap, max(levels) + 1):
+            axes = []
+            for axis, deepest in zip(self.axes, levels, strict=True):
+                # An envelope has a value only at each stride.
+                length, spent = len(axis.positions), axis.stride.bit_length() - 1
+                padding, level = axis.extension.padding, min(depth, deepest) - spent
+                extension = Extension.for_level(length, deepest - spent, padding)
+                stride = _stride(length, level, design.envelope_density)
+                axes.append(SlidingAxis(extension, axis.order, level, bands, stride))
+            banks.append(SlidingBank(depth, tuple(axes), self))
+        return banks
+
+    def _kept(self) -> Array:
+        """The bands to keep: not an envelope's lowest, which the next level splits."""
+        bands = list(product(*(axis.bands for axis in self.axes))) * len(self.axes)
+        return np.flatnonzero([self.parent is None or any(band) for band in bands])
+
+
+@dataclass(frozen=True)
+class LevelBank:
+    """All bands of the transform, scaled so that their powers sum to the sample's."""
+
+    plan: Plan
+    parent: None = None
+
+    @property
+    def n_bands(self) -> int:
+        return self.plan.ndim * prod(self.plan.n_bands)
+
+    def respond(self, source: Source) -> Array:
+        plan, x = self.plan, source.x
+        z = plan.forward(mirror(x, plan.shape))
+        z /= (plan.frame_bound * prod(plan.n_bands)) ** 0.5
+        return z.reshape(len(x), self.n_bands, *plan.band_shape)
+
+    def table(self) -> Table:
+        return _band_rows(list(self.plan.levels), list(map(range, self.plan.n_bands)))
+
+
+Bank = SlidingBank | LevelBank
+
+
+def sliding_banks(
+    shape: Shape, order: int, levels: tuple[int, ...]
+) -> list[SlidingBank]:
+    """Return a bank for each level down to `levels`; an axis stops at its own."""
+    design, banks = DESIGNS[len(shape)], []
+    count = design.levels_per_octave
+    for step in range(count, count * max(levels) + 1):
+        axes = []
+        for length, deepest in zip(shape, levels, strict=True):
+            level = min(step / count, deepest)
+            bands = range(min(design.n_bands, int(2**level)))
+            stride = _stride(length, level, design.density)
+            extension = Extension.for_level(
+                length, level, design.paddings[step % count]
+            )
+            axes.append(SlidingAxis(extension, order, level, bands, stride))
+        banks.append(SlidingBank(step / count, tuple(axes)))
+    return banks
+
+
+def as_second(bands: Table) -> Table:
+    """Rename the fields, for the second of the two bands that a column involves."""
+    return {f"second_{field}": values for field, values in bands.items()}
+
+
+def _stride(length: int, level: float, density: int) -> int:
+    widest = max(1, min(2 ** ceil(level) // density, length // MIN_POSITIONS))
+    return 2 ** (widest.bit_length() - 1)
+
+
+def _respond_to_images(axes: tuple[SlidingAxis, ...], x: Array) -> Array:
+    """Filter the rows, then the columns of the result as if they were real.
+
+    The real and imaginary parts of the second filter give a and b; the two trees are
+    a + ib and a − ib.
+    """
+    rows = axes[1].along_rows(x)
+    parts = axes[0].down_columns(rows.reshape(*rows.shape[:2], -1).view(x.dtype))
+    parts = parts.view(rows.dtype).reshape(*parts.shape[:-1], *rows.shape[2:])
+    a, b = parts.transpose(3, 0, 1, 4, 2, 5)
+    b *= 1j
+    z = np.empty((len(x), 2, *a.shape[1:]), a.dtype)
+    np.add(a, b, out=z[:, 0])
+    np.subtract(a, b, out=z[:, 1])
+    return z.reshape(len(x), -1, *z.shape[-2:])
+
+
+def _band_rows(levels: list[float], bands: list[range]) -> Table:
+    """The transform's table of bands, for a level that need not be whole."""
+    depths = tuple(map(ceil, levels))
+    nodes = Basis(product([max(depths)], *bands))
+    records = band_table(Plan(tuple(2**m for m in depths), 2, depths), nodes)
+    table = {field: records[field] for field in records.dtype.names or ()}
+    table["level"] = np.full(len(records), float(max(levels)))
+    if len(levels) == 1:
+        del table["tree"]
+        for edge in ("low", "high"):
+            table[edge] = table[edge] * 2 ** (depths[0] - levels[0])
+    return table

@@ -1,0 +1,129 @@
+"""Analytic packets that slide along one axis in steps finer than the transform's."""
+
+from dataclasses import dataclass
+from math import ceil
+from typing import Literal
+
+import numpy as np
+from scipy import fft
+
+from skqwp.packets.aliases import Array
+from skqwp.packets.cache import ByteCache
+from skqwp.packets.filters import one_sided, packet_spectra
+
+Padding = Literal["constant", "edge", "symmetric"]
+# The padding at each end, in units of 2**level: an order-2 packet has died out by then.
+MARGIN = 4
+# The responses of a row, and its length, up to which a matrix product beats the FFT.
+DENSE_RESPONSES = 512
+DENSE_LENGTH = 1024
+CACHE_BYTES = 2**26
+
+_operators: ByteCache[Array] = ByteCache(CACHE_BYTES)
+
+
+@dataclass(frozen=True)
+class Extension:
+    """An axis, padded at both ends to one period of a circular convolution."""
+
+    length: int
+    period: int
+    padding: Padding
+
+    @classmethod
+    def for_level(cls, length: int, level: float, padding: Padding) -> "Extension":
+        """Return the extension that suits the packets down to `level`."""
+        cell = 2 ** ceil(level)
+        cells = ceil((length + min(length, 2 * MARGIN * cell)) / cell)
+        return cls(length, cell * fft.next_fast_len(cells, real=True), padding)
+
+    @property
+    def before(self) -> int:
+        return (self.period - self.length) // 2
+
+    def spectrum(self, x: Array) -> Array:
+        ends = self.before, self.period - self.length - self.before
+        return fft.rfft(np.pad(x, [*[(0, 0)] * (x.ndim - 1), ends], self.padding))
+
+
+@dataclass(frozen=True)
+class SlidingAxis:
+    """The responses of some `bands` of one level at every `stride`-th sample.
+
+    Packets are centred on their sample and have a gain of 1. A level between two whole
+    ones has the packets of the deeper one, shrunk in time. `stride` is a power of two,
+    at most ``2**level``.
+    """
+
+    extension: Extension
+    order: int
+    level: float
+    bands: range
+    stride: int
+
+    @property
+    def positions(self) -> range:
+        """The samples that get a response; they leave like gaps at the two ends."""
+        length = self.extension.length
+        return range((length - 1) % self.stride // 2, length, self.stride)
+
+    def from_spectrum(self, spectrum: Array) -> Array:
+        """Map the extension's spectrum to complex ``(..., bands, positions)``."""
+        dtype = spectrum.dtype
+        filters = _operators.get((self, dtype), lambda: self._filters().astype(dtype))
+        product = spectrum[..., None, :] * filters
+        if self.stride > 1:
+            # Keeping every stride-th sample adds up bins that lie period/stride apart.
+            aliases = (*product.shape[:-1], self.stride // 2, -1)
+            folded = np.einsum("...ab->...b", product[..., :-1].reshape(aliases))
+            folded[..., 0] += product[..., -1]
+            product = folded
+        z = fft.ifft(product, self.extension.period // self.stride, overwrite_x=True)
+        return z[..., : len(self.positions)]
+
+    def along_rows(self, x: Array) -> Array:
+        """Map real ``(n, rows, length)`` to complex ``(n, rows, bands, positions)``."""
+        if not self._is_dense():
+            return np.ascontiguousarray(self.from_spectrum(self.extension.spectrum(x)))
+        z = (x @ self._matrix(x.dtype)).view(np.result_type(x, np.complex64))
+        return z.reshape(*x.shape[:2], len(self.bands), -1)
+
+    def down_columns(self, x: Array) -> Array:
+        """Map real ``(n, length, columns)`` to ``(n, bands, positions, 2, columns)``.
+
+        The axis of length 2 holds the real and the imaginary part.
+        """
+        if self._is_dense():
+            parts = self._matrix(x.dtype).T @ x
+        else:
+            z = self.along_rows(x.swapaxes(1, 2))
+            parts = np.ascontiguousarray(np.moveaxis(z.view(x.dtype), 1, -1))
+        return parts.reshape(len(x), len(self.bands), -1, 2, x.shape[-1])
+
+    def _is_dense(self) -> bool:
+        few = len(self.bands) * len(self.positions) <= DENSE_RESPONSES
+        return few and self.extension.length <= DENSE_LENGTH
+
+    def _matrix(self, dtype: np.dtype) -> Array:
+        """Row n holds the responses to an impulse at n, real and imaginary in turn."""
+
+        def build() -> Array:
+            impulses = np.eye(self.extension.length)
+            z = self.from_spectrum(self.extension.spectrum(impulses))
+            matrix = np.ascontiguousarray(z).view(float).reshape(len(z), -1)
+            return matrix.astype(dtype)
+
+        return _operators.get((self, dtype), build)
+
+    def _filters(self) -> Array:
+        """The packets' spectra up to half the period; the other half is zero."""
+        period, depth = self.extension.period, ceil(self.level)
+        bands, bins = np.array(self.bands), np.arange(period // 2 + 1)
+        stretched = round(period * 2 ** (depth - self.level))
+        spectra = packet_spectra(stretched, self.order, depth, bands=bands, bins=bins)
+        # Packets are symmetric, so to drop the phase is only to centre them.
+        gains = abs(spectra) / 2 ** (depth / 2)
+        gains[gains < np.finfo(float).eps] = 0  # or high orders give slow subnormals
+        first = self.extension.before + self.positions.start
+        shift = np.exp(2j * np.pi / period * (bins * first % period))
+        return gains * (one_sided(period, analytic=True)[bins] * shift / self.stride)

@@ -1,0 +1,178 @@
+"""The statistics that pool a bank's responses over position."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from skqwp.features.banks import as_second
+from skqwp.features.counting import count_above
+from skqwp.features.tables import Table, cross, length, take
+from skqwp.packets.aliases import Array
+
+# Multiples of an irrational number, modulo 1, fill [0, 1) evenly with no seed.
+GOLDEN = (5**0.5 - 1) / 2
+
+
+class Responses:
+    """One bank's responses `z`, as ``(samples, bands, *positions)``.
+
+    `floor` is the modulus below which all is taken for rounding. Responses to envelopes
+    have the responses that gave those as their `parent`.
+    """
+
+    def __init__(self, z: Array, floor: float, parent: "Responses | None") -> None:
+        self.z, self.floor, self.parent = z, floor, parent
+        self.modulus = abs(z)
+        self.amplitude = flat(self.modulus).mean(axis=-1)
+        self._phases: Array | None = None
+
+    def at_phases(self, count: int) -> Array:
+        """Return the real responses at 2 or 4 phases, evenly spaced from 0° to 180°.
+
+        The shape is ``(samples, bands, count, *positions)``.
+        """
+        if self._phases is None or self._phases.shape[2] < count:
+            z = self.z
+            self._phases = np.empty((*z.shape[:2], count, *z.shape[2:]), z.real.dtype)
+            real, imag = self._phases[:, :, 0], self._phases[:, :, count // 2]
+            real[...], imag[...] = z.real, z.imag
+            if count == 4:
+                np.add(real, imag, out=self._phases[:, :, 1])
+                np.subtract(imag, real, out=self._phases[:, :, 3])
+                self._phases[:, :, 1::2] *= 0.5**0.5
+        return self._phases[:, :, :: self._phases.shape[2] // count]
+
+    def series(self, count: int) -> Array:
+        """Return `at_phases` as ``(samples, bands * count, positions)``."""
+        return self.at_phases(count).reshape(len(self.z), self.z.shape[1] * count, -1)
+
+
+def flat(values: Array) -> Array:
+    """Join the axes of position."""
+    return values.reshape(*values.shape[:2], -1)
+
+
+class Statistic(ABC):
+    """Turns responses into columns. By default there is one column for each band."""
+
+    @abstractmethod
+    def pool(self, responses: Responses, thresholds: Array) -> Array:
+        """Return a row of columns for each sample; `thresholds` has one for each."""
+
+    def n_columns(self, n_bands: int) -> int:
+        return n_bands
+
+    def describe(self, bands: Table) -> Table:
+        """Return a row for each column."""
+        return bands
+
+
+class Energy(Statistic):
+    """The log of the mean squared modulus."""
+
+    def pool(self, responses: Responses, thresholds: Array) -> Array:
+        unit = responses.amplitude + responses.floor  # keeps the squares in range
+        power = np.square(flat(responses.modulus) / unit[..., None]).mean(axis=-1)
+        return np.log(power + (responses.floor / unit) ** 2) + 2 * np.log(unit)
+
+
+class Amplitude(Statistic):
+    """The log of the mean modulus; for an envelope's bands, over its own mean."""
+
+    def pool(self, responses: Responses, thresholds: Array) -> Array:
+        amplitude = responses.amplitude + responses.floor
+        if responses.parent is None:
+            return np.log(amplitude)
+        carriers = responses.parent.amplitude[..., None] + responses.floor
+        depths = amplitude.reshape(*carriers.shape[:2], -1) / carriers
+        return np.log(depths).reshape(amplitude.shape)
+
+
+class Correlation(Statistic):
+    """Pearson's correlation between the moduli of each pair of bands."""
+
+    def pool(self, responses: Responses, thresholds: Array) -> Array:
+        swings = flat(responses.modulus) - responses.amplitude[..., None]
+        swings /= abs(swings).mean(axis=-1, keepdims=True) + responses.floor
+        products = swings @ swings.swapaxes(1, 2) / swings.shape[-1]
+        # Below 1 only for an envelope that is flat to the floor: it then gives 0.
+        spreads = np.sqrt(np.maximum(products.diagonal(axis1=1, axis2=2), 1))
+        first, second = np.triu_indices(spreads.shape[1], 1)
+        return products[:, first, second] / (spreads[:, first] * spreads[:, second])
+
+    def n_columns(self, n_bands: int) -> int:
+        return n_bands * (n_bands - 1) // 2
+
+    def describe(self, bands: Table) -> Table:
+        first, second = np.triu_indices(length(bands), 1)
+        return take(bands, first) | as_second(take(bands, second))
+
+
+@dataclass(frozen=True)
+class Peak(Statistic):
+    """The largest response at phases round the circle, in each of `parts`.
+
+    `parts` counts the pieces into which each axis is cut.
+    """
+
+    n_phases: int
+    parts: tuple[int, ...]
+
+    def pool(self, responses: Responses, thresholds: Array) -> Array:
+        highs = lows = responses.at_phases(self.n_phases // 2)
+        for axis, count in reversed(list(enumerate(self.parts, 3))):
+            starts = np.arange(count) * highs.shape[axis] // count
+            highs = np.maximum.reduceat(highs, starts, axis)
+            lows = np.minimum.reduceat(lows, starts, axis)
+        # Half a turn of phase changes the sign.
+        by_band = (*responses.z.shape[:2], -1)
+        peaks = np.concatenate([highs.reshape(by_band), -lows.reshape(by_band)], axis=2)
+        return peaks.reshape(len(peaks), -1)
+
+    def n_columns(self, n_bands: int) -> int:
+        return n_bands * self.n_phases * prod(self.parts)
+
+    def describe(self, bands: Table) -> Table:
+        table = cross(bands, {"phase": np.arange(0, 360, 360 / self.n_phases)})
+        count = prod(self.parts)
+        return table if count == 1 else cross(table, {"region": np.arange(count)})
+
+
+@dataclass(frozen=True)
+class Share(Statistic):
+    """The share of positions at which the response exceeds a learnt threshold."""
+
+    n_phases: int
+    n_thresholds: int
+
+    def pool(self, responses: Responses, thresholds: Array) -> Array:
+        values = responses.series(self.n_phases)
+        thresholds = thresholds.reshape(-1, self.n_thresholds).astype(values.dtype)
+        return (
+            count_above(values, thresholds).reshape(len(values), -1) / values.shape[2]
+        )
+
+    def propose(self, responses: Responses) -> Array:
+        """Return the thresholds at each sample's own quantiles."""
+        values = np.sort(responses.series(self.n_phases))
+        series = np.arange(values.shape[1])[:, None]
+        gaps = self._quantiles(responses.z.shape[1]) * (values.shape[-1] - 1)
+        below, above = np.floor(gaps).astype(int), np.ceil(gaps).astype(int)
+        # Between two values, and clear of ties, so that rounding moves no count.
+        middles = (values[:, series, below] + values[:, series, above]) / 2
+        return middles.reshape(len(values), -1) + responses.floor
+
+    def n_columns(self, n_bands: int) -> int:
+        return n_bands * self.n_phases * self.n_thresholds
+
+    def describe(self, bands: Table) -> Table:
+        phases = np.arange(0, 180, 180 / self.n_phases).repeat(self.n_thresholds)
+        quantiles = self._quantiles(length(bands)).ravel()
+        return cross(bands, {"phase": phases}) | {"quantile": quantiles}
+
+    def _quantiles(self, n_bands: int) -> Array:
+        """Evenly spaced, and staggered so that like responses do not repeat them."""
+        offsets = np.arange(1, n_bands * self.n_phases + 1)[:, None] * GOLDEN % 1
+        return (np.arange(self.n_thresholds) + offsets) / self.n_thresholds
