@@ -37,7 +37,7 @@ class Design:
 # shapes, so a signal's levels take turns.
 DESIGNS = {
     1: Design(2, 8, 16, 2, 0, ("constant", "edge"), deepest=10),
-    2: Design(1, 4, 2, 1, 1, ("symmetric",), deepest=5),
+    2: Design(1, 4, 1, 1, 1, ("symmetric",), deepest=5),
 }
 MIN_POSITIONS = 8  # fewer would leave little to pool
 
@@ -165,7 +165,8 @@ def sliding_banks(
         for length, deepest in zip(shape, levels, strict=True):
             level = min(step / count, deepest)
             bands = range(min(design.n_bands, int(2**level)))
-            stride = _stride(length, level, design.density)
+            # Below the deepest level's step, so that envelopes can still be split.
+            stride = min(_stride(length, level, design.density), 2 ** (deepest - 1))
             extension = Extension.for_level(
                 length, level, design.paddings[step % count]
             )

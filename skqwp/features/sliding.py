@@ -17,7 +17,7 @@ MARGIN = 4
 # The responses of a row, and its length, up to which a matrix product beats the FFT.
 DENSE_RESPONSES = 512
 DENSE_LENGTH = 1024
-CACHE_BYTES = 2**26
+CACHE_BYTES = 2**27
 
 _operators: ByteCache[Array] = ByteCache(CACHE_BYTES)
 
