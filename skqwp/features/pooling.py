@@ -31,8 +31,8 @@ DEFAULT_STATISTICS = {1: STATISTICS[1:], 2: (*ROTATABLE[1:], "local_peak")}
 # Of a channel's spread: ten times the rounding of single precision.
 FLOOR = 1e-6
 # The most real values held at once, for each value of a sample; measured.
-SLIDING_WORKSPACE = 160
-ENERGY_WORKSPACE = 16
+SLIDING_WORKSPACE = {1: 140, 2: 40}
+ENERGY_WORKSPACE = 12
 NAME_TEMPLATES = (
     "level{level:g}",
     "band{band}",
@@ -78,7 +78,7 @@ class Pooling:
     ) -> None:
         compact = statistics == ("energy",)
         self.workspace = prod(shape) * (
-            ENERGY_WORKSPACE if compact else SLIDING_WORKSPACE
+            ENERGY_WORKSPACE if compact else SLIDING_WORKSPACE[len(shape)]
         )
         self.steps: list[Step] = []
         self.n_columns = 0

@@ -125,5 +125,5 @@ class SlidingAxis:
         gains = abs(spectra) / 2 ** (depth / 2)
         gains[gains < np.finfo(float).eps] = 0  # or high orders give slow subnormals
         first = self.extension.before + self.positions.start
-        shift = np.exp(2j * np.pi / period * (bins * first % period))
+        shift = np.exp(2j * np.pi / period * (bins * float(first) % period))
         return gains * (one_sided(period, analytic=True)[bins] * shift / self.stride)

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.signal import hilbert
+
+from skqwp import PacketTransform
+from skqwp.features import sliding
+from skqwp.features.banks import Source, sliding_banks
+from skqwp.features.sliding import Extension, SlidingAxis
+
+
+@given(
+    length=st.integers(1, 70),
+    order=st.sampled_from([2, 6]),
+    level=st.integers(1, 4),
+    step=st.integers(0, 4),
+    padding=st.sampled_from(["constant", "edge", "symmetric"]),
+)
+def test_responses_are_inner_products_with_centred_packets(
+    length, order, level, step, padding
+):
+    x = np.random.default_rng(0).normal(size=length)
+    extension = Extension.for_level(length, level, padding)
+    axis = SlidingAxis(extension, order, level, range(2**level), 2 ** min(step, level))
+    period, before = extension.period, extension.before
+    padded = np.pad(x, (before, period - length - before), padding)
+    packets = PacketTransform((period,), order=order, level=level, kind="wp")
+    for band, z in enumerate(axis.from_spectrum(extension.spectrum(x))):
+        # Each highpass step s moves a packet 2**s samples back.
+        gray = band ^ band >> 1
+        shift = sum(2**s for s in range(level) if gray >> (level - 1 - s) & 1)
+        packet = hilbert(np.roll(packets.waveform(band), shift)) / 2 ** (level / 2)
+        expected = [
+            np.vdot(np.roll(packet, before + n), padded) for n in axis.positions
+        ]
+        assert_allclose(z, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("order", [2, 20, 100])
+def test_each_band_passes_half_the_power_at_its_reported_edge(order):
+    t = np.arange(4001)
+    for bank in sliding_banks(t.shape, order, (5,)):
+        edge = bank.table()["high"][0]
+        z = bank.respond(Source(np.cos(2 * np.pi * edge * t)[None], 1))[0]
+        assert_allclose(abs(z[:2, z.shape[1] // 2]) ** 2, 0.5, atol=0.03)
+
+
+@pytest.mark.parametrize("dense_length", [0, sliding.DENSE_LENGTH])
+def test_images_are_filtered_axis_by_axis(rng, monkeypatch, dense_length):
+    monkeypatch.setattr(sliding, "DENSE_LENGTH", dense_length)
+    x = rng.normal(3, size=(2, 21, 34))
+    for bank in sliding_banks(x.shape[1:], 2, (2, 3)):
+        down, across = (
+            axis.from_spectrum(axis.extension.spectrum(np.eye(axis.extension.length)))
+            for axis in bank.axes
+        )
+        trees = np.stack([down, down.conj()])
+        expected = np.einsum("nij,tiap,jbq->ntabpq", x, trees, across, optimize=True)
+        z = bank.respond(Source(x, 2))
+        assert_allclose(z, expected.reshape(z.shape), atol=1e-12)
