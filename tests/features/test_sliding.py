@@ -38,7 +38,7 @@ def test_responses_are_inner_products_with_centred_packets(
         assert_allclose(z, expected, atol=1e-12)
 
 
-@pytest.mark.parametrize("order", [2, 20, 100])
+@pytest.mark.parametrize("order", [2, 8, 20])
 def test_each_band_passes_half_the_power_at_its_reported_edge(order):
     t = np.arange(4001)
     for bank in sliding_banks(t.shape, order, (5,)):
