@@ -3,8 +3,12 @@
 The public API is what this module exports, with `skqwp.metrics` and `skqwp.plot`.
 """
 
+from skqwp import metrics
 from skqwp.estimators.basis_selector import BestBasisSelector
+from skqwp.estimators.denoiser import QWPDenoiser
 from skqwp.estimators.features import QWPFeatures
+from skqwp.estimators.functions import denoise, estimate_noise, inpaint
+from skqwp.estimators.inpainter import SBIInpainter
 from skqwp.estimators.transform import QWPTransform
 from skqwp.packets.bases import Basis
 from skqwp.packets.transform import PacketTransform
@@ -15,6 +19,12 @@ __all__ = [
     "Basis",
     "BestBasisSelector",
     "PacketTransform",
+    "QWPDenoiser",
     "QWPFeatures",
     "QWPTransform",
+    "SBIInpainter",
+    "denoise",
+    "estimate_noise",
+    "inpaint",
+    "metrics",
 ]

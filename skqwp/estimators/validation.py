@@ -71,7 +71,7 @@ def check_samples(
     channel_axis = estimator.channel_axis
     if not reset and array.ndim > 1:
         _check_fitted_shape(estimator, array.shape)
-    _check_layout(array.shape, channel_axis, warn=reset)
+    check_layout(array.shape, channel_axis, warn=reset)
     named = X if hasattr(X, "columns") else array
     validate_data(estimator, named, reset=reset, skip_check_array=True)
     if masked is None:
@@ -106,7 +106,8 @@ def as_array(X: Any, name: str) -> Array:
     return as_numbers(X, name)
 
 
-def _check_layout(shape: Shape, channel_axis: Any, *, warn: bool) -> None:
+def check_layout(shape: Shape, channel_axis: Any, *, warn: bool) -> None:
+    """Refuse a shape that is no batch of signals or images."""
     ndim = len(shape)
     if ndim < 2:
         raise ValueError(

@@ -1,0 +1,153 @@
+"""The denoiser."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from skqwp.estimators.parameters import check_rank, check_sigma, check_unused
+from skqwp.estimators.restorer import Restorer
+from skqwp.packets.aliases import Array, Kind, Level
+from skqwp.packets.checks import KINDS, check_option, default_levels
+from skqwp.restoration.denoising import ORDERS, AdaptiveDenoising
+from skqwp.restoration.driver import Method, Source
+from skqwp.restoration.scoring import Restore, estimated_risk
+from skqwp.restoration.shrinkage import deep_levels
+from skqwp.restoration.threshold import BASES, PAPER_ORDER, HardThreshold
+from skqwp.restoration.windows import Boundary
+
+METHODS = ("auto", "hard", "adaptive", "nonlocal")
+
+
+class QWPDenoiser(Restorer):
+    """Remove noise from signals or images by shrinking their packet coefficients.
+
+    Axis 0 of X counts samples, and each is denoised on its own. A parameter that the
+    method would not use is an error.
+
+    Parameters
+    ----------
+    method : {"auto", "adaptive", "nonlocal", "hard"}, default="auto"
+        ``"adaptive"`` shrinks each coefficient by its neighbours in space and band, at
+        several levels. ``"nonlocal"`` refines that with similar patches: better on
+        pictures, and several times slower. ``"hard"`` is the paper's threshold.
+        ``"auto"`` is ``"hard"`` if `threshold_rank` is set, and else ``"adaptive"``.
+    sigma : float or sequence of float, optional
+        The standard deviation of white noise in the data's units, for all channels or
+        for each. By default the noise of each sample is estimated: for the adaptive
+        methods on pictures, band by band, which suits cameras.
+    threshold_rank : int or float, optional
+        For ``"hard"``, the paper's L: how many of the smallest coefficients each tree
+        drops, out of as many as a sample has values; a float in [0, 1) is that share.
+        By default the threshold follows from `sigma`.
+    order : int, optional
+        The spline order, the paper's 2r. By default 4, or 2 for the adaptive methods on
+        pictures.
+    level : int or pair of int, optional
+        The deepest level, the paper's M. By default it follows from the shape.
+    kind : {"qwp", "wp", "cwp"}, default="qwp"
+        The packets, as in `PacketTransform`. The real kinds are for ``"hard"``.
+    basis : {"best", "level", "wavelet"}, optional
+        For ``"hard"``. By default each tree gets its best basis under the l1 cost.
+    boundary : {"symmetric", "periodic"}, default="symmetric"
+        Whether samples continue as their mirror image, which suits real data, or repeat.
+    channel_axis : int, optional
+        The axis of X that holds channels, which are restored jointly.
+    n_jobs : int, optional
+        Workers for a batch, the tiles of a large sample, or a single sample. They are
+        threads unless a joblib backend says otherwise.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    method_ : str
+        The method in use.
+    order_ : int
+        The order in use.
+    level_ : int or tuple of int
+        The level in use.
+    sample_shape_ : tuple of int
+        The shape of one sample of X.
+    n_features_in_ : int
+        The length of axis 1 of X.
+    feature_names_in_ : ndarray of str
+        The column names, if X was a table.
+
+    See Also
+    --------
+    denoise : The same for one signal or image.
+    SBIInpainter : For missing values and blur.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skqwp import QWPDenoiser
+    >>> clean = np.sin(np.linspace(0, 20, 1000) ** 2)[None]
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 0.3, clean.shape)
+    >>> denoised = QWPDenoiser().fit_transform(noisy)
+    >>> bool(np.std(denoised - clean) < 0.12)
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        method: Literal["auto", "adaptive", "nonlocal", "hard"] = "auto",
+        sigma: float | Sequence[float] | None = None,
+        threshold_rank: float | None = None,
+        order: int | None = None,
+        level: Level | None = None,
+        kind: Kind = "qwp",
+        basis: Literal["best", "level", "wavelet"] | None = None,
+        boundary: Boundary = "symmetric",
+        channel_axis: int | None = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.method = method
+        self.sigma = sigma
+        self.threshold_rank = threshold_rank
+        self.order = order
+        self.level = level
+        self.kind = kind
+        self.basis = basis
+        self.boundary = boundary
+        self.channel_axis = channel_axis
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _method_name(self) -> str:
+        check_option("method", self.method, METHODS)
+        if self.method != "auto":
+            return self.method
+        return "adaptive" if self.threshold_rank is None else "hard"
+
+    def _build(self, source: Source) -> Method:
+        name, shape = self._method_name(), source.shape
+        sigma = check_sigma(self.sigma, source.n_channels)
+        check_option("kind", self.kind, KINDS)
+        if name != "hard":
+            check_unused(
+                f"with method={name!r}",
+                "Leave it unset, or set method='hard'.",
+                threshold_rank=self.threshold_rank,
+                basis=self.basis,
+                kind=None if self.kind == "qwp" else self.kind,
+            )
+            geometry = self._geometry(shape, ORDERS[len(shape)], deep_levels(shape))
+            return AdaptiveDenoising(*geometry, sigma, patches=name == "nonlocal")
+        share = check_rank(self.threshold_rank, source.values[0].size)
+        if share is not None:
+            check_unused(
+                "once threshold_rank is set", "Set only one.", sigma=self.sigma
+            )
+        basis = "best" if self.basis is None else self.basis
+        check_option("basis", basis, BASES)
+        geometry = self._geometry(shape, PAPER_ORDER, default_levels(shape))
+        return HardThreshold(*geometry, self.kind, basis, share, sigma)
+
+    def _record(self, method: Any) -> None:
+        super()._record(method)
+        self.method_ = self._method_name()
+
+    def _self_error(self, method: Any, restore: Restore, x: Array) -> Array:
+        return estimated_risk(restore, x)

@@ -1,0 +1,127 @@
+"""The restorers as functions of one signal or image, like scikit-image's."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skqwp._parallel import threads
+from skqwp.estimators.denoiser import QWPDenoiser
+from skqwp.estimators.inpainter import SBIInpainter
+from skqwp.estimators.parameters import check_mask, check_single, check_some_known
+from skqwp.estimators.validation import check_samples
+from skqwp.packets.aliases import Array
+from skqwp.restoration.denoising import Noise
+from skqwp.restoration.driver import Source
+from skqwp.restoration.gap_noise import gapped_sigma
+
+
+def denoise(x: ArrayLike, *, channel_axis: int | None = None, **params: Any) -> Array:
+    """Remove the noise from one signal or image.
+
+    Parameters
+    ----------
+    x : array_like
+        A signal or an image.
+    channel_axis : int, optional
+        The axis of `x` that holds channels, such as -1 for RGB.
+    **params
+        Parameters of `QWPDenoiser`, such as `sigma` and `method`.
+
+    Returns
+    -------
+    ndarray of x's shape
+        In the units of `x`, and not clipped.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skimage import data
+    >>> from skqwp import denoise
+    >>> clean = data.camera()[100:228, 200:328]
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 25, clean.shape)
+    >>> bool(np.std(denoise(noisy) - clean) < 11)
+    True
+    """
+    X, axis = check_single(x, channel_axis)
+    return QWPDenoiser(channel_axis=axis, **params).fit(X).predict(X)[0]
+
+
+def inpaint(
+    x: ArrayLike,
+    mask: ArrayLike | None = None,
+    *,
+    channel_axis: int | None = None,
+    **params: Any,
+) -> Array:
+    """Fill the missing values of one signal or image, or deblur it.
+
+    Parameters
+    ----------
+    x : array_like
+        A signal or an image. NaN and masked values are missing.
+    mask : array_like, optional
+        True, 1 or 255 where `x` is missing; of its shape, with or without channels.
+    channel_axis : int, optional
+        The axis of `x` that holds channels, such as -1 for RGB.
+    **params
+        Parameters of `SBIInpainter`, such as `kernel` and `sigma`.
+
+    Returns
+    -------
+    ndarray of x's shape
+        In the units of `x`, and not clipped.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skimage import data
+    >>> from skqwp import inpaint
+    >>> picture = data.brick()[:96, :96]
+    >>> mask = np.random.default_rng(0).random(picture.shape) < 0.5
+    >>> bool(np.std(inpaint(picture * ~mask, mask) - picture) < 3)
+    True
+    """
+    X, axis = check_single(x, channel_axis)
+    if mask is not None:
+        missing = check_mask(mask, X.shape, axis) | np.ma.getmaskarray(X)
+        X = np.ma.array(np.ma.getdata(X), mask=missing)
+    return SBIInpainter(channel_axis=axis, **params).fit(X).predict(X)[0]
+
+
+def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | Array:
+    """Estimate the standard deviation of the noise in one signal or image.
+
+    It is measured where the data is quietest, away from blank and saturated regions.
+
+    Parameters
+    ----------
+    x : array_like
+        A signal or an image. NaN and masked values are left out.
+    channel_axis : int, optional
+        The axis of `x` that holds channels.
+
+    Returns
+    -------
+    float or ndarray of shape (n_channels,)
+        In the units of `x`; one value for each channel if `channel_axis` is set.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skimage import data
+    >>> from skqwp import estimate_noise
+    >>> noise = np.random.default_rng(0).normal(0, 20, (512, 512))
+    >>> round(estimate_noise(data.camera() + noise))
+    20
+    """
+    X, axis = check_single(x, channel_axis)
+    reader = SBIInpainter(channel_axis=axis)
+    samples = check_samples(reader, X, reset=True, allow_missing=True)
+    source = Source(samples.values, samples.masked)
+    check_some_known(source)
+    part = source.survey()
+    with threads(1):
+        gaps = np.isnan(part).any()
+        sigma = gapped_sigma(part) if gaps else Noise.of(part, None).sigma()
+    return float(sigma[0, 0]) if channel_axis is None else sigma[0]

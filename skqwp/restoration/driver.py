@@ -1,0 +1,126 @@
+"""Running a method over a batch: in blocks of small samples, or tiles of large ones."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from math import prod
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from tqdm import tqdm
+
+from skqwp._parallel import run_tasks, threads
+from skqwp.packets.aliases import Array, Shape
+from skqwp.packets.blocks import blocks
+from skqwp.packets.checks import check_fits
+from skqwp.restoration.windows import Layout, Window, make_windows, survey
+
+# Small samples go together up to this many values, which spreads Python's overhead.
+BLOCK_VALUES = 2**17
+BYTES_PER_VALUE = 250  # the methods' working memory, as measured
+Track = Callable[[Any], Iterable[Any]]  # wraps a method's steps, to show progress
+
+
+class Method(Protocol):
+    """A way to restore data. It and its calibration must pickle."""
+
+    @property
+    def layout(self) -> Layout:
+        """What the method needs of its windows."""
+
+    def calibrate(self, x: Array) -> Any:
+        """Return what all tiles of a sample must share, such as its noise."""
+
+    def restore(
+        self, x: Array, window: Window, calibration: Any, track: Track
+    ) -> Array:
+        """Return the restored `x`, which is what `window` read."""
+
+
+class Source(NamedTuple):
+    """A batch in the caller's own dtype, perhaps on disk, and how to read it."""
+
+    values: Array
+    masked: Array | None = None
+    missing_value: float = np.nan
+
+    @property
+    def shape(self) -> Shape:
+        """The length of a signal, or the height and width of an image."""
+        return self.values.shape[2:]
+
+    @property
+    def n_channels(self) -> int:
+        return self.values.shape[1]
+
+    def read(self, select: Callable[[Array], Array]) -> Array:
+        """Return a part as a new array of doubles, with NaN for what is missing."""
+        stored = select(self.values)
+        x = stored.astype(float, order="C")
+        if not np.isnan(self.missing_value):
+            x[stored == self.missing_value] = np.nan
+        if self.masked is not None:
+            x[select(self.masked)] = np.nan
+        return x
+
+    def take(self, samples: slice) -> "Source":
+        masked = None if self.masked is None else self.masked[samples]
+        return Source(self.values[samples], masked, self.missing_value)
+
+    def survey(self) -> Array:
+        """Return the samples whole or, if they are large, pieces of them."""
+        return self.read(partial(survey, ndim=self.values.ndim - 2))
+
+
+class _Task(NamedTuple):
+    x: Array  # whole samples, or with a calibration one tile
+    window: Window
+    calibration: Any = None
+
+
+def restore_batch(
+    method: Method,
+    source: Source,
+    out: Array,
+    *,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> Array:
+    """Restore every sample of `source` into `out`, and return `out`."""
+    n_samples, n_channels, *shape = source.values.shape
+    windows = make_windows(tuple(shape), n_channels, method.layout)
+    size = n_channels * max(prod(window.shape) for window in windows)
+    check_fits(
+        BYTES_PER_VALUE * size,
+        f"A window of shape {windows[0].shape} in {n_channels} channel(s)",
+        "Use a lower level, a smaller kernel or fewer channels.",
+    )
+    groups = [group for (group,) in blocks((n_samples,), BLOCK_VALUES // size)]
+    if len(windows) > 1:
+        groups = [slice(index, index + 1) for index in range(n_samples)]
+
+    def tasks() -> Iterator[_Task]:
+        for part in map(source.take, groups):
+            if len(windows) == 1:
+                yield _Task(part.read(np.asarray), windows[0])
+                continue
+            with threads(1):
+                calibration = method.calibrate(part.survey())
+            for window in windows:
+                yield _Task(part.read(window.read), window, calibration)
+
+    targets = [(group, *window.target) for group in groups for window in windows]
+    lone = len(targets) == 1  # then the bar counts its steps instead
+    run = partial(_run, method, tqdm if verbose and lone else iter)
+    results = run_tasks(run, tasks(), len(targets), n_jobs)
+    if verbose and not lone:
+        results = tqdm(results, total=len(targets))
+    for target, result in zip(targets, results, strict=True):
+        out[target] = result
+    return out
+
+
+def _run(method: Method, track: Track, task: _Task) -> Array:
+    x, window, calibration = task
+    if calibration is None:
+        x, calibration = window.read(x), method.calibrate(x)
+    return method.restore(x, window, calibration, track)[window.core]

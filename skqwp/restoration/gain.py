@@ -1,0 +1,51 @@
+"""The fitted gain functions: small perceptrons, stored as plain arrays.
+
+``examples/training/fit_gains.py`` refits them.
+"""
+
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+import numpy as np
+
+from skqwp.packets.aliases import Array
+
+
+class Gain(NamedTuple):
+    """Two rectified layers and a linear one. The last column of each is its bias."""
+
+    local: Array  # the first layer's weights for the inputs of one coefficient
+    traits: Array  # and for those that its band shares
+    hidden: Array
+    output: Array
+
+    def layers(self, local: Array, traits: Array) -> tuple[Array, Array, Array]:
+        """Return each layer's activations, as ``(..., unit, band × position)``.
+
+        `local` is ``(..., input, band, position)`` and `traits` ``(..., trait, band)``.
+        Samples stay on leading axes, so their rounding does not depend on the batch.
+        """
+        *batch, n_inputs, n_bands, n_positions = local.shape
+        first = self.local @ local.reshape(*batch, n_inputs, -1)
+        by_band = first.reshape(*batch, -1, n_bands, n_positions)
+        by_band += _affine(self.traits, traits)[..., None]
+        second = _affine(self.hidden, np.maximum(first, 0, out=first))
+        return first, second, _affine(self.output, np.maximum(second, 0, out=second))
+
+
+def _affine(weights: Array, inputs: Array) -> Array:
+    outputs = weights[:, :-1] @ inputs
+    outputs += weights[:, -1:]
+    return outputs
+
+
+@cache
+def load_gains(name: str) -> tuple[Gain, ...]:
+    """Return the gain function of each pass, from ``gains/<name>.npz``."""
+    resource = files("skqwp.restoration") / "gains" / f"{name}.npz"
+    with resource.open("rb") as file, np.load(file) as arrays:
+        return tuple(
+            Gain(*(arrays[f"{field}_{index}"] for field in Gain._fields))
+            for index in range(len(arrays) // len(Gain._fields))
+        )

@@ -1,0 +1,63 @@
+"""The noise of data that is blurred or has gaps, where no band can be measured."""
+
+from itertools import product
+
+import numpy as np
+from scipy import spatial, stats
+
+from skqwp.packets.aliases import Array
+from skqwp.restoration.noise import white_sigma
+
+# By number of axes: the degree of the local polynomials, and the values each fits.
+FITS = {1: (3, 10), 2: (2, 14)}
+N_FITS = 4000
+QUIET_SHARE = 0.2
+LATTICE_VALUES = 2**16
+
+
+def gapped_sigma(x: Array) -> Array:
+    """Return the σ of white noise, as ``(sample, channel)``; NaN marks a gap."""
+    sigma = np.zeros(x.shape[:2])
+    for index in np.ndindex(sigma.shape):
+        if np.isnan(x[index]).any():
+            sigma[index] = _residual_sigma(x[index])
+        else:
+            sigma[index] = white_sigma(x[index][None, None])[0, 0]
+    return sigma
+
+
+def _residual_sigma(x: Array) -> float:
+    """Fit polynomials to clusters of known values, and measure the quiet residuals."""
+    degree, size = FITS[x.ndim]
+    known = ~np.isnan(x)
+    places, values = np.argwhere(known), x[known]
+    if len(places) < size:
+        return 0.0
+    centres = places[:: len(places) // N_FITS + 1]
+    tree = spatial.KDTree(places, balanced_tree=False, compact_nodes=False)
+    distances, near = tree.query(centres, size)
+    offsets = (places[near] - centres[:, None]) / distances[:, -1:, None]
+    powers = [p for p in product(range(degree + 1), repeat=x.ndim) if sum(p) <= degree]
+    design = (offsets[:, :, None] ** powers).prod(axis=-1)
+    blind = np.linalg.qr(design, mode="complete").Q[..., len(powers) :]
+    clusters = values[near] - values[near[:, :1]]
+    norms = np.hypot.reduce((clusters[:, None] @ blind)[:, 0], axis=1)
+    norms = norms[clusters.any(axis=1)]  # blank regions say nothing of the noise
+    if not norms.size:
+        return 0.0
+    expected = stats.chi.ppf(QUIET_SHARE, size - len(powers))
+    return float(np.quantile(norms, QUIET_SHARE) / expected)
+
+
+def rounding_sigma(x: Array) -> Array:
+    """Return the σ of rounding for each channel whose values lie on a lattice, else 0."""
+    sigma = np.zeros(x.shape[:2])
+    for index in np.ndindex(sigma.shape):
+        values = x[index][~np.isnan(x[index])]
+        gaps = np.diff(np.unique(values[:: values.size // LATTICE_VALUES + 1]))
+        # Floats that are all distinct can look like a lattice of their last digit.
+        if 0 < gaps.size < values.size / 2:
+            steps = gaps / gaps.min()
+            if np.allclose(steps, steps.round(), rtol=1e-3, atol=0):
+                sigma[index] = gaps.min() / np.sqrt(12)
+    return sigma

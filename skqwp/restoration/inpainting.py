@@ -1,0 +1,127 @@
+"""Adaptive inpainting and deblurring: Bregman iteration around adaptive shrinkage.
+
+Each step pulls the estimate towards the data, then shrinks it in one transform as if it
+held noise of a level that falls from step to step, so strong structure settles first.
+Similar patches then finish the job: by kriging if the known values are exact, and
+otherwise as the denoiser of a few more steps.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from skqwp.packets.aliases import Array, Shape
+from skqwp.packets.plan import Plan
+from skqwp.restoration.bivariate import shrinkage_step
+from skqwp.restoration.colour import mix, unmix
+from skqwp.restoration.consistency import Consistency
+from skqwp.restoration.damage import Damage
+from skqwp.restoration.driver import Track
+from skqwp.restoration.fill import smooth_fill
+from skqwp.restoration.grouping import Grouping
+from skqwp.restoration.kriging import krige
+from skqwp.restoration.ridge import blend
+from skqwp.restoration.shrinkage import View, make_views
+from skqwp.restoration.units import Units, deviation, working_dtype
+from skqwp.restoration.windows import Layout, Window
+
+# These constants come from coarse searches on crops of photographs and on generated
+# signals. Dictionaries are by number of axes.
+
+ORDER, N_ITER = 2, {1: 80, 2: 36}
+# The views that take turns: a share of the level, and an increase of the order.
+CYCLE = ((1, 4), (0.6, 0), (0.8, 2), (0.4, 0))
+# The assumed noise starts and ends at these shares of the data's deviation.
+FIRST_SIGMA, LAST_SIGMA = 1.5, {1: 0.02, 2: 0.08}
+LEAST_NOISE = 1e-3  # a blur is never inverted exactly
+MEMORY = 0.9  # of the Bregman variable; below 1 it settles although the views change
+MOMENTUM = 0.3  # hurries the filling of holes
+AVERAGED_SHARE = 0.3  # of the steps, the last ones, whose mean is the result
+# A view acts only this far from known values, in its own band widths, or it would ring.
+REACH = 0.3
+# The groups of the closing steps under blur or noise: small, since there are several.
+CLOSING = {
+    1: (Grouping(24, 32, 8, 256),) * 2,
+    2: (Grouping(9, 32, 7, 8), Grouping(7, 32, 6, 8)) * 3,
+}
+CLOSING_VARIANCE = 0.7  # over the peak of the noise that the data step lets in
+
+
+class Scales(NamedTuple):
+    units: Units
+    noise: Array  # each channel's σ in those units
+
+
+@dataclass(frozen=True)
+class AdaptiveInpainting:
+    """Needs no weights: they follow from the data's deviation, blur and noise."""
+
+    layout: Layout
+    order: int
+    damage: Damage
+    n_iter: int
+
+    def calibrate(self, x: Array) -> Scales:
+        units = Units.of(smooth_fill(x), deviation(x))
+        noise = self.damage.relative_noise(x, units.scale)
+        if self.damage.kernel is not None:
+            noise = noise.clip(LEAST_NOISE)
+        return Scales(units, noise.astype(working_dtype(x)))
+
+    def restore(self, x: Array, window: Window, scales: Scales, track: Track) -> Array:
+        (units, noise), damage = scales, self.damage
+        known = damage.known(x, window)
+        if damage.keeps_known and known.all():
+            return x
+        start = smooth_fill(units.scaled(x)).astype(noise.dtype)
+        blur = damage.blur(window.shape, noise.dtype)
+        typical = noise.mean(axis=1, keepdims=True)
+        last = np.hypot(LAST_SIGMA[x.ndim - 2], typical)
+        data = Consistency(start, known, blur, noise, last)
+        sigmas = np.geomspace(np.maximum(FIRST_SIGMA, last), last, self.n_iter)
+        v, b = self._anneal(data, units.rotation, track(sigmas.astype(noise.dtype)))
+        if damage.keeps_known:
+            u = krige(np.where(known, start, v), known)
+            return np.where(known, x, units.unscaled(u))
+        variances = CLOSING_VARIANCE * last**2 / data.caution.mean(1, keepdims=True)
+        for grouping in CLOSING[x.ndim - 2]:
+            u = data.pull(v - b, last) + b
+            pair = mix(units.rotation, u), mix(units.rotation, v)
+            v = unmix(units.rotation, blend(*pair, variances, grouping))
+            b = u - v
+        return units.unscaled(v) / damage.gain
+
+    def _anneal(
+        self, data: Consistency, rotation: Array, sigmas: Iterable[Array]
+    ) -> tuple[Array, Array]:
+        """Return the estimate and the Bregman variable after a step at each σ."""
+        v = previous = data.start
+        b, total = np.zeros_like(v), np.zeros_like(v)
+        n_averaged = max(1, round(AVERAGED_SHARE * self.n_iter))
+        distance = _distance(data.known).astype(v.dtype)
+        reach = cache(lambda depth: 1 / (1 + (distance / (REACH * 2**depth)) ** 4))
+        momentum = v.dtype.type(MOMENTUM * data.blur.is_identity) * ~data.known
+        for step, sigma in enumerate(sigmas):
+            view = self._view(v.shape[2:], step)
+            u = data.pull(v + momentum * (v - previous) - b, sigma) + b
+            change = unmix(rotation, shrinkage_step(mix(rotation, u), sigma, view))
+            change *= reach(view.plan.depth)
+            previous, v, b = v, u + change, -MEMORY * change
+            if step >= self.n_iter - n_averaged:
+                total += v
+        return total / n_averaged, b
+
+    def _view(self, shape: Shape, step: int) -> View:
+        share, increase = CYCLE[step % len(CYCLE)]
+        plan = Plan(shape, self.order + increase, self.layout.levels)
+        return make_views(plan, [share], step)[0]
+
+
+def _distance(known: Array) -> Array:
+    """Each place's distance to the nearest at which a channel is known."""
+    gaps = ~known.any(axis=1)
+    return np.stack([ndimage.distance_transform_edt(gap) for gap in gaps])[:, None]

@@ -1,0 +1,171 @@
+"""Estimates of the noise, from the places where a sample is quietest.
+
+A *spectrum* is ``(sample, channel, *bands)``: the power of the noise in the bands of one
+level, scaled so that white noise has σ² in each. A single band stands for white noise.
+"""
+
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from skqwp.packets.aliases import Array
+from skqwp.packets.checks import max_level
+from skqwp.packets.plan import Plan
+from skqwp.restoration.neighbours import local_mean
+from skqwp.restoration.units import deviation, mean, per_channel
+
+ORDER = 8  # sharp bands, so that strong low frequencies do not leak upwards
+LEVELS = {1: 5, 2: 3}
+# The quietest share of the cells is measured, but never fewer than this many.
+QUIET_SHARE, QUIET_CELLS = 0.25, 48
+# A cell is blank or saturated when this share of the values around it is.
+BLANK_SHARE = 0.1
+
+# Correlated noise and fine texture look alike. Each pair is where a sign of noise
+# starts to hold and where it holds fully, as seen on bundled photographs and textures.
+TILT = (1.6, 2.4)  # the median band over a weak one: white noise has none
+KURTOSIS = (3.0, 2.2)  # of the moduli: Gaussian noise has 1.5 to 2, detail has more
+VARIANCE_SHARE = (0.25, 0.1)  # of the picture: a texture is most of it
+# A camera correlates only close pixels, so its noise levels off at low frequencies:
+# the most that power may grow from one ring of bands to the next, in brightness and in
+# colour, which cameras smooth further.
+RING_GROWTH = (2.2, 6.0)
+# A sensor's noise varies with brightness, and the quiet cells hold the least of it.
+SENSOR_EXCESS = 1.5
+
+
+class _Quiet(NamedTuple):
+    power: Array  # (sample, channel, band)
+    kurtosis: Array  # (sample, channel, band)
+    n_cells: Array  # (sample, channel, 1)
+
+
+def white_sigma(x: Array) -> Array:
+    """Return the σ of the white part of the noise, as ``(sample, channel)``."""
+    scale = deviation(x)
+    unit = (x - mean(x)) / per_channel(np.where(scale > 0, scale, 1), x)
+    return scale * np.sqrt(_floor(_measure(unit))[..., 0])
+
+
+def noise_spectrum(x: Array) -> Array:
+    """Return the spectrum of the noise: white, unless an image shows otherwise.
+
+    The first channel should be brightness, on which that is judged. A signal's noise
+    counts as white, since a coloured spectrum is often the signal itself.
+    """
+    quiet, ndim = _measure(x), x.ndim - 2
+    floor = _floor(quiet).reshape(x.shape[:2] + (1,) * ndim)
+    side = 2 ** LEVELS[2]
+    if ndim == 1 or quiet.power.shape[-1] < side**2:
+        return floor
+    ring = np.maximum(*np.indices((side, side))).ravel()
+    belief = _belief(x[:, 0], quiet.power[:, 0], quiet.kurtosis[:, 0], ring)
+    power = SENSOR_EXCESS * _level_off(quiet.power, ring)
+    belief = belief[:, None, None, None]
+    return floor ** (1 - belief) * power.reshape(*x.shape[:2], side, side) ** belief
+
+
+def _belief(x: Array, power: Array, kurtosis: Array, ring: Array) -> Array:
+    """How far, from 0 to 1, each picture's quiet cells look like correlated noise."""
+    tiny = np.finfo(float).tiny
+    weak, median = np.quantile(power, [0.1, 0.5], axis=1)
+    low = kurtosis[:, (ring >= 1) & (ring <= 3)].mean(axis=1)
+    share = power[:, 1:].mean(axis=1) / (x.var(axis=(1, 2)) + tiny)
+    signs = [(median / (weak + 1e-9 * median + tiny), TILT), (low, KURTOSIS)]
+    signs.append((share, VARIANCE_SHARE))
+    return np.prod([((v - no) / (yes - no)).clip(0, 1) for v, (no, yes) in signs], 0)
+
+
+def _level_off(power: Array, ring: Array) -> Array:
+    """Cap the lowest rings of bands, which hold detail even in the quietest cells."""
+    power = power.copy()
+    growth = np.where(np.arange(power.shape[1]) == 0, *RING_GROWTH)[:, None]
+    for k in (2, 1, 0):
+        outer = power[..., ring == k + 1].mean(axis=-1, keepdims=True)
+        power[..., ring == k] = np.minimum(power[..., ring == k], growth * outer)
+    return power
+
+
+def _floor(quiet: _Quiet) -> Array:
+    """The mean of the bands that lie, within their sampling error, at the bottom."""
+    power = quiet.power[..., 1:]
+    tolerance = 1.04 + 2.5 / np.sqrt(quiet.n_cells)
+    floor = np.quantile(power, 0.2, axis=-1, keepdims=True)
+    for _ in range(3):
+        near = power <= tolerance * floor
+        floor = np.mean(power, axis=-1, keepdims=True, where=near)
+    return floor
+
+
+def _measure(x: Array) -> _Quiet:
+    """Average each band over the cells where the *other* bands are quietest.
+
+    Cells chosen by a band's own energy would understate its noise.
+    """
+    energy, usable, parity = _cells(x)
+    grid = usable.shape[2:]
+    usable = usable.reshape(*x.shape[:2], 1, -1)
+    n_usable = usable.sum(axis=-1, keepdims=True)
+    count = np.minimum(n_usable, np.maximum(QUIET_CELLS, QUIET_SHARE * n_usable))
+    last = count.astype(int) - 1
+    halves = np.array([parity == 0, parity == 1])
+    voters = halves[::-1] & (np.arange(len(parity)) > 0)
+
+    def average(values: Array, chosen: Array) -> Array:
+        weights = chosen / chosen.sum(axis=-1, keepdims=True)
+        return (weights @ values.swapaxes(-2, -1) * halves).sum(axis=-2)
+
+    power = average(energy, usable)
+    for _ in range(2):
+        votes = voters / (power[:, :, None] + 1e-30)
+        activity = (votes @ energy).reshape(*x.shape[:2], 2, *grid)
+        activity = local_mean(activity, len(grid)).reshape(*x.shape[:2], 2, -1)
+        activity = np.where(usable, activity, np.inf)
+        chosen = activity <= np.take_along_axis(np.sort(activity), last, axis=-1)
+        power = average(energy, chosen)
+    kurtosis = average((energy / (power[..., None] + 1e-30)) ** 2, chosen)
+    return _Quiet(power, kurtosis, count[..., 0])
+
+
+def _cells(x: Array) -> tuple[Array, Array, Array]:
+    """Return energies by band and cell, the usable cells, and a chequering of bands."""
+    shape, ndim = x.shape[2:], x.ndim - 2
+    levels = tuple(
+        int(np.clip(max_level(n) - LEVELS[ndim], 1, LEVELS[ndim])) for n in shape
+    )
+    sides = [2**level for level in levels]
+    # Mirrored margins keep the periodic seam away from the cells that count.
+    widths = [(2 * s, 2 * s + -n % s) for n, s in zip(shape, sides, strict=True)]
+    inner = (..., *[slice(2, -2)] * ndim)
+    padded = np.pad(x, [(0, 0), (0, 0), *widths], "symmetric")
+    plan = Plan(padded.shape[2:], ORDER, levels)
+    energy = abs(plan.forward(padded)[inner]) ** 2 / plan.noise_gain
+    grid = energy.shape[-ndim:]
+    energy = energy.reshape(*x.shape[:2], -1, prod(sides), prod(grid)).mean(axis=2)
+
+    blank = _blank(padded).reshape(
+        *x.shape[:2], *np.ravel(list(zip(plan.band_shape, sides, strict=True)))
+    )
+    blank = blank.mean(axis=tuple(range(3, 2 + 2 * ndim, 2)))
+    blank = ndimage.maximum_filter(blank, (1, 1) + (3,) * ndim)[inner]
+    usable = blank < BLANK_SHARE
+    # With next to nothing left, the sample is a drawing, and its blanks tell the truth.
+    drawing = usable.mean(axis=tuple(range(2, x.ndim)), keepdims=True) < 0.03
+    # Adjacent bands overlap, so where there are many they go in runs.
+    runs = np.indices(sides) // max(1, min(sides) // 8)
+    return energy, usable | drawing, runs.sum(axis=0).ravel() % 2
+
+
+def _blank(x: Array) -> Array:
+    """Values equal to two neighbours along each axis, or to a much repeated extreme."""
+    axes = tuple(range(2, x.ndim))
+    blank = np.ones(x.shape, bool)
+    for axis in axes:
+        for step in (-1, 1, -2, 2) if len(axes) == 1 else (-1, 1):
+            blank &= x == np.roll(x, step, axis)
+    for extreme in (x.min(axes, keepdims=True), x.max(axes, keepdims=True)):
+        clipped = x == extreme
+        blank |= clipped & (clipped.sum(axes, keepdims=True) > 4 * 2 ** len(axes))
+    return blank
