@@ -13,26 +13,25 @@ BLOCK_FLAGS = 2**19  # about a core's second-level cache
 
 
 def count_above(values: Array, thresholds: Array) -> Array:
-    """Count along the last axis of ``(samples, series, positions)``.
+    """Count along the last axis of ``(*series, samples, positions)``.
 
-    `thresholds` is ``(series, k)``, and the result ``(samples, series, k)``.
+    `thresholds` is ``(*series, k)``, and the result ``(*series, k, samples)``.
     """
-    n_samples, n_series, n_positions = values.shape
+    n_samples, n_positions = values.shape[-2:]
     n_runs = -(-n_positions // (WORD * MAX_WORDS))
     n_words = -(-n_positions // (WORD * n_runs))
     width = n_runs * n_words * WORD
     lanes = np.empty((*thresholds.shape, n_samples, n_runs), np.uint64)
-    n_flags = thresholds.shape[1] * n_samples * width
-    for (some,) in blocks((n_series,), BLOCK_FLAGS // n_flags):
-        # With each series in one piece, a threshold meets one long run of values.
-        part = values[:, some].swapaxes(0, 1)
-        padded = np.empty((len(part), n_samples, width), values.dtype)
+    n_flags = thresholds.shape[-1] * n_samples * width
+    for some in blocks(values.shape[:-2], BLOCK_FLAGS // n_flags):
+        part = values[some]
+        padded = np.empty((*part.shape[:-1], width), values.dtype)
         padded[..., :n_positions], padded[..., n_positions:] = part, -np.inf
-        flags = padded.reshape(len(part), 1, -1) > thresholds[some, :, None]
+        flags = padded.reshape(*part.shape[:-2], 1, -1) > thresholds[some][..., None]
         words = flags.view(np.uint64).reshape(*lanes[some].shape, n_words)
         lanes[some] = np.einsum("...w->...", words)
     # Add the bytes of each word: in pairs, then the four pairs by one product.
     odd = np.uint64(0x00FF00FF00FF00FF)
     pairs = (lanes & odd) + (lanes >> np.uint64(8) & odd)
     counts = pairs * np.uint64(0x0001000100010001) >> np.uint64(48)
-    return counts.view(np.int64).sum(axis=-1).transpose(2, 0, 1)
+    return counts.view(np.int64).sum(axis=-1)

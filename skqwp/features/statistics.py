@@ -31,22 +31,26 @@ class Responses:
     def at_phases(self, count: int) -> Array:
         """Return the real responses at 2 or 4 phases, evenly spaced from 0° to 180°.
 
-        The shape is ``(samples, bands, count, *positions)``.
+        The shape is ``(count, bands, samples, *positions)``, so that the responses
+        which meet one threshold lie together.
         """
-        if self._phases is None or self._phases.shape[2] < count:
-            z = self.z
-            self._phases = np.empty((*z.shape[:2], count, *z.shape[2:]), z.real.dtype)
-            real, imag = self._phases[:, :, 0], self._phases[:, :, count // 2]
+        if self._phases is None or len(self._phases) < count:
+            z = self.z.swapaxes(0, 1)
+            self._phases = np.empty((count, *z.shape), z.real.dtype)
+            real, imag = self._phases[:: count // 2]
             real[...], imag[...] = z.real, z.imag
             if count == 4:
-                np.add(real, imag, out=self._phases[:, :, 1])
-                np.subtract(imag, real, out=self._phases[:, :, 3])
-                self._phases[:, :, 1::2] *= 0.5**0.5
-        return self._phases[:, :, :: self._phases.shape[2] // count]
+                for combine, out in zip(
+                    (np.add, np.subtract), self._phases[1::2], strict=True
+                ):
+                    combine(imag, real, out=out)
+                    out *= 0.5**0.5
+        return self._phases[:: len(self._phases) // count]
 
     def series(self, count: int) -> Array:
-        """Return `at_phases` as ``(samples, bands * count, positions)``."""
-        return self.at_phases(count).reshape(len(self.z), self.z.shape[1] * count, -1)
+        """Return `at_phases` with the axes of position joined."""
+        phases = self.at_phases(count)
+        return phases.reshape(*phases.shape[:3], -1)
 
 
 def flat(values: Array) -> Array:
@@ -95,10 +99,12 @@ class Correlation(Statistic):
 
     def pool(self, responses: Responses, thresholds: Array) -> Array:
         swings = flat(responses.modulus) - responses.amplitude[..., None]
-        swings /= abs(swings).mean(axis=-1, keepdims=True) + responses.floor
+        unit = responses.amplitude + responses.floor  # keeps the squares in range
+        swings /= unit[..., None]
         products = swings @ swings.swapaxes(1, 2) / swings.shape[-1]
-        # Below 1 only for an envelope that is flat to the floor: it then gives 0.
-        spreads = np.sqrt(np.maximum(products.diagonal(axis1=1, axis2=2), 1))
+        # The floor makes a flat envelope give 0, not the correlation of its rounding.
+        spreads = np.sqrt(products.diagonal(axis1=1, axis2=2))
+        spreads = np.maximum(spreads, responses.floor / unit)
         first, second = np.triu_indices(spreads.shape[1], 1)
         return products[:, first, second] / (spreads[:, first] * spreads[:, second])
 
@@ -127,8 +133,7 @@ class Peak(Statistic):
             highs = np.maximum.reduceat(highs, starts, axis)
             lows = np.minimum.reduceat(lows, starts, axis)
         # Half a turn of phase changes the sign.
-        by_band = (*responses.z.shape[:2], -1)
-        peaks = np.concatenate([highs.reshape(by_band), -lows.reshape(by_band)], axis=2)
+        peaks = np.concatenate([highs, -lows]).swapaxes(0, 2)
         return peaks.reshape(len(peaks), -1)
 
     def n_columns(self, n_bands: int) -> int:
@@ -149,14 +154,15 @@ class Share(Statistic):
 
     def pool(self, responses: Responses, thresholds: Array) -> Array:
         values = responses.series(self.n_phases)
-        thresholds = thresholds.reshape(-1, self.n_thresholds).astype(values.dtype)
-        return (
-            count_above(values, thresholds).reshape(len(values), -1) / values.shape[2]
-        )
+        by_band = thresholds.reshape(-1, self.n_phases, self.n_thresholds)
+        counts = count_above(values, by_band.swapaxes(0, 1).astype(values.dtype))
+        counts = counts.transpose(3, 1, 0, 2).astype(values.dtype, order="C")
+        return counts.reshape(len(counts), -1) / values.shape[-1]
 
     def propose(self, responses: Responses) -> Array:
         """Return the thresholds at each sample's own quantiles."""
-        values = np.sort(responses.series(self.n_phases))
+        values = np.sort(responses.series(self.n_phases)).swapaxes(0, 2)
+        values = values.reshape(len(values), -1, values.shape[-1])
         series = np.arange(values.shape[1])[:, None]
         gaps = self._quantiles(responses.z.shape[1]) * (values.shape[-1] - 1)
         below, above = np.floor(gaps).astype(int), np.ceil(gaps).astype(int)

@@ -9,7 +9,7 @@ from skqwp.features import counting
 @pytest.mark.parametrize("block", [1, counting.BLOCK_FLAGS])
 def test_against_a_plain_count(rng, monkeypatch, n_positions, block):
     monkeypatch.setattr(counting, "BLOCK_FLAGS", block)
-    values = rng.integers(5, size=(2, 3, n_positions)).astype(np.float32)
+    values = rng.integers(5, size=(3, 4, n_positions)).astype(np.float32)
     thresholds = np.float32([[-1, 2], [0, 4], [3.5, 1]])
-    expected = (values[:, :, None] > thresholds[..., None]).sum(axis=-1)
+    expected = (values[:, None] > thresholds[..., None, None]).sum(axis=-1)
     assert_array_equal(counting.count_above(values, thresholds), expected)
