@@ -15,37 +15,26 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 
-class _OneBlasThread:
-    """Holds BLAS at one thread while any caller is inside.
+_blas_owner = Lock()
 
-    The limit is global to the process, so callers on several threads are counted:
-    each restoring what it found could leave the limit on for good.
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """Hold BLAS at one thread, unless another caller already does.
+
+    The limit is global to the process. Overlapping callers that each restored what
+    they found would leave it on, and threadpoolctl lets only its setter lift it.
     """
-
-    def __init__(self) -> None:
-        self._lock = Lock()
-        self._callers = 0
-        self._limits = ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._callers:
-                self._limits.enter_context(_pools().limit(limits=1, user_api="blas"))
-            self._callers += 1
-
-    def __exit__(self, *exception: object) -> None:
-        with self._lock:
-            self._callers -= 1
-            if not self._callers:
-                self._limits.close()
+    with ExitStack() as stack:
+        if _blas_owner.acquire(blocking=False):
+            stack.callback(_blas_owner.release)
+            stack.enter_context(_pools().limit(limits=1, user_api="blas"))
+        yield
 
 
 @cache
 def _pools() -> ThreadpoolController:
     return ThreadpoolController()  # it scans the loaded libraries, which is slow
-
-
-_one_blas_thread = _OneBlasThread()
 
 
 @contextmanager
@@ -56,7 +45,7 @@ def threads(n_jobs: int | None) -> Iterator[None]:
     rounding does not depend on `n_jobs`.
     """
     workers = 1 if n_jobs == 1 else min(effective_n_jobs(n_jobs), cpu_count())
-    with _one_blas_thread, fft.set_workers(workers):
+    with _one_blas_thread(), fft.set_workers(workers):
         yield
 
 
@@ -76,7 +65,8 @@ def run_tasks(
             yield _run(function, task, n_jobs)
     else:
         parallel = Parallel(n_jobs, prefer="threads", return_as="generator")
-        yield from parallel(delayed(_run)(function, task, 1) for task in tasks)
+        with _one_blas_thread():
+            yield from parallel(delayed(_run)(function, task, 1) for task in tasks)
 
 
 def _run(function: Callable[[Task], Result], task: Task, n_jobs: int | None) -> Result:

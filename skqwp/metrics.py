@@ -83,7 +83,7 @@ def ssim(
     window = min(_SSIM_WINDOW, *(n - 1 + n % 2 for n in true.shape[2:]))
     if window < 3:
         raise ValueError(
-            f"ssim needs 3 values along each axis; got shape {true.shape[2:]}. Use psnr."
+            f"ssim needs 3 values along each axis; got {true.shape[2:]}. Use psnr."
         )
     scores = [
         metrics.structural_similarity(

@@ -3,7 +3,7 @@
     python examples/training/fit_gains.py images
     python examples/training/fit_gains.py signals
 
-Each takes about five minutes on one core. The passes are fitted one after another, each
+Each takes under ten minutes on one core. The passes are fitted one after another, each
 on the output of those before it.
 """
 
@@ -43,7 +43,7 @@ def draw_plan(ndim: int, n_channels: int, rng: Generator) -> Plan:
 def draw_noise(shape: tuple[int, ...], rng: Generator) -> tuple[np.ndarray, np.ndarray]:
     """Return noise and its spectrum: white, or for some images like a camera's."""
     noise, ndim = rng.normal(size=shape), len(shape) - 2
-    if ndim == 1 or rng.random() > 0.12:
+    if ndim == 1 or rng.random() > 0.15:
         return noise, np.ones(shape[:2] + (1,) * ndim)
     spectrum = np.empty((*shape[:2], 8, 8))
     for channel in range(shape[1]):
@@ -60,7 +60,7 @@ def draw_example(
     corpus: Images | Signals, ndim: int, earlier: list[Gain], rng: Generator
 ) -> Example:
     """Return a task for the pass that follows the `earlier` ones."""
-    n_channels = 3 if rng.random() < 0.22 else 1
+    n_channels = 3 if rng.random() < 0.3 else 1
     plan = draw_plan(ndim, n_channels, rng)
     clean = corpus.draw(plan.shape[0], n_channels)[None]
     low, high = (10, 60) if rng.random() < 0.6 else (2, 120)
@@ -80,7 +80,7 @@ def draw_example(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("name", choices=GAINS.values())
-    parser.add_argument("--steps", type=int, default=4000, help="for each pass")
+    parser.add_argument("--steps", type=int, default=6000, help="for each pass")
     parser.add_argument("--folder", type=Path, default=FOLDER)
     arguments = parser.parse_args()
 

@@ -7,10 +7,11 @@ from skqwp.estimators.parameters import check_rank, check_sigma, check_unused
 from skqwp.estimators.restorer import Restorer
 from skqwp.packets.aliases import Array, Kind, Level
 from skqwp.packets.checks import KINDS, check_option, default_levels
-from skqwp.restoration.denoising import ORDERS, AdaptiveDenoising
-from skqwp.restoration.driver import Method, Source
+from skqwp.restoration.denoising import DEEPEST, ORDERS, AdaptiveDenoising
+from skqwp.restoration.driver import Method
 from skqwp.restoration.scoring import Restore, estimated_risk
 from skqwp.restoration.shrinkage import deep_levels
+from skqwp.restoration.source import Source
 from skqwp.restoration.threshold import BASES, PAPER_ORDER, HardThreshold
 from skqwp.restoration.windows import Boundary
 
@@ -48,7 +49,7 @@ class QWPDenoiser(Restorer):
     basis : {"best", "level", "wavelet"}, optional
         For ``"hard"``. By default each tree gets its best basis under the l1 cost.
     boundary : {"symmetric", "periodic"}, default="symmetric"
-        Whether samples continue as their mirror image, which suits real data, or repeat.
+        Whether samples continue as their mirror image, as suits real data, or repeat.
     channel_axis : int, optional
         The axis of X that holds channels, which are restored jointly.
     n_jobs : int, optional
@@ -133,7 +134,8 @@ class QWPDenoiser(Restorer):
                 basis=self.basis,
                 kind=None if self.kind == "qwp" else self.kind,
             )
-            geometry = self._geometry(shape, ORDERS[len(shape)], deep_levels(shape))
+            levels = deep_levels(shape, DEEPEST[len(shape)])
+            geometry = self._geometry(shape, ORDERS[len(shape)], levels)
             return AdaptiveDenoising(*geometry, sigma, patches=name == "nonlocal")
         share = check_rank(self.threshold_rank, source.values[0].size)
         if share is not None:

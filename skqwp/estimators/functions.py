@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import config_context
 
 from skqwp._parallel import threads
 from skqwp.estimators.denoiser import QWPDenoiser
 from skqwp.estimators.inpainter import SBIInpainter
 from skqwp.estimators.parameters import check_mask, check_single, check_some_known
+from skqwp.estimators.restorer import Restorer
 from skqwp.estimators.validation import check_samples
 from skqwp.packets.aliases import Array
 from skqwp.restoration.denoising import Noise
-from skqwp.restoration.driver import Source
 from skqwp.restoration.gap_noise import gapped_sigma
+from skqwp.restoration.source import Source
 
 
 def denoise(x: ArrayLike, *, channel_axis: int | None = None, **params: Any) -> Array:
@@ -44,7 +46,7 @@ def denoise(x: ArrayLike, *, channel_axis: int | None = None, **params: Any) -> 
     True
     """
     X, axis = check_single(x, channel_axis)
-    return QWPDenoiser(channel_axis=axis, **params).fit(X).predict(X)[0]
+    return _restore_one(QWPDenoiser(channel_axis=axis, **params), X)
 
 
 def inpaint(
@@ -86,7 +88,7 @@ def inpaint(
     if mask is not None:
         missing = check_mask(mask, X.shape, axis) | np.ma.getmaskarray(X)
         X = np.ma.array(np.ma.getdata(X), mask=missing)
-    return SBIInpainter(channel_axis=axis, **params).fit(X).predict(X)[0]
+    return _restore_one(SBIInpainter(channel_axis=axis, **params), X)
 
 
 def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | Array:
@@ -125,3 +127,8 @@ def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | 
         gaps = np.isnan(part).any()
         sigma = gapped_sigma(part) if gaps else Noise.of(part, None).sigma()
     return float(sigma[0, 0]) if channel_axis is None else sigma[0]
+
+
+def _restore_one(restorer: Restorer, X: Array) -> Array:
+    with config_context(transform_output="default"):
+        return restorer.fit_transform(X)[0]

@@ -14,9 +14,10 @@ from skqwp.packets.aliases import Array, Level
 from skqwp.packets.checks import check_option, default_levels
 from skqwp.restoration import bregman, inpainting
 from skqwp.restoration.damage import Damage
-from skqwp.restoration.driver import Method, Source
+from skqwp.restoration.driver import Method
 from skqwp.restoration.scoring import Restore, held_out_error
 from skqwp.restoration.shrinkage import deep_levels
+from skqwp.restoration.source import Source
 from skqwp.restoration.threshold import BASES, PAPER_ORDER
 from skqwp.restoration.windows import Boundary
 
@@ -48,21 +49,22 @@ class SBIInpainter(Restorer):
         For ``"l1"``, the paper's μ, which sets the speed of convergence. By default
         ``lam / mu`` is the sample's standard deviation.
     n_iter : int, optional
-        The number of steps. By default 36 for ``"adaptive"`` on pictures, 80 on
+        The number of steps. By default 36 for ``"adaptive"`` on pictures, 60 on
         signals, and 50 for ``"l1"``.
     cg_iter : int, optional
         For ``"l1"``, the most conjugate-gradient steps in each; by default 30. Without
         a `kernel`, two solve it exactly.
     order : int, optional
         The spline order, the paper's 2r; by default 4 for ``"l1"``. ``"adaptive"``
-        takes turns with this order and the next two, by default from 2.
+        takes turns with this order and the next two, by default from 2 on pictures
+        and from 4 on signals.
     level : int or pair of int, optional
         The deepest level, the paper's M. By default it follows from the shape.
     basis : {"level", "best", "wavelet"}, optional
         For ``"l1"``. By default all packets of the level.
     boundary : {"symmetric", "periodic"}, default="symmetric"
-        Whether samples continue as their mirror image, which suits real data, or repeat.
-        Under a `kernel`, ``"symmetric"`` assumes nothing of what lay beyond the border.
+        ``"symmetric"`` suits real data: what lies beyond the border starts as a mirror
+        image, and is restored like a gap. With ``"periodic"`` samples repeat.
     missing_values : float, default=numpy.nan
         A value that marks a gap, as NaN always does.
     channel_axis : int, optional
@@ -105,7 +107,7 @@ class SBIInpainter(Restorer):
     --------
     >>> import numpy as np
     >>> from skqwp import SBIInpainter
-    >>> clean = np.sin(np.linspace(0, 20, 1000) ** 2)[None]
+    >>> clean = np.sin(np.linspace(4, 16, 1000) ** 2)[None]
     >>> damaged = clean.copy()
     >>> damaged[0, 600:620] = np.nan
     >>> restored = SBIInpainter().fit_transform(damaged)
@@ -178,8 +180,9 @@ class SBIInpainter(Restorer):
                 cg_iter=self.cg_iter,
                 basis=self.basis,
             )
+            levels = deep_levels(shape, inpainting.DEEPEST[len(shape)])
             return inpainting.AdaptiveInpainting(
-                *self._geometry(shape, inpainting.ORDER, deep_levels(shape), kernel),
+                *self._geometry(shape, inpainting.ORDERS[len(shape)], levels, kernel),
                 damage,
                 self._count("n_iter", inpainting.N_ITER[len(shape)]),
             )

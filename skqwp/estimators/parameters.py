@@ -10,7 +10,7 @@ from skqwp.estimators.validation import as_array
 from skqwp.packets.aliases import Array, Shape
 from skqwp.packets.blocks import blocks
 from skqwp.packets.checks import check_finite, is_integer
-from skqwp.restoration.driver import Source
+from skqwp.restoration.source import Source
 
 # A kernel whose sum is less than this share of its absolute sum loses the mean.
 LEAST_GAIN = 1e-6
@@ -34,8 +34,8 @@ def check_sigma(sigma: Any, n_channels: int) -> Array | None:
         and ((values >= 0) & (values < np.inf)).all()
     ):
         raise ValueError(
-            "sigma must be None, a number from 0 up, or one such number for each of the "
-            f"{n_channels} channel(s); got sigma={sigma!r}."
+            "sigma must be None, a number from 0 up, or one such number for each of "
+            f"the {n_channels} channel(s); got sigma={sigma!r}."
         )
     return values.astype(float)
 
@@ -89,7 +89,7 @@ def check_missing_values(value: Any) -> float:
 
 def check_some_known(source: Source) -> None:
     """Refuse a sample, or a channel of one, with no known value."""
-    seen = np.zeros(source.values.shape[:2], bool)
+    seen: Array = np.zeros(source.values.shape[:2], bool)
     for block in blocks(source.values.shape, 2**20):
         if not seen[block[:2]].all():
             x = source.read(itemgetter(block))

@@ -20,8 +20,9 @@ from skqwp.packets.checks import (
     check_order,
     float_dtype,
 )
-from skqwp.restoration.driver import Method, Source, restore_batch
+from skqwp.restoration.driver import Method, restore_batch
 from skqwp.restoration.scoring import Restore, decibels
+from skqwp.restoration.source import Source
 from skqwp.restoration.windows import BOUNDARIES, Boundary, Layout, make_layout
 
 SCORE_VALUES = 2**22  # of the samples that are scored at a time
@@ -94,6 +95,7 @@ class Restorer(_TableRestorer, auto_wrap_output_keys=None):  # type: ignore[call
         -------
         ndarray of X's shape
         """
+        _check_room(X)
         return self.fit(X).transform(X)
 
     def predict(self, X: ArrayLike) -> Array:
@@ -108,10 +110,9 @@ class Restorer(_TableRestorer, auto_wrap_output_keys=None):  # type: ignore[call
         -------
         ndarray of X's shape
         """
+        _check_room(X)
         source = self._source(X, reset=False)
         dtype = float_dtype(source.values.dtype)
-        mend = "Restore X in parts, and write each to a memory map."
-        check_fits(source.values.size * dtype.itemsize, "The result", mend)
         out = np.empty((len(source.values), *self.sample_shape_), dtype)
         self._run(self._build(source), source, channels_first(out, self.channel_axis))
         return out
@@ -125,7 +126,7 @@ class Restorer(_TableRestorer, auto_wrap_output_keys=None):  # type: ignore[call
             Damaged samples.
         y : array_like of X's shape or of shape (n_samples,), optional
             The clean samples. Without them, or given a label for each sample, the
-            denoiser's error is estimated from the noise, and the inpainter's is measured
+            denoiser's error is estimated from the noise, and the inpainter's measured
             on a fixed 5 % of the known values, which are hidden from it.
 
         Returns
@@ -192,3 +193,10 @@ class Restorer(_TableRestorer, auto_wrap_output_keys=None):  # type: ignore[call
     @abstractmethod
     def _self_error(self, method: Any, restore: Restore, x: Array) -> Array:
         """Return an estimate of each sample's mean square error."""
+
+
+def _check_room(X: ArrayLike) -> None:
+    """Refuse a result that cannot fit, before X is read from disk to be checked."""
+    if isinstance(X, np.ndarray):
+        mend = "Restore X in parts, and write each to a memory map."
+        check_fits(X.size * float_dtype(X.dtype).itemsize, "The result", mend)

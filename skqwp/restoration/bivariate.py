@@ -9,8 +9,7 @@ from skqwp.restoration.shrinkage import View
 # The modulus shrinks by STRENGTH·v/s: v is the noise variance, and s² is the energy
 # around the coefficient less NOISE_SHARE·v.
 STRENGTH, NOISE_SHARE = 1.5, 0.5
-# The weights in that energy of the adjacent bands, and of the other channels.
-BAND_SHARE, CHANNEL_SHARE = 0.3, 0.0
+BAND_SHARE = 0.3  # of the adjacent bands in that energy
 
 
 def shrinkage_step(x: Array, sigma: Array, view: View) -> Array:
@@ -27,8 +26,6 @@ def shrinkage_step(x: Array, sigma: Array, view: View) -> Array:
         around += energy[:, :, near]
     around *= BAND_SHARE / len(bands.near) / (1 - BAND_SHARE)
     around += local_mean(energy, plan.ndim)
-    if x.shape[1] > 1:
-        around += CHANNEL_SHARE * (around.mean(axis=1, keepdims=True) - around)
     around -= NOISE_SHARE / (1 - BAND_SHARE) * variance
     around *= energy
     limit = STRENGTH**2 / (1 - BAND_SHARE) * variance**2

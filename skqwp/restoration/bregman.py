@@ -77,7 +77,8 @@ class SplitBregman:
     ) -> Array:
         units, depths, lam, mu = weights
         plan, damage = self._plan(window), self.damage
-        known = damage.known(x, window)
+        # Unless blur spoils them, mirrored values steady the border under this penalty.
+        known = ~np.isnan(x) if damage.kernel is None else damage.known(x, window)
         u = smooth_fill(units.scaled(x))
         blur = damage.blur(window.shape, u.dtype)
         data = blur.adjoint(u * known)

@@ -1,11 +1,13 @@
 """Rotations of the channels that gather what they share into few of them."""
 
 import numpy as np
+from scipy import ndimage
 
 from skqwp.packets.aliases import Array
 
-# Channels less correlated than this stay apart: mixing them only makes each less sparse.
-WEAK_CORRELATION = 0.2
+# Channels less correlated than this stay apart: mixing only makes each less sparse.
+WEAK_CORRELATION = 0.1
+SMOOTHING = 4  # pixels along each axis, or heavy noise would hide the correlation
 
 
 def principal_axes(x: Array) -> Array:
@@ -18,6 +20,9 @@ def principal_axes(x: Array) -> Array:
     covariance = np.zeros((n_samples, n_channels, n_channels))
     if n_channels == 1:
         return covariance + 1
+    if x.ndim == 4 and min(x.shape[2:]) >= 4 * SMOOTHING:
+        x = ndimage.uniform_filter(x, SMOOTHING, axes=(2, 3))
+        x = x[:, :, ::SMOOTHING, ::SMOOTHING]
     for axis in range(2, x.ndim):
         detail = np.diff(x, axis=axis).reshape(n_samples, n_channels, -1)
         covariance += detail @ detail.swapaxes(1, 2)

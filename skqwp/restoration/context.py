@@ -84,7 +84,7 @@ def _compress(energy: Array, out: Array | None = None) -> Array:
 
 
 def _oriented_flanks(energy: Array, heading: Array) -> tuple[Array, Array]:
-    """The two neighbours along a band's direction of oscillation, and the two across."""
+    """The two neighbours in a band's direction of oscillation, and the two across."""
     across, down = flanks(energy, -1), flanks(energy, -2)
     steep = heading == 2
     along = across.copy()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skqwp.packets.aliases import Array, Shape
+from skqwp.packets.aliases import Array, Index, Shape
 from skqwp.restoration.blur import Blur
 from skqwp.restoration.gap_noise import gapped_sigma, rounding_sigma
 from skqwp.restoration.units import per_channel
@@ -45,16 +45,19 @@ class Damage:
             sigma = np.hypot(self.sigma, rounding_sigma(x))
         return per_channel(sigma, x) / scale
 
-    def known(self, x: Array, window: Window) -> Array:
-        """Return where a window holds data.
+    def extent(self, window: Window) -> Index:
+        """Return the part of a window that can hold data.
 
-        Beyond the border of a blurred sample nothing is known, since the blur drew on
-        a scene that was no mirror image. Nor is anything where the blur would reach
-        across the window's seam.
+        Beyond a sample's border nothing is known: a blur drew on a scene that was no
+        mirror image, and a wave does not turn back. Nor is anything known where the
+        blur would reach across the window's seam.
         """
         if self.kernel is None:
-            return ~np.isnan(x)
-        known = np.zeros(x.shape, bool)
-        inside = window.inside(tuple(side // 2 + SEAM for side in self.kernel.shape))
-        known[inside] = ~np.isnan(x[inside])
+            return window.inside((0,) * len(window.spans))
+        return window.inside(tuple(side // 2 + SEAM for side in self.kernel.shape))
+
+    def known(self, x: Array, window: Window) -> Array:
+        """Return where a window holds data."""
+        known, extent = np.zeros(x.shape, bool), self.extent(window)
+        known[extent] = ~np.isnan(x[extent])
         return known

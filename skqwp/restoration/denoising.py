@@ -21,7 +21,8 @@ PASSES = {
     2: ((1, 0.6), (0.8, 0.4)),
 }
 GAINS = {1: "signals", 2: "images"}
-ORDERS = {1: 4, 2: 2}  # the defaults: edges want short packets, tones sharp bands
+# The defaults: edges want short packets, and tones sharp bands.
+ORDERS, DEEPEST = {1: 4, 2: 2}, {1: 10, 2: 5}
 LEAST_POWER = 1e-4  # a grey picture stored as RGB has no noise in its colours
 
 

@@ -9,10 +9,12 @@ import numpy as np
 from tqdm import tqdm
 
 from skqwp._parallel import run_tasks, threads
-from skqwp.packets.aliases import Array, Shape
+from skqwp.packets.aliases import Array
 from skqwp.packets.blocks import blocks
 from skqwp.packets.checks import check_fits
-from skqwp.restoration.windows import Layout, Window, make_windows, survey
+from skqwp.restoration.holes import Holes
+from skqwp.restoration.source import Source
+from skqwp.restoration.windows import Layout, Window, make_windows
 
 # Small samples go together up to this many values, which spreads Python's overhead.
 BLOCK_VALUES = 2**17
@@ -34,41 +36,6 @@ class Method(Protocol):
         self, x: Array, window: Window, calibration: Any, track: Track
     ) -> Array:
         """Return the restored `x`, which is what `window` read."""
-
-
-class Source(NamedTuple):
-    """A batch in the caller's own dtype, perhaps on disk, and how to read it."""
-
-    values: Array
-    masked: Array | None = None
-    missing_value: float = np.nan
-
-    @property
-    def shape(self) -> Shape:
-        """The length of a signal, or the height and width of an image."""
-        return self.values.shape[2:]
-
-    @property
-    def n_channels(self) -> int:
-        return self.values.shape[1]
-
-    def read(self, select: Callable[[Array], Array]) -> Array:
-        """Return a part as a new array of doubles, with NaN for what is missing."""
-        stored = select(self.values)
-        x = stored.astype(float, order="C")
-        if not np.isnan(self.missing_value):
-            x[stored == self.missing_value] = np.nan
-        if self.masked is not None:
-            x[select(self.masked)] = np.nan
-        return x
-
-    def take(self, samples: slice) -> "Source":
-        masked = None if self.masked is None else self.masked[samples]
-        return Source(self.values[samples], masked, self.missing_value)
-
-    def survey(self) -> Array:
-        """Return the samples whole or, if they are large, pieces of them."""
-        return self.read(partial(survey, ndim=self.values.ndim - 2))
 
 
 class _Task(NamedTuple):
@@ -102,11 +69,8 @@ def restore_batch(
         for part in map(source.take, groups):
             if len(windows) == 1:
                 yield _Task(part.read(np.asarray), windows[0])
-                continue
-            with threads(1):
-                calibration = method.calibrate(part.survey())
-            for window in windows:
-                yield _Task(part.read(window.read), window, calibration)
+            else:
+                yield from _tiles(method, part, windows)
 
     targets = [(group, *window.target) for group in groups for window in windows]
     lone = len(targets) == 1  # then the bar counts its steps instead
@@ -117,6 +81,14 @@ def restore_batch(
     for target, result in zip(targets, results, strict=True):
         out[target] = result
     return out
+
+
+def _tiles(method: Method, sample: Source, windows: list[Window]) -> Iterator[_Task]:
+    with threads(1):
+        calibration = method.calibrate(sample.survey())
+    holes = Holes(sample, method.layout.margins)
+    for window in windows:
+        yield _Task(holes.fill(sample.read(window.read), window), window, calibration)
 
 
 def _run(method: Method, track: Track, task: _Task) -> Array:

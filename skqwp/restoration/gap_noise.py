@@ -50,7 +50,7 @@ def _residual_sigma(x: Array) -> float:
 
 
 def rounding_sigma(x: Array) -> Array:
-    """Return the σ of rounding for each channel whose values lie on a lattice, else 0."""
+    """Return the σ of rounding for each channel that lies on a lattice, else 0."""
     sigma = np.zeros(x.shape[:2])
     for index in np.ndindex(sigma.shape):
         values = x[index][~np.isnan(x[index])]

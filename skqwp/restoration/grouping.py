@@ -34,7 +34,9 @@ class Search(NamedTuple):
 
     def patches(self, x: Array) -> Array:
         """Return the region of ``(channel, *axes)`` as ``(channel, patch, value)``."""
-        windows = sliding_window_view(x[self.region], self.patch, range(1, x.ndim))
+        windows = sliding_window_view(
+            x[self.region], self.patch, tuple(range(1, x.ndim))
+        )
         return windows.reshape(len(x), prod(self.grid), -1)
 
     def sums(self, places: Array, estimates: Array, weights: Array) -> Array:

@@ -32,11 +32,11 @@ from skqwp.restoration.windows import Layout, Window
 # These constants come from coarse searches on crops of photographs and on generated
 # signals. Dictionaries are by number of axes.
 
-ORDER, N_ITER = 2, {1: 80, 2: 36}
+ORDERS, DEEPEST, N_ITER = {1: 4, 2: 2}, {1: 8, 2: 5}, {1: 60, 2: 36}
 # The views that take turns: a share of the level, and an increase of the order.
 CYCLE = ((1, 4), (0.6, 0), (0.8, 2), (0.4, 0))
 # The assumed noise starts and ends at these shares of the data's deviation.
-FIRST_SIGMA, LAST_SIGMA = 1.5, {1: 0.02, 2: 0.08}
+FIRST_SIGMA, LAST_SIGMA = 1.5, {1: 0.005, 2: 0.08}
 LEAST_NOISE = 1e-3  # a blur is never inverted exactly
 MEMORY = 0.9  # of the Bregman variable; below 1 it settles although the views change
 MOMENTUM = 0.3  # hurries the filling of holes
@@ -49,6 +49,8 @@ CLOSING = {
     2: (Grouping(9, 32, 7, 8), Grouping(7, 32, 6, 8)) * 3,
 }
 CLOSING_VARIANCE = 0.7  # over the peak of the noise that the data step lets in
+# A last data step, at this share of the last σ, returns what the data is sure of.
+FINAL_SIGMA = 0.2
 
 
 class Scales(NamedTuple):
@@ -74,9 +76,9 @@ class AdaptiveInpainting:
 
     def restore(self, x: Array, window: Window, scales: Scales, track: Track) -> Array:
         (units, noise), damage = scales, self.damage
-        known = damage.known(x, window)
-        if damage.keeps_known and known.all():
+        if damage.keeps_known and not np.isnan(x[window.core]).any():
             return x
+        known = damage.known(x, window)
         start = smooth_fill(units.scaled(x)).astype(noise.dtype)
         blur = damage.blur(window.shape, noise.dtype)
         typical = noise.mean(axis=1, keepdims=True)
@@ -85,7 +87,8 @@ class AdaptiveInpainting:
         sigmas = np.geomspace(np.maximum(FIRST_SIGMA, last), last, self.n_iter)
         v, b = self._anneal(data, units.rotation, track(sigmas.astype(noise.dtype)))
         if damage.keeps_known:
-            u = krige(np.where(known, start, v), known)
+            u, extent = np.where(known, start, v), damage.extent(window)
+            u[extent] = krige(u[extent], known[extent])
             return np.where(known, x, units.unscaled(u))
         variances = CLOSING_VARIANCE * last**2 / data.caution.mean(1, keepdims=True)
         for grouping in CLOSING[x.ndim - 2]:
@@ -93,7 +96,7 @@ class AdaptiveInpainting:
             pair = mix(units.rotation, u), mix(units.rotation, v)
             v = unmix(units.rotation, blend(*pair, variances, grouping))
             b = u - v
-        return units.unscaled(v) / damage.gain
+        return units.unscaled(data.pull(v, FINAL_SIGMA * last)) / damage.gain
 
     def _anneal(
         self, data: Consistency, rotation: Array, sigmas: Iterable[Array]
@@ -123,5 +126,5 @@ class AdaptiveInpainting:
 
 def _distance(known: Array) -> Array:
     """Each place's distance to the nearest at which a channel is known."""
-    gaps = ~known.any(axis=1)
+    gaps = known.sum(axis=1) == 0
     return np.stack([ndimage.distance_transform_edt(gap) for gap in gaps])[:, None]

@@ -15,9 +15,9 @@ from skqwp.restoration.grouping import (
     nearest,
 )
 
-GROUPINGS = {1: Grouping(24, 96, 6, 256), 2: Grouping(8, 56, 3, 6)}
+GROUPINGS = {1: Grouping(48, 112, 10, 128), 2: Grouping(8, 56, 3, 6)}
 # The share of a group's variance that its covariance is not trusted to explain.
-NUGGET = {1: 0.03, 2: 0.1}
+NUGGET = {1: 0.003, 2: 0.1}
 # Patches that differ in brightness are still alike: this share of it is left out.
 BRIGHTNESS_SHARE = 0.5
 PILOT_SHARE = {1: 0.5, 2: 0.15}
@@ -38,7 +38,7 @@ def _correction(pilot: Array, known: Array) -> Array:
         patches = search.patches(pilot)
         patches = patches - BRIGHTNESS_SHARE * patches.mean(axis=2, keepdims=True)
         patches = patches.swapaxes(0, 1).reshape(patches.shape[1], -1)
-        seen = np.hstack(search.patches(known)[:, search.leaders])
+        seen = np.concatenate(search.patches(known)[:, search.leaders], axis=1)
         useful = seen.any(axis=1) & ~seen.all(axis=1)
         leaders = search.leaders[useful]
         if not leaders.size:

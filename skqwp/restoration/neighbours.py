@@ -43,7 +43,7 @@ def _describe(n_bands: Shape) -> Bands:
         centre = np.hstack([centre, centre * [[1], [-1]]])
     frequency = centre / counts
     radius = np.linalg.norm(frequency, axis=0)
-    lowest = (abs(centre) < 1).all(axis=0)
+    lowest = abs(centre).max(axis=0) < 1
     groups = [np.zeros(len(radius), int), (np.sqrt(radius / 1.5) * N_RINGS).astype(int)]
     place = [2 * radius - 1, np.log(radius) / 2, lowest]
     if len(n_bands) == 1:

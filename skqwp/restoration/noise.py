@@ -1,7 +1,7 @@
 """Estimates of the noise, from the places where a sample is quietest.
 
-A *spectrum* is ``(sample, channel, *bands)``: the power of the noise in the bands of one
-level, scaled so that white noise has σ² in each. A single band stands for white noise.
+A *spectrum* is ``(sample, channel, *bands)``: the power of the noise in the bands of
+one level, scaled so that white noise has σ² in each. One band stands for white noise.
 """
 
 from math import prod
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from skqwp.packets.aliases import Array
+from skqwp.packets.aliases import Array, Index
 from skqwp.packets.checks import max_level
 from skqwp.packets.plan import Plan
 from skqwp.restoration.neighbours import local_mean
@@ -33,7 +33,7 @@ VARIANCE_SHARE = (0.25, 0.1)  # of the picture: a texture is most of it
 # colour, which cameras smooth further.
 RING_GROWTH = (2.2, 6.0)
 # A sensor's noise varies with brightness, and the quiet cells hold the least of it.
-SENSOR_EXCESS = 1.5
+SENSOR_EXCESS = (1.5, 3.0)
 
 
 class _Quiet(NamedTuple):
@@ -62,7 +62,7 @@ def noise_spectrum(x: Array) -> Array:
         return floor
     ring = np.maximum(*np.indices((side, side))).ravel()
     belief = _belief(x[:, 0], quiet.power[:, 0], quiet.kurtosis[:, 0], ring)
-    power = SENSOR_EXCESS * _level_off(quiet.power, ring)
+    power = _level_off(quiet.power, ring) * _by_channel(SENSOR_EXCESS, x)
     belief = belief[:, None, None, None]
     return floor ** (1 - belief) * power.reshape(*x.shape[:2], side, side) ** belief
 
@@ -81,11 +81,16 @@ def _belief(x: Array, power: Array, kurtosis: Array, ring: Array) -> Array:
 def _level_off(power: Array, ring: Array) -> Array:
     """Cap the lowest rings of bands, which hold detail even in the quietest cells."""
     power = power.copy()
-    growth = np.where(np.arange(power.shape[1]) == 0, *RING_GROWTH)[:, None]
+    growth = _by_channel(RING_GROWTH, power)
     for k in (2, 1, 0):
         outer = power[..., ring == k + 1].mean(axis=-1, keepdims=True)
         power[..., ring == k] = np.minimum(power[..., ring == k], growth * outer)
     return power
+
+
+def _by_channel(pair: tuple[float, float], x: Array) -> Array:
+    """A column with the first value for brightness and the second for the colours."""
+    return np.where(np.arange(x.shape[1]) == 0, *pair)[:, None]
 
 
 def _floor(quiet: _Quiet) -> Array:
@@ -138,7 +143,7 @@ def _cells(x: Array) -> tuple[Array, Array, Array]:
     sides = [2**level for level in levels]
     # Mirrored margins keep the periodic seam away from the cells that count.
     widths = [(2 * s, 2 * s + -n % s) for n, s in zip(shape, sides, strict=True)]
-    inner = (..., *[slice(2, -2)] * ndim)
+    inner: Index = (..., *[slice(2, -2)] * ndim)
     padded = np.pad(x, [(0, 0), (0, 0), *widths], "symmetric")
     plan = Plan(padded.shape[2:], ORDER, levels)
     energy = abs(plan.forward(padded)[inner]) ** 2 / plan.noise_gain

@@ -26,8 +26,8 @@ GROUPINGS = {
 }
 PILOT_SHARE = {1: 0.6, 2: 0.0}
 RIDGE = 1.1  # over the energy of the noise in a patch
-# Up to this many σ from the mean, single precision resolves the noise in a Gram matrix.
-SINGLE_RANGE = 300
+# Up to this many σ from the mean, each precision resolves the noise in a Gram matrix.
+SINGLE_RANGE, DOUBLE_RANGE = 100, 3e4
 
 
 def refine(x: Array, pilot: Array, spectrum: Array) -> Array:
@@ -48,8 +48,11 @@ def blend(x: Array, pilot: Array, variances: Array, grouping: Grouping) -> Array
 def _blend_sample(
     grouping: Grouping, x: Array, pilot: Array, variances: Sequence[float]
 ) -> Array:
-    single = abs(x).max() < SINGLE_RANGE * min(variances) ** 0.5
-    x, pilot = (v.astype(np.float32 if single else float) for v in (x, pilot))
+    extent = abs(x).max() / min(variances) ** 0.5
+    if extent > DOUBLE_RANGE:
+        return pilot
+    dtype = np.float32 if extent < SINGLE_RANGE else np.float64
+    x, pilot = x.astype(dtype), pilot.astype(dtype)
 
     def estimate(search: Search) -> Array:
         noisy, guides = search.patches(x), search.patches(pilot)
@@ -70,8 +73,7 @@ def regress(groups: Array, ridge: float) -> Array:
     identity = np.eye(size, dtype=groups.dtype)
     centred = groups - groups.mean(axis=1, keepdims=True)
     gram = centred @ centred.swapaxes(1, 2)
-    rounding = np.finfo(gram.dtype).eps * np.einsum("gii->g", gram)
-    gram /= (ridge + rounding)[:, None, None]
+    gram /= ridge
     gram += identity
     # Of each patch's departure from the group's mean, the inverse is what to remove.
     return identity + 1 / size - np.linalg.inv(gram)

@@ -21,6 +21,8 @@ PROBE = 0.25
 # An estimate may fall below zero. It bends away from there, at this share of the noise.
 LEAST_RISK = 0.01
 HIDDEN_SHARE = 0.05
+# Not a seed that users pick: their mask or noise would be drawn from the same numbers.
+SEED = 0x9E3779B97F4A7C15
 
 
 def decibels(error: Array) -> Array:
@@ -45,7 +47,7 @@ def estimated_risk(restore: Restore, x: Array) -> Array:
 
 
 def _draw_like(noise: Noise, shape: tuple[int, ...]) -> Array:
-    white = np.random.default_rng(0).choice([-1.0, 1.0], shape[1:])
+    white = np.random.default_rng(SEED).choice([-1.0, 1.0], shape[1:])
     space = range(2, len(shape))
     amplitude = np.sqrt(noise.spectrum)
     for axis in space:  # the cosine transform's bins lie in the order of the bands
@@ -59,7 +61,7 @@ def held_out_error(
 ) -> Array:
     """Return the error on known values that are hidden from an inpainter."""
     known = ~np.isnan(x)
-    lots = np.random.default_rng(0).random(x.shape[2:])
+    lots = np.random.default_rng(SEED).random(x.shape[2:])
     lots = np.where(known, lots, np.nan)
     # Each channel hides at least one value, and keeps at least one.
     least, most = (f.reduce(lots, axes(x), keepdims=True) for f in (np.fmin, np.fmax))

@@ -6,6 +6,7 @@ gives a and b from the energies around it. The first pass starts from p = z.
 """
 
 from collections.abc import Sequence
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -41,9 +42,9 @@ class View(NamedTuple):
         return np.roll(x, np.negative(self.shift), range(2, x.ndim))
 
 
-def deep_levels(shape: Shape) -> Shape:
+def deep_levels(shape: Shape, deepest: int) -> Shape:
     """Return the default levels of the adaptive methods, which also use those above."""
-    deepest, spare = (10, 2) if len(shape) == 1 else (5, 1)
+    spare = 2 if len(shape) == 1 else 1  # so that a band keeps several coefficients
     return tuple(min(deepest, max(1, max_level(n) - spare)) for n in shape)
 
 
@@ -60,7 +61,9 @@ def make_views(plan: Plan, shares: Sequence[float], step: int) -> list[View]:
             # The powers of the plastic number, which spread points evenly in a square.
             for ratio, level in zip((0.75487767, 0.56984029), levels, strict=False)
         )
-        views.append(View(Plan(plan.shape, plan.order, levels), shift))
+        # Shallow views are there for jumps, which short packets serve best.
+        order = plan.order if share >= 0.5 else 2 * ceil(plan.order / 4)
+        views.append(View(Plan(plan.shape, order, levels), shift))
     return views
 
 
@@ -89,7 +92,7 @@ def shrink(
 def examine(
     view: View, x: Array, pilot: Array | None, noise: Array
 ) -> tuple[Context, list[Array]]:
-    """Return the gain function's inputs, and the coefficients that its outputs weigh."""
+    """Return the gain function's inputs, and the coefficients its outputs weigh."""
     plan = view.plan
     precision = (1 / band_variances(noise, plan)).astype(x.dtype)
     lowest = get_bands(plan.n_bands).lowest

@@ -157,9 +157,8 @@ def survey(values: Array, ndim: int) -> Array:
 
 
 def _gather(values: Array, sources: list[Array]) -> Array:
-    box = (..., *(slice(places.min(), places.max() + 1) for places in sources))
+    box: Index = (..., *(slice(places.min(), places.max() + 1) for places in sources))
     values = values[box]
     for axis, places in enumerate(sources, -len(sources)):
-        index = (..., places - places.min(), *[slice(None)] * (-1 - axis))
-        values = values[index]
+        values = values.take(places - places.min(), axis)
     return values

@@ -1,0 +1,386 @@
+"""Pictures of packets, bases and results. Needs the extra ``skqwp[plot]``.
+
+Each function draws into the axes that it is given, or else into a new figure, returns
+its artists, and never calls ``show``.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from skqwp import metrics
+from skqwp.estimators.validation import check_positive
+from skqwp.packets.aliases import Array
+from skqwp.packets.checks import check_fits
+from skqwp.packets.transform import BasisLike, PacketTransform
+
+try:
+    from matplotlib import pyplot as plt
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.collections import PolyCollection
+    from matplotlib.container import BarContainer
+    from matplotlib.image import AxesImage
+    from matplotlib.lines import Line2D
+    from matplotlib.ticker import MaxNLocator
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        "skqwp.plot needs matplotlib: pip install 'skqwp[plot]'."
+    ) from error
+
+__all__ = [
+    "before_after",
+    "direction_energy",
+    "spectra",
+    "tiling",
+    "time_frequency",
+    "waveform_grid",
+    "waveforms",
+]
+
+_SPAN = 6  # band widths, in time or space, that hold most of a packet
+
+
+def waveforms(transform: PacketTransform, *, ax: Axes | None = None) -> list[Line2D]:
+    """Draw a signal's packets one above another.
+
+    Parameters
+    ----------
+    transform : PacketTransform
+        A transform of signals.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    list of matplotlib.lines.Line2D
+        A line for each band; for ``"qwp"`` the real parts, then the imaginary ones.
+    """
+    packets = _centred(
+        _packets(transform, "waveforms"), _SPAN * 2 * len(transform.bands())
+    )
+    packets = 0.45 * packets / abs(packets).max()
+    time, rows = (
+        np.arange(packets.shape[1]) - packets.shape[1] // 2,
+        range(len(packets)),
+    )
+    ax = _axes(ax)
+    lines = ax.plot(time, packets.real.T + rows, color="C0", linewidth=1)
+    if transform.kind == "qwp":
+        lines += ax.plot(time, packets.imag.T + rows, color="C1", linewidth=1)
+    ax.set(xlabel="time (samples)", ylabel="band")
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    return lines
+
+
+def spectra(
+    transform: PacketTransform,
+    *,
+    sampling_rate: float | None = None,
+    ax: Axes | None = None,
+) -> list[Line2D]:
+    """Draw the magnitude spectra of a signal's packets.
+
+    Parameters
+    ----------
+    transform : PacketTransform
+        A transform of signals.
+    sampling_rate : float, optional
+        In hertz. Without it, frequencies are in cycles a sample.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    list of matplotlib.lines.Line2D
+        A line for each band, over negative and positive frequencies.
+    """
+    rate, label = _frequency_unit(sampling_rate)
+    magnitudes = abs(fft.fft(_packets(transform, "spectra")))
+    length = magnitudes.shape[1]
+    bins = np.arange(1 - length // 2, 1 + length // 2)  # the bin N/2 counts as positive
+    ax = _axes(ax)
+    ax.set(xlabel=label, ylabel="magnitude")
+    return ax.plot(bins * rate / length, magnitudes[:, bins].T, linewidth=1)
+
+
+def waveform_grid(
+    transform: PacketTransform, *, tree: int = 0, ax: Axes | None = None
+) -> AxesImage:
+    """Draw the real part of an image's packets, each at its band's place in a grid.
+
+    Parameters
+    ----------
+    transform : PacketTransform
+        A transform of images.
+    tree : {0, 1}, default=0
+        Which tree of ``"qwp"`` to draw.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.image.AxesImage
+    """
+    _require(transform, 2, "waveform_grid")
+    *trees, rows, columns, height, width = transform.coef_shape
+    if tree not in range(*trees or [1]):
+        raise ValueError(
+            f"tree must be 0, or for kind='qwp' 0 or 1; got tree={tree!r}."
+        )
+    # A packet is the product of two signals' packets, so the whole grid is one too.
+    down, across = (
+        _centred(_packets(_axis_transform(transform, n, bands), ""), _SPAN * bands)
+        for n, bands in ((rows * height, rows), (columns * width, columns))
+    )
+    check_fits(16 * down.size * across.size, "The grid", "Use a lower level.")
+    down, across = (p / abs(p).max(axis=1, keepdims=True) for p in (down, across))
+    grid = np.outer(down, across.conj() if tree else across).real
+    ax = _axes(ax)
+    ax.set(xlabel="band along axis 1", ylabel="band along axis 0")
+    ax.locator_params(integer=True)
+    extent = (-0.5, columns - 0.5, rows - 0.5, -0.5)
+    return ax.imshow(grid, cmap="gray", vmin=-1, vmax=1, extent=extent)
+
+
+def tiling(
+    transform: PacketTransform,
+    basis: BasisLike = "level",
+    *,
+    sampling_rate: float | None = None,
+    ax: Axes | None = None,
+) -> PolyCollection:
+    """Draw a basis as a tiling of the frequency axis or plane, coloured by level.
+
+    Parameters
+    ----------
+    transform : PacketTransform
+        A transform of signals or images.
+    basis : Basis, {"level", "wavelet"} or int, default="level"
+        The basis. An image's tree 1 lies at negative frequencies along axis 1.
+    sampling_rate : float, optional
+        In hertz. Without it, frequencies are in cycles a sample.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.collections.PolyCollection
+        A rectangle for each row of ``transform.bands(basis)``.
+    """
+    rate, label = _frequency_unit(sampling_rate)
+    bands = transform.bands(basis)
+    ax = _axes(ax)
+    if len(transform.shape) == 1:
+        sign = 1 - 2 * bands["tree"]  # the imaginary part's own basis hangs below
+        x, y = (
+            rate * np.array([bands["low"], bands["high"]]),
+            [0 * sign, sign * bands["level"]],
+        )
+        ax.set(xlabel=label, ylabel="level")
+        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    else:
+        x = rate * np.array([bands["low_1"], bands["high_1"]]) * (1 - 2 * bands["tree"])
+        y = [rate * bands["low_0"], rate * bands["high_0"]]
+        ax.set(xlabel=f"{label}, axis 1", ylabel="axis 0", aspect="equal")
+    corners = np.array([x[[0, 1, 1, 0]], np.array(y)[[0, 0, 1, 1]]]).T
+    tiles = PolyCollection(list(corners), array=bands["level"], edgecolors="white")
+    tiles.set(linewidth=0.5, clim=(0, np.max(transform.level)))
+    ax.add_collection(tiles)
+    ax.margins(0)
+    ax.autoscale_view()
+    return tiles
+
+
+def time_frequency(
+    transform: PacketTransform,
+    x: ArrayLike,
+    basis: BasisLike = "level",
+    *,
+    sampling_rate: float | None = None,
+    ax: Axes | None = None,
+) -> AxesImage:
+    """Draw the moduli of a signal's coefficients over time and frequency.
+
+    Parameters
+    ----------
+    transform : PacketTransform
+        A transform of signals.
+    x : array_like of shape (length,)
+        One signal.
+    basis : Basis, {"level", "wavelet"} or int, default="level"
+        A basis with one tree.
+    sampling_rate : float, optional
+        In hertz, for axes in seconds and hertz.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.image.AxesImage
+    """
+    _require(transform, 1, "time_frequency")
+    rate, label = _frequency_unit(sampling_rate)
+    bands = transform.bands(basis)
+    if np.ndim(x) != 1 or bands["tree"].any():
+        raise ValueError(
+            f"time_frequency draws one signal in a basis with one tree; got x of shape "
+            f"{np.shape(x)} and {bands['tree'].max() + 1} tree(s)."
+        )
+    nodes = transform.split(transform.decompose(x, basis), basis)
+    count, finest = transform.coef_shape[0], max(map(len, nodes))
+    length = count * transform.coef_shape[1]
+    check_fits(8 * count * finest, "The picture", "Use a shorter signal.")
+    picture = np.empty((count, finest))
+    for band, z in zip(bands, nodes, strict=True):
+        rows = slice(round(2 * count * band["low"]), round(2 * count * band["high"]))
+        step = finest // len(z)
+        # Each cell is centred on its packet, which lies before its nominal place.
+        delay = _delay(int(band["level"]), int(band["band"])) + length / len(z) / 2
+        picture[rows] = np.roll(abs(z).repeat(step), -round(delay * finest / length))
+    ax = _axes(ax)
+    extent = (0, length / rate, 0, rate / 2)
+    image = ax.imshow(picture, "magma", aspect="auto", origin="lower", extent=extent)
+    ax.set(xlabel="time (s)" if sampling_rate else "time (samples)", ylabel=label)
+    ax.set_xlim(0, transform.shape[0] / rate)
+    return image
+
+
+def direction_energy(
+    transform: PacketTransform, x: ArrayLike, *, ax: Axes | None = None
+) -> BarContainer:
+    """Draw how an image's energy is shared among directions of oscillation.
+
+    Parameters
+    ----------
+    transform : PacketTransform
+        A ``"qwp"`` transform of images.
+    x : array_like of shape (..., height, width)
+        An image, or several, whose energies add up. The lowest band is left out.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.container.BarContainer
+        A bar for each 10° of the angle in `PacketTransform.bands`.
+    """
+    _require(transform, 2, "direction_energy")
+    if transform.kind != "qwp":
+        raise ValueError(f"Only kind='qwp' tells directions apart; got {transform}.")
+    bands = transform.bands()
+    energy = np.sum(abs(transform.forward(x)) ** 2, axis=(-2, -1))
+    energy = energy.reshape(-1, len(bands)).sum(axis=0)
+    energy *= (bands["band_0"] > 0) | (bands["band_1"] > 0)
+    sums, edges = np.histogram(bands["angle"], 18, (-90, 90), weights=energy)
+    ax = _axes(ax)
+    ax.set(xlabel="angle (degrees)", ylabel="share of energy", xticks=edges[::3])
+    return ax.bar(
+        edges[:-1], sums / (sums.sum() or 1), 10, align="edge", edgecolor="white"
+    )
+
+
+def before_after(
+    before: ArrayLike,
+    after: ArrayLike,
+    clean: ArrayLike | None = None,
+    *,
+    data_range: float | None = None,
+    ax: Sequence[Axes] | None = None,
+) -> list[Artist]:
+    """Draw a damaged and a restored signal or picture side by side, on one scale.
+
+    Parameters
+    ----------
+    before, after : array_like
+        Signals, grey pictures, or RGB pictures with channels last. NaN is drawn black.
+    clean : array_like, optional
+        The truth, to put the PSNR in the titles. Gaps are reported as a share instead.
+    data_range : float, optional
+        The peak for the PSNR. By default the range of `clean`.
+    ax : pair of matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    list of matplotlib.artist.Artist
+        The two lines or images.
+    """
+    pair = [
+        np.ma.filled(np.ma.asarray(x).astype(float), np.nan) for x in (before, after)
+    ]
+    shape = pair[0].shape
+    if pair[1].shape != shape or not (len(shape) in (1, 2) or shape[2:] == (3,)):
+        raise ValueError(
+            "before and after must be signals, grey pictures or RGB pictures of one "
+            f"shape; got {shape} and {pair[1].shape}."
+        )
+    truth = pair[1] if clean is None else np.asarray(clean, float)
+    low, high = np.nanmin(truth), np.nanmax(truth)
+    if ax is None:
+        ax = plt.subplots(1, 2, figsize=(9, 4.8), sharey=True, layout="constrained")[1]
+    if np.shape(np.array(ax, object)) != (2,):
+        raise ValueError("ax must be a pair of axes, as from pyplot.subplots(1, 2).")
+    artists: list[Artist] = []
+    for axes, x, title in zip(ax, pair, ("before", "after"), strict=True):
+        if np.isnan(x).any():
+            title += f", {np.isnan(x).mean():.0%} missing"
+        elif clean is not None:
+            title += (
+                f", {metrics.psnr(truth[None], x[None], data_range=data_range):.1f} dB"
+            )
+        axes.set_title(title)
+        if x.ndim == 1:
+            artists += axes.plot(x, linewidth=0.8)
+        else:
+            unit = np.nan_to_num((x - low) / (high - low or 1)).clip(0, 1)
+            artists.append(axes.imshow(unit, cmap="gray", vmin=0, vmax=1))
+            axes.set_axis_off()
+    return artists
+
+
+def _axes(ax: Axes | None) -> Axes:
+    return plt.subplots(layout="constrained")[1] if ax is None else ax
+
+
+def _require(transform: Any, ndim: int, name: str) -> None:
+    if not isinstance(transform, PacketTransform) or len(transform.shape) != ndim:
+        what = "signals" if ndim == 1 else "images"
+        raise ValueError(
+            f"{name} needs a PacketTransform of {what}; got {transform!r}."
+        )
+
+
+def _frequency_unit(sampling_rate: float | None) -> tuple[float, str]:
+    if sampling_rate is None:
+        return 1, "frequency (cycles a sample)"
+    return check_positive("sampling_rate", sampling_rate), "frequency (Hz)"
+
+
+def _packets(transform: PacketTransform, name: str) -> Array:
+    _require(transform, 1, name)
+    count, length = transform.coef_shape
+    check_fits(16 * count**2 * length, "The waveforms", "Use a shorter shape.")
+    return np.array([transform.waveform(band) for band in range(count)])
+
+
+def _axis_transform(
+    transform: PacketTransform, length: int, count: int
+) -> PacketTransform:
+    level = count.bit_length() - 1
+    return PacketTransform(
+        length, order=transform.order, level=level, kind=transform.kind
+    )
+
+
+def _centred(packets: Array, width: int) -> Array:
+    width = min(width, packets.shape[1])
+    return np.roll(packets, width // 2, axis=1)[:, :width]
+
+
+def _delay(level: int, band: int) -> int:
+    """Each highpass step on the way to a band, at depth m, moves its packet by 2**m."""
+    return int(f"{band ^ band >> 1:0{level}b}"[::-1], 2)

@@ -1,0 +1,35 @@
+"""The self-supervised errors, against the true ones."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from skimage import data
+
+from skqwp.restoration.fill import smooth_fill
+from skqwp.restoration.scoring import estimated_risk, held_out_error
+
+CLEAN = data.camera()[None, None, :384, :384].astype(float)
+
+
+@pytest.mark.parametrize(
+    "restore",
+    [
+        lambda x: x,
+        lambda x: ndimage.gaussian_filter(x, (0, 0, 0.6, 0.6)),
+        lambda x: ndimage.median_filter(x, (1, 1, 3, 3)),
+    ],
+    ids=["identity", "linear", "abrupt"],
+)
+def test_estimated_risk(rng, restore):
+    x = CLEAN + rng.normal(0, 20, CLEAN.shape)
+    truth = np.mean((restore(x) - CLEAN) ** 2)
+    assert estimated_risk(restore, x)[0] == pytest.approx(truth, rel=0.12)
+
+
+def test_held_out_error_is_the_error_in_the_gaps(rng):
+    mask = rng.random(CLEAN.shape) < 0.4
+    x = np.where(mask, np.nan, CLEAN)
+    truth = np.mean((smooth_fill(x) - CLEAN)[mask] ** 2)
+    found = held_out_error(smooth_fill, x, None, "symmetric")
+    assert found[0] == pytest.approx(truth, rel=0.2)
+    assert found == held_out_error(smooth_fill, x, None, "symmetric")

@@ -1,0 +1,95 @@
+"""Tiles, memory maps and workers give what one serial pass over the whole gives."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage
+from skimage import data
+
+from skqwp import QWPDenoiser, SBIInpainter, denoise, inpaint
+from skqwp.restoration import windows
+
+PICTURE = data.camera()[:400, 100:330].astype(float)
+KERNEL = np.ones((3, 3)) / 9
+
+
+@pytest.fixture
+def small_tiles(monkeypatch):
+    return lambda: monkeypatch.setattr(windows, "TILE_VALUES", 2**14)
+
+
+@given(
+    st.lists(st.integers(1, 3000), min_size=1, max_size=2),
+    st.integers(1, 5),
+    st.sampled_from(windows.BOUNDARIES),
+)
+def test_windows_cover_each_value_once(shape, level, boundary):
+    x = np.arange(np.prod(shape), dtype=np.int32).reshape(shape)
+    layout = windows.make_layout((level,) * len(shape), (1,) * len(shape), boundary)
+    total = np.zeros_like(x)
+    for window in windows.make_windows(x.shape, 2000 if x.ndim == 1 else 9, layout):
+        assert all(n % 2**level == 0 for n in window.shape)
+        total[window.target] += window.read(x)[window.core]
+    assert_array_equal(total, x)
+
+
+@pytest.mark.parametrize(
+    "restore",
+    [
+        lambda noisy, mask: denoise(noisy),
+        lambda noisy, mask: denoise(noisy, threshold_rank=0.9, boundary="periodic"),
+        lambda noisy, mask: inpaint(PICTURE, mask, n_iter=8),
+        lambda noisy, mask: inpaint(
+            noisy, mask, kernel=KERNEL, lam=9, n_iter=3, cg_iter=8
+        ),
+    ],
+    ids=["adaptive", "hard", "inpaint", "l1 under blur"],
+)
+def test_tiles_leave_no_seam(rng, small_tiles, restore):
+    noisy = PICTURE + rng.normal(0, 20, PICTURE.shape)
+    mask = rng.random(PICTURE.shape) < 0.5
+    whole = restore(noisy, mask)
+    small_tiles()
+    tiled = restore(noisy, mask)
+    assert not np.array_equal(tiled, whole)
+    errors = np.std(tiled - PICTURE), np.std(whole - PICTURE)
+    assert abs(20 * np.log10(np.divide(*errors))) < 0.05
+    seam = np.s_[131:135]
+    assert np.std((tiled - whole)[seam]) < 0.5 * np.std((whole - PICTURE)[seam])
+
+
+def test_a_hole_larger_than_a_tile(small_tiles):
+    ramp = np.add.outer(np.linspace(0, 100, 700), np.zeros(40))
+    mask = np.zeros(ramp.shape, bool)
+    mask[50:650] = True
+    small_tiles()
+    result = inpaint(ramp, mask, n_iter=4)
+    assert abs(np.diff(result, axis=0)).max() < 2
+    assert abs(result - ramp).max() < 25
+
+
+def test_a_long_signal(rng, small_tiles):
+    x = ndimage.gaussian_filter1d(rng.normal(0, 9, 50_000), 9) + rng.normal(size=50_000)
+    whole = denoise(x, level=7)
+    small_tiles()
+    tiled = denoise(x, level=7)
+    assert np.std(tiled - whole) < 0.05
+    assert_array_equal(denoise(x, level=7, n_jobs=2), tiled)
+
+
+@pytest.mark.parametrize(
+    "restorer", [QWPDenoiser(method="hard"), SBIInpainter(lam=1, n_iter=1)]
+)
+def test_a_memory_mapped_batch_is_read_in_blocks(rng, tmp_path, restorer):
+    np.save(tmp_path / "X.npy", rng.integers(256, size=(100_000, 32), dtype=np.uint8))
+    X = np.load(tmp_path / "X.npy", mmap_mode="r")
+    tracemalloc.start()
+    result = restorer.fit_transform(X)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.9 * result.nbytes
+    assert_allclose(result[-3:], restorer.transform(np.array(X[-3:])))

@@ -1,0 +1,51 @@
+"""Batches, tiles and grid searches on a cluster of two local processes."""
+
+import pytest
+from joblib import parallel_config
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
+
+from skqwp import QWPDenoiser, QWPFeatures, SBIInpainter
+from skqwp.restoration import windows
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def client():
+    cluster = distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    )  # fmt: skip
+    with cluster, distributed.Client(cluster) as client:
+        yield client
+
+
+@pytest.mark.parametrize(
+    ("estimator", "shape"),
+    [
+        (QWPDenoiser(), (60, 32, 32)),
+        (QWPDenoiser(), (1, 500, 100)),
+        (SBIInpainter(n_iter=2, sigma=1), (1, 40_000)),
+        (QWPFeatures(statistics="energy"), (600, 4096)),
+    ],
+    ids=["batch", "tiles", "long signal", "features"],
+)
+def test_workers_give_the_serial_result(client, rng, monkeypatch, estimator, shape):
+    monkeypatch.setattr(windows, "TILE_VALUES", 2**14)
+    X = rng.normal(size=shape).cumsum(axis=1)
+    expected = clone(estimator).fit_transform(X)
+    with parallel_config("dask"), distributed.get_task_stream(client) as tasks:
+        result = clone(estimator).set_params(n_jobs=-1).fit_transform(X)
+    assert tasks.data
+    assert_array_equal(result, expected)
+
+
+def test_a_grid_search(client, rng):
+    X = rng.normal(size=(4, 256)).cumsum(axis=1)
+    search = GridSearchCV(QWPDenoiser(), {"threshold_rank": [0.5, 0.9]}, cv=2)
+    expected = search.fit(X).cv_results_["mean_test_score"]
+    with parallel_config("dask"):
+        search.set_params(n_jobs=-1).fit(X)
+    assert_allclose(search.cv_results_["mean_test_score"], expected)

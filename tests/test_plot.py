@@ -1,0 +1,89 @@
+import importlib
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from skqwp import PacketTransform, plot
+
+SIGNALS, IMAGES = PacketTransform(256, level=3), PacketTransform((32, 48), level=2)
+
+
+@pytest.fixture(autouse=True)
+def ax():
+    plt.switch_backend("agg")
+    yield plt.subplots()[1]
+    plt.close("all")
+
+
+def test_waveforms_and_spectra_have_a_line_for_each_band(ax):
+    assert len(plot.waveforms(SIGNALS)) == 16
+    lines = plot.spectra(SIGNALS, sampling_rate=100, ax=ax)
+    for line, band in zip(lines, SIGNALS.bands(), strict=True):
+        assert line.axes is ax
+        assert (
+            band.low <= line.get_xdata()[line.get_ydata().argmax()] / 100 <= band.high
+        )
+
+
+@pytest.mark.parametrize("tree", [0, 1])
+def test_the_grid_shows_the_transform_s_waveforms(tree):
+    cell = plot.waveform_grid(IMAGES, tree=tree).get_array()[24:48, 48:72]
+    packet = np.roll(IMAGES.waveform((tree, 1, 2)), 12, (0, 1))[:24, :24]
+    assert_allclose(cell, packet.real / abs(packet).max(), atol=1e-12)
+
+
+@pytest.mark.parametrize("basis", ["level", "wavelet"])
+def test_tiles_cover_the_half_plane(basis):
+    boxes = [path.get_extents() for path in plot.tiling(IMAGES, basis).get_paths()]
+    assert sum(box.width * box.height for box in boxes) == pytest.approx(0.5)
+    boxes = [path.get_extents() for path in plot.tiling(SIGNALS, basis).get_paths()]
+    assert sum(box.width for box in boxes) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("hertz", [9, 22, 34, 47])
+def test_a_burst_is_drawn_at_its_time_and_frequency(hertz):
+    t = np.arange(256) / 100
+    burst = np.exp(-(((t - 1.2) / 0.2) ** 2)) * np.cos(2 * np.pi * hertz * t)
+    image = plot.time_frequency(SIGNALS, burst, sampling_rate=100)
+    energy, (_, duration, _, top) = image.get_array() ** 2, image.get_extent()
+    row, column = np.average(np.indices(energy.shape).reshape(2, -1), 1, energy.ravel())
+    assert (row + 0.5) / 8 * top == pytest.approx(hertz, abs=3.2)
+    assert (column + 0.5) / 32 * duration == pytest.approx(1.2, abs=0.045)
+
+
+def test_a_grating_fills_the_bar_of_its_angle():
+    rows, columns = np.indices((64, 64))
+    grating = np.cos(2 * np.pi * (18 * columns - 14 * rows) / 64)
+    bars = plot.direction_energy(PacketTransform((64, 64), level=3), grating)
+    assert max(bars, key=lambda bar: bar.get_height()).get_x() == -40
+
+
+@pytest.mark.parametrize("shape", [(40,), (8, 5), (8, 5, 3)])
+def test_before_and_after_report_the_damage(shape):
+    clean = np.linspace(0, 1, np.prod(shape)).reshape(shape)
+    artists = plot.before_after(
+        np.where(clean < 0.5, np.nan, clean), clean + 0.1, clean
+    )
+    titles = [artist.axes.get_title() for artist in artists]
+    assert titles == ["before, 50% missing", "after, 20.0 dB"]
+
+
+def test_bad_input(ax):
+    with pytest.raises(ValueError, match="of signals"):
+        plot.waveforms(IMAGES)
+    with pytest.raises(ValueError, match="tree=2"):
+        plot.waveform_grid(IMAGES, tree=2)
+    with pytest.raises(ValueError, match="sampling_rate=0"):
+        plot.tiling(SIGNALS, sampling_rate=0)
+    with pytest.raises(ValueError, match="pair of axes"):
+        plot.before_after([1, 2], [1, 2], ax=ax)
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    monkeypatch.delitem(sys.modules, "skqwp.plot")
+    with pytest.raises(ModuleNotFoundError, match=r"skqwp\[plot\]"):
+        importlib.import_module("skqwp.plot")
