@@ -125,7 +125,7 @@ def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | 
     part = source.survey()
     with threads(1):
         gaps = np.isnan(part).any()
-        sigma = gapped_sigma(part) if gaps else Noise.of(part, None).sigma()
+        sigma = gapped_sigma(part) if gaps else Noise.of(part).sigma()
     return float(sigma[0, 0]) if channel_axis is None else sigma[0]
 
 

@@ -180,9 +180,10 @@ class SBIInpainter(Restorer):
                 cg_iter=self.cg_iter,
                 basis=self.basis,
             )
+            support = None if kernel is None else kernel.shape
             levels = deep_levels(shape, inpainting.DEEPEST[len(shape)])
             return inpainting.AdaptiveInpainting(
-                *self._geometry(shape, inpainting.ORDERS[len(shape)], levels, kernel),
+                *self._geometry(shape, inpainting.ORDERS[len(shape)], levels, support),
                 damage,
                 self._count("n_iter", inpainting.N_ITER[len(shape)]),
             )
@@ -192,8 +193,9 @@ class SBIInpainter(Restorer):
             )
         basis = "level" if self.basis is None else self.basis
         check_option("basis", basis, BASES)
+        support = None if kernel is None else bregman.blur_margins(kernel)
         return bregman.SplitBregman(
-            *self._geometry(shape, PAPER_ORDER, default_levels(shape), kernel),
+            *self._geometry(shape, PAPER_ORDER, default_levels(shape), support),
             damage,
             basis,
             None if self.lam is None else check_positive("lam", self.lam),

@@ -171,15 +171,14 @@ class Restorer(_TableRestorer, auto_wrap_output_keys=None):  # type: ignore[call
         return Source(check_samples(self, X, reset=reset).values)
 
     def _geometry(
-        self, shape: Shape, order: int, levels: Shape, kernel: Array | None = None
+        self, shape: Shape, order: int, levels: Shape, support: Shape | None = None
     ) -> tuple[Layout, int]:
         """Return the layout and the order, given the method's defaults."""
         check_option("boundary", self.boundary, BOUNDARIES)
         if self.level is not None:
             levels = check_levels(self.level, shape)
-        support = (1,) * len(shape) if kernel is None else kernel.shape
         order = order if self.order is None else check_order(self.order)
-        return make_layout(levels, support, self.boundary), order
+        return make_layout(levels, support or (1,) * len(shape), self.boundary), order
 
     def _record(self, method: Any) -> None:
         levels = method.layout.levels

@@ -6,13 +6,13 @@ from math import prod
 import numpy as np
 
 from skqwp.packets.aliases import Array, Kind, Shape
-from skqwp.packets.axis import Axis, get_axis
 from skqwp.packets.blocks import Block, blocks, thread_map
+from skqwp.packets.routes import get_route
 
-# Real values a block: with its temporaries, about a core's second-level cache.
-BLOCK_VALUES = 2**15
-# Fewer columns than this starve the matrix products.
-BLOCK_COLUMNS = 16
+# By number of axes, the values in a block of samples: with its temporaries, about a
+# core's second-level cache.
+BLOCK_VALUES = {1: 2**16, 2: 2**15}
+BLOCK_COLUMNS, MOST_VALUES = 16, 2**21
 
 
 @dataclass(frozen=True)
@@ -74,112 +74,60 @@ class Plan:
         """Return the coefficients of `x`."""
         batch = x.shape[: -self.ndim]
         x = x.reshape(-1, *self.shape)
-        dtype = np.result_type(x, np.complex64) if self.kind == "qwp" else x.dtype
-        z = np.empty((len(x), *self.coef_shape), dtype)
-        axes = self._axes(x.dtype)
-        if self.ndim == 1:
-            self._analyse_rows(axes[0], x, z)
-        else:
-            thread_map(
-                lambda some: self._analyse_images(axes, x[some], z[some]),
-                blocks((len(x),), BLOCK_VALUES // prod(self.shape)),
-            )
+        dtype = np.result_type(x, np.complex64)
+        route = get_route(self.shape, self.order, self.levels, dtype)
+        z = np.empty(
+            (len(x), *self.coef_shape), dtype if self.kind == "qwp" else x.dtype
+        )
+
+        def run(block: Block) -> None:
+            if self.kind == "qwp":
+                route.analyse(x[block], z[block])
+                return
+            trees = np.empty((len(x[block]), *self._tree_shape), dtype)
+            route.analyse(x[block], trees)
+            trees *= self._weights
+            z[block] = trees.real if self.ndim == 1 else trees.real.mean(axis=1)
+
+        thread_map(run, self._blocks(len(x)))
         return z.reshape(*batch, *self.coef_shape)
 
     def inverse(self, z: Array) -> Array:
         """Return the real part of the adjoint over the frame bound."""
         batch = z.shape[: -len(self.coef_shape)]
         z = z.reshape(-1, *self.coef_shape)
+        dtype = np.result_type(z, np.complex64)
+        route = get_route(self.shape, self.order, self.levels, dtype)
         x = np.empty((len(z), *self.shape), z.real.dtype)
-        axes = self._axes(x.dtype)
-        if self.ndim == 1:
-            self._synthesise_rows(axes[0], z, x)
-        else:
-            thread_map(
-                lambda some: self._synthesise_images(axes, z[some], x[some]),
-                blocks((len(x),), BLOCK_VALUES // prod(self.shape)),
-            )
+
+        def run(block: Block) -> None:
+            if self.kind == "qwp":
+                route.synthesise(z[block], x[block], 1 / self.frame_bound)
+                return
+            part = z[block] if self.ndim == 1 else z[block][:, None]
+            route.synthesise(part * self._weights.conj(), x[block], 1 / self.ndim)
+
+        thread_map(run, self._blocks(len(x)))
         return x.reshape(*batch, *self.shape)
 
-    def _axes(self, dtype: np.dtype) -> list[Axis]:
-        return [
-            get_axis(length, self.order, level, dtype)
-            for length, level in zip(self.shape, self.levels, strict=True)
-        ]
+    @property
+    def _tree_shape(self) -> Shape:
+        return replace(self, kind="qwp").coef_shape
 
-    # Along an axis z = y − ic, with y the coefficients of ψ and c those of φ.
+    @property
+    def _weights(self) -> Array:
+        """A real kind is the real part of the trees' mean, under these weights.
 
-    def _analyse(self, axis: Axis, x: Array) -> Array:
-        z = axis.analyse(x)
-        return z if self.kind == "qwp" else z.real if self.kind == "wp" else -z.imag
+        With y the coefficients of ψ and c those of φ, a signal's are y − ic. The real
+        parts of an image's two trees are y − c and y + c.
+        """
+        if self.ndim == 1:
+            return np.array(1 if self.kind == "wp" else 1j, np.complex64)
+        signs = [1 if self.kind == "wp" else -1, 1]
+        return np.array(signs, np.complex64).reshape(2, 1, 1, 1, 1)
 
-    def _synthesise(self, axis: Axis, z: Array) -> Array:
-        if self.kind != "qwp":
-            z = z * axis.complex.type(1 if self.kind == "wp" else -1j)
-        return axis.synthesise(z)
-
-    def _analyse_rows(self, axis: Axis, x: Array, out: Array) -> None:
-        def run(rows: Block) -> None:
-            z = self._analyse(axis, x[rows].swapaxes(-2, -1))
-            out[rows] = np.moveaxis(z, -1, -3)
-
-        thread_map(run, _column_blocks(x.shape[:-1], x.shape[-1]))
-
-    def _synthesise_rows(self, axis: Axis, z: Array, out: Array) -> None:
-        def run(rows: Block) -> None:
-            x = self._synthesise(axis, np.moveaxis(z[rows], -3, -1))
-            np.multiply(x.swapaxes(-2, -1), 1 / self.frame_bound, out=out[rows])
-
-        thread_map(run, _column_blocks(out.shape[:-1], out.shape[-1]))
-
-    # Rows go first. Then the real and imaginary parts of their coefficients go down
-    # the columns as real data, giving a and b; the two trees are a + ib and a − ib.
-
-    def _analyse_images(self, axes: list[Axis], x: Array, out: Array) -> None:
-        rows = np.empty(self._row_shape(len(x)), out.dtype)
-        self._analyse_rows(axes[1], x, rows)
-
-        def run(block: Block) -> None:
-            images, bands, places = block
-            columns = rows[images, :, bands, places]
-            real = columns.reshape(*columns.shape[:2], -1).view(x.dtype)
-            z = self._analyse(axes[0], real)
-            target = out[images][..., bands, :, places].swapaxes(-3, -2)
-            if self.has_trees:
-                z = z.reshape(*z.shape[:3], *columns.shape[2:], 2)
-                a, ib = z[..., 0], 1j * z[..., 1]
-                np.add(a, ib, out=target[:, 0])
-                np.subtract(a, ib, out=target[:, 1])
-            else:
-                target[...] = z.reshape(target.shape)
-
-        thread_map(run, self._image_blocks(len(x)))
-
-    def _synthesise_images(self, axes: list[Axis], z: Array, out: Array) -> None:
-        rows = np.empty(self._row_shape(len(z)), z.dtype)
-
-        def run(block: Block) -> None:
-            images, bands, places = block
-            source = z[images][..., bands, :, places].swapaxes(-3, -2)
-            if self.has_trees:
-                plus, minus = source[:, 0], source[:, 1]
-                source = np.empty((*plus.shape, 2), z.dtype)
-                np.add(plus, minus, out=source[..., 0])
-                np.multiply(minus - plus, 1j, out=source[..., 1])
-            real = self._synthesise(axes[0], source.reshape(*source.shape[:3], -1))
-            target = rows[images, :, bands, places]
-            target[...] = real.view(z.dtype).reshape(target.shape)
-
-        thread_map(run, self._image_blocks(len(z)))
-        self._synthesise_rows(axes[1], rows, out)
-
-    def _row_shape(self, n_images: int) -> Shape:
-        return n_images, self.shape[0], self.n_bands[1], self.band_shape[1]
-
-    def _image_blocks(self, n_images: int) -> list[Block]:
-        columns = (n_images, self.n_bands[1], self.band_shape[1])
-        return _column_blocks(columns, self.shape[0])
-
-
-def _column_blocks(columns: Shape, length: int) -> list[Block]:
-    return blocks(columns, max(BLOCK_COLUMNS, BLOCK_VALUES // length))
+    def _blocks(self, n_samples: int) -> list[Block]:
+        size = BLOCK_VALUES[self.ndim] // prod(self.shape)
+        if self.ndim == 1:  # long signals too go together, or they starve the products
+            size = max(size, min(BLOCK_COLUMNS, MOST_VALUES // self.shape[0]))
+        return blocks((n_samples,), size)

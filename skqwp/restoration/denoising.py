@@ -33,12 +33,15 @@ class Noise(NamedTuple):
     spectrum: Array
 
     @classmethod
-    def of(cls, x: Array, sigma: Array | None) -> "Noise":
+    def of(
+        cls, x: Array, sigma: Array | None = None, *, generous: bool = False
+    ) -> "Noise":
         """Describe white noise of a given `sigma`, or else estimate the noise."""
         units = Units.of(x, white_sigma(x) if sigma is None else sigma)
         if sigma is not None or x.ndim == 3:
             return cls(units, np.ones(units.scale.shape))
-        return cls(units, noise_spectrum(units.convert(x)).clip(LEAST_POWER))
+        spectrum = noise_spectrum(units.convert(x), generous=generous)
+        return cls(units, spectrum.clip(LEAST_POWER))
 
     def sigma(self) -> Array:
         """Return the σ over all bands in the data's units, as ``(sample, channel)``."""
@@ -57,7 +60,7 @@ class AdaptiveDenoising:
     patches: bool
 
     def calibrate(self, x: Array) -> Noise:
-        return Noise.of(x, self.sigma)
+        return Noise.of(x, self.sigma, generous=True)
 
     def restore(self, x: Array, window: Window, noise: Noise, track: Track) -> Array:
         noisy = noise.units.convert(x).astype(working_dtype(x))

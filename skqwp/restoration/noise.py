@@ -24,16 +24,18 @@ QUIET_SHARE, QUIET_CELLS = 0.25, 48
 BLANK_SHARE = 0.1
 
 # Correlated noise and fine texture look alike. Each pair is where a sign of noise
-# starts to hold and where it holds fully, as seen on bundled photographs and textures.
+# starts to hold and where it holds fully. These and the constants below were set by
+# hand, from bundled photographs and textures and the camera crops of Nam et al.
 TILT = (1.6, 2.4)  # the median band over a weak one: white noise has none
-KURTOSIS = (3.0, 2.2)  # of the moduli: Gaussian noise has 1.5 to 2, detail has more
+KURTOSIS = (2.8, 2.4)  # of the moduli: Gaussian noise has 1.5 to 2, detail has more
 VARIANCE_SHARE = (0.25, 0.1)  # of the picture: a texture is most of it
 # A camera correlates only close pixels, so its noise levels off at low frequencies:
 # the most that power may grow from one ring of bands to the next, in brightness and in
 # colour, which cameras smooth further.
-RING_GROWTH = (2.2, 6.0)
-# A sensor's noise varies with brightness, and the quiet cells hold the least of it.
-SENSOR_EXCESS = (1.5, 3.0)
+RING_GROWTH = (1.7, 5.0)
+# A sensor's noise varies with brightness, and the quiet cells hold the least of it. So
+# a denoiser does well to assume this much more power, in brightness and in colour.
+SENSOR_EXCESS = (2.4, 5.0)
 
 
 class _Quiet(NamedTuple):
@@ -49,11 +51,12 @@ def white_sigma(x: Array) -> Array:
     return scale * np.sqrt(_floor(_measure(unit))[..., 0])
 
 
-def noise_spectrum(x: Array) -> Array:
+def noise_spectrum(x: Array, *, generous: bool) -> Array:
     """Return the spectrum of the noise: white, unless an image shows otherwise.
 
     The first channel should be brightness, on which that is judged. A signal's noise
-    counts as white, since a coloured spectrum is often the signal itself.
+    counts as white, since a coloured spectrum is often the signal itself. A
+    `generous` spectrum allows for a camera's noise in the places that are not measured.
     """
     quiet, ndim = _measure(x), x.ndim - 2
     floor = _floor(quiet).reshape(x.shape[:2] + (1,) * ndim)
@@ -62,7 +65,9 @@ def noise_spectrum(x: Array) -> Array:
         return floor
     ring = np.maximum(*np.indices((side, side))).ravel()
     belief = _belief(x[:, 0], quiet.power[:, 0], quiet.kurtosis[:, 0], ring)
-    power = _level_off(quiet.power, ring) * _by_channel(SENSOR_EXCESS, x)
+    power = _level_off(quiet.power, ring)
+    if generous:
+        power *= _by_channel(SENSOR_EXCESS, x)
     belief = belief[:, None, None, None]
     return floor ** (1 - belief) * power.reshape(*x.shape[:2], side, side) ** belief
 

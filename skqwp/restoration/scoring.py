@@ -37,7 +37,7 @@ def estimated_risk(restore: Restore, x: Array) -> Array:
     one can judge what was made of the other, however abrupt the denoiser is. The noise
     is always estimated here, so that the denoiser's own σ can be tuned.
     """
-    noise = Noise.of(survey(x, x.ndim - 2), None)
+    noise = Noise.of(survey(x, x.ndim - 2))
     probe = _draw_like(noise, x.shape)
     up, down = restore(x + PROBE * probe), restore(x - PROBE * probe)
     misfit = ((up - x) ** 2 + (down - x) ** 2) / 2 + probe * (up - down) / PROBE
