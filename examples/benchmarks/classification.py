@@ -136,16 +136,19 @@ def measure(method: str, problem: Problem, *, classify: bool) -> list[float]:
                 features, seconds = extract(method, problem.X, split[0])
             scores.append(accuracy(features, y, split) if classify else np.nan)
         means.append(np.mean(scores))
-        spread = f"± {np.std(scores):.1f}" if len(scores) > 1 else ""
+        result = f"{means[-1]:6.1f} %" if classify else ""
+        result += f" ± {np.std(scores):.1f}" if len(scores) > 1 else ""
         print(
-            f"{method:14}{name:24}{means[-1]:6.1f} % {spread:7}"
+            f"{method:14}{name:24}{result:16}"
             f"{features.shape[1]:7} columns{seconds:8.2f} s",
             flush=True,
         )
     return means
 
 
-def cylinder_bell_funnel(rng: np.random.Generator, n_samples: int) -> Split:
+def cylinder_bell_funnel(
+    rng: np.random.Generator, n_samples: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Saito's three shapes, with random onset, length and height, in unit noise."""
     y = np.arange(n_samples) % 3
     start = rng.integers(16, 33, (n_samples, 1))
@@ -202,7 +205,7 @@ def main() -> None:
         except ModuleNotFoundError as error:
             print(f"{method:14}skipped: {error.name} is not installed")
         else:
-            if len(problems) > 1:
+            if len(problems) > 1 and not options.time_only:
                 print(f"{method:14}{'mean':24}{np.mean(scores):7.2f} %")
 
 

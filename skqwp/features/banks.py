@@ -23,12 +23,11 @@ from skqwp.packets.plan import Plan
 class Design:
     """How finely the banks cover frequency and position."""
 
-    levels_per_octave: int
     n_bands: int  # the lowest bands of each level, along each axis
     density: int  # responses in every 2**level samples
     envelope_density: int
     envelope_gap: int  # levels between a band and the first bands of its envelope
-    paddings: tuple[Padding, ...]  # for whole levels, then for those in between
+    paddings: tuple[Padding, ...]  # one for each level of an octave, the whole first
     deepest: int  # the default level of a long axis
 
 
@@ -36,8 +35,22 @@ class Design:
 # Padding with the mean suits noise-like signals and padding with the end value suits
 # shapes, so a signal's levels take turns.
 DESIGNS = {
-    1: Design(2, 8, 16, 2, 0, ("constant", "edge"), deepest=10),
-    2: Design(1, 4, 1, 1, 1, ("symmetric",), deepest=5),
+    1: Design(
+        n_bands=8,
+        density=16,
+        envelope_density=2,
+        envelope_gap=0,
+        paddings=("constant", "edge"),
+        deepest=10,
+    ),
+    2: Design(
+        n_bands=4,
+        density=1,
+        envelope_density=1,
+        envelope_gap=1,
+        paddings=("symmetric",),
+        deepest=5,
+    ),
 }
 MIN_POSITIONS = 8  # fewer would leave little to pool
 
@@ -159,7 +172,7 @@ def sliding_banks(
 ) -> list[SlidingBank]:
     """Return a bank for each level down to `levels`; an axis stops at its own."""
     design, banks = DESIGNS[len(shape)], []
-    count = design.levels_per_octave
+    count = len(design.paddings)
     for step in range(count, count * max(levels) + 1):
         axes = []
         for length, deepest in zip(shape, levels, strict=True):

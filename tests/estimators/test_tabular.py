@@ -39,9 +39,12 @@ def estimator(request):
     return clone(request.param)
 
 
-@estimator_checks.parametrize_with_checks(ESTIMATORS + VARIANTS)
-def test_scikit_learn_checks(estimator, check):
-    check(estimator)
+@pytest.mark.parametrize("estimator", ESTIMATORS + VARIANTS, ids=repr)
+def test_scikit_learn_checks(estimator):
+    results = estimator_checks.check_estimator(estimator, on_skip=None)
+    skipped = {r["check_name"] for r in results if r["status"] != "passed"}
+    assert skipped <= {"check_array_api_input"}  # it runs only under SCIPY_ARRAY_API
+    assert len(results) > 40
 
 
 # The set_output checks mix arrays and tables on purpose.
