@@ -171,6 +171,7 @@ class SBIInpainter(Restorer):
     def _build(self, source: Source) -> Method:
         shape, kernel = source.shape, parameters.check_kernel(self.kernel, source.shape)
         damage = Damage(kernel, parameters.check_sigma(self.sigma, source.n_channels))
+        support = None if kernel is None else kernel.shape
         if self._method_name() == "adaptive":
             parameters.check_unused(
                 "with method='adaptive'",
@@ -180,7 +181,6 @@ class SBIInpainter(Restorer):
                 cg_iter=self.cg_iter,
                 basis=self.basis,
             )
-            support = None if kernel is None else kernel.shape
             levels = deep_levels(shape, inpainting.DEEPEST[len(shape)])
             return inpainting.AdaptiveInpainting(
                 *self._geometry(shape, inpainting.ORDERS[len(shape)], levels, support),
@@ -193,7 +193,6 @@ class SBIInpainter(Restorer):
             )
         basis = "level" if self.basis is None else self.basis
         check_option("basis", basis, BASES)
-        support = None if kernel is None else bregman.blur_margins(kernel)
         return bregman.SplitBregman(
             *self._geometry(shape, PAPER_ORDER, default_levels(shape), support),
             damage,

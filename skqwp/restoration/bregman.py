@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp.packets.aliases import Array, Shape
+from skqwp.packets.aliases import Array
 from skqwp.packets.bases import decompose, reconstruct
 from skqwp.packets.plan import Plan
 from skqwp.restoration.colour import mix, unmix
@@ -28,11 +28,6 @@ from skqwp.restoration.windows import Layout, Window, whole_window
 LAM_PER_VARIANCE, LEAST_LAM, THRESHOLD = 1.5, 4e-5, 1.0
 N_ITER, CG_ITER = 50, 30
 CG_TOLERANCE = 1e-12  # only an exact solution ends the steps early
-
-
-def blur_margins(kernel: Array) -> Shape:
-    """Under blur the margins are free, and the penalty tilts narrow ones to meet."""
-    return tuple(side + 32 for side in kernel.shape)
 
 
 class Weights(NamedTuple):

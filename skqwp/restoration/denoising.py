@@ -67,7 +67,9 @@ class AdaptiveDenoising:
         plan = Plan(window.shape, self.order, self.layout.levels)
         estimate = shrink_passes(noisy, noise.spectrum, plan, track)
         if self.patches:
-            estimate = refine(noisy, estimate, noise.spectrum)
+            # Mirrored patches would repeat their noise.
+            inside = window.inside((0,) * plan.ndim)
+            estimate[inside] = refine(noisy[inside], estimate[inside], noise.spectrum)
         return x + noise.units.revert(estimate - noisy)
 
 

@@ -30,8 +30,12 @@ class Gain(NamedTuple):
         first = self.local @ local.reshape(*batch, n_inputs, -1)
         by_band = first.reshape(*batch, -1, n_bands, n_positions)
         by_band += _affine(self.traits, traits)[..., None]
-        second = _affine(self.hidden, np.maximum(first, 0, out=first))
-        return first, second, _affine(self.output, np.maximum(second, 0, out=second))
+        second = _affine(self.hidden, _rectify(first))
+        return first, second, _affine(self.output, _rectify(second))
+
+
+def _rectify(values: Array) -> Array:
+    return values.clip(0, np.inf, out=values)  # three times as fast as `maximum` with 0
 
 
 def _affine(weights: Array, inputs: Array) -> Array:

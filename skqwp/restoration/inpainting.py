@@ -26,7 +26,7 @@ from skqwp.restoration.grouping import Grouping
 from skqwp.restoration.kriging import krige
 from skqwp.restoration.ridge import blend
 from skqwp.restoration.shrinkage import View, make_views
-from skqwp.restoration.units import Units, deviation, working_dtype
+from skqwp.restoration.units import Units, axes, deviation, working_dtype
 from skqwp.restoration.windows import Layout, Window
 
 # These constants come from coarse searches on crops of photographs and on generated
@@ -35,7 +35,8 @@ from skqwp.restoration.windows import Layout, Window
 ORDERS, DEEPEST, N_ITER = {1: 4, 2: 2}, {1: 8, 2: 5}, {1: 60, 2: 36}
 # The views that take turns: a share of the level, and an increase of the order.
 CYCLE = ((1, 4), (0.6, 0), (0.8, 2), (0.4, 0))
-# The assumed noise starts and ends at these shares of the data's deviation.
+# The assumed noise starts and ends at these shares of the data's deviation. It ends
+# higher under real noise, and when more than half the values are missing.
 FIRST_SIGMA, LAST_SIGMA = 1.5, {1: 0.005, 2: 0.08}
 LEAST_NOISE = 1e-3  # a blur is never inverted exactly
 MEMORY = 0.9  # of the Bregman variable; below 1 it settles although the views change
@@ -48,7 +49,7 @@ CLOSING = {
     1: (Grouping(24, 32, 8, 256),) * 2,
     2: (Grouping(9, 32, 7, 8), Grouping(7, 32, 6, 8)) * 3,
 }
-CLOSING_VARIANCE = 0.7  # over the peak of the noise that the data step lets in
+CLOSING_VARIANCE = 0.8  # over the peak of the noise that the data step lets in
 # A last data step, at this share of the last σ, returns what the data is sure of.
 FINAL_SIGMA = 0.2
 
@@ -56,6 +57,7 @@ FINAL_SIGMA = 0.2
 class Scales(NamedTuple):
     units: Units
     noise: Array  # each channel's σ in those units
+    last: Array  # the σ that the last step assumes
 
 
 @dataclass(frozen=True)
@@ -72,17 +74,18 @@ class AdaptiveInpainting:
         noise = self.damage.relative_noise(x, units.scale)
         if self.damage.kernel is not None:
             noise = noise.clip(LEAST_NOISE)
-        return Scales(units, noise.astype(working_dtype(x)))
+        missing = np.isnan(x).mean((1, *axes(x)), keepdims=True)
+        scarcity = np.sqrt(0.5 / (1 - missing.clip(0.5, 0.95)))
+        last = np.hypot(LAST_SIGMA[x.ndim - 2] * scarcity, noise.mean(1, keepdims=True))
+        return Scales(units, *(v.astype(working_dtype(x)) for v in (noise, last)))
 
     def restore(self, x: Array, window: Window, scales: Scales, track: Track) -> Array:
-        (units, noise), damage = scales, self.damage
+        (units, noise, last), damage = scales, self.damage
         if damage.keeps_known and not np.isnan(x[window.core]).any():
             return x
         known = damage.known(x, window)
         start = smooth_fill(units.scaled(x)).astype(noise.dtype)
         blur = damage.blur(window.shape, noise.dtype)
-        typical = noise.mean(axis=1, keepdims=True)
-        last = np.hypot(LAST_SIGMA[x.ndim - 2], typical)
         data = Consistency(start, known, blur, noise, last)
         sigmas = np.geomspace(np.maximum(FIRST_SIGMA, last), last, self.n_iter)
         v, b = self._anneal(data, units.rotation, track(sigmas.astype(noise.dtype)))

@@ -60,19 +60,25 @@ def condition(groups: Array, patches: Array, seen: Array, nugget: float) -> Arra
     """Return each patch's mean under its group's Gaussian, given its `seen` values."""
     mean = groups.mean(axis=1, keepdims=True)
     centred = groups - mean
+    # Seen values go first, and the rest is cut off or zeroed.
+    counts = seen.sum(axis=1, keepdims=True)
+    first = (
+        np.arange(len(seen))[:, None],
+        np.argsort(~seen, kind="stable")[:, : counts.max()],
+    )
+    valid = (np.arange(counts.max()) < counts).astype(groups.dtype)[..., None]
+    basis = centred.swapaxes(1, 2)[first] * valid
+    target = (patches - mean[:, 0])[first][..., None] * valid
+    transposed = basis.swapaxes(1, 2)
     # The system is as large as the seen values or the group, whichever are fewer.
-    counts = seen.sum(axis=1)
-    order = np.argsort(~seen, axis=1, kind="stable")[:, None, : counts.max()]
-    valid = np.arange(counts.max()) < counts[:, None, None]
-    basis = np.take_along_axis(centred, order, axis=2) * valid
-    target = np.take_along_axis(patches[:, None] - mean, order, axis=2) * valid
-    target, transposed = target.swapaxes(1, 2), basis.swapaxes(1, 2)
-    few = basis.shape[2] < basis.shape[1]
-    gram = transposed @ basis if few else basis @ transposed
-    ridge = nugget * np.einsum("gii->g", gram) / counts + np.finfo(gram.dtype).eps ** 2
-    np.einsum("gii->gi", gram)[...] += ridge[:, None]
+    few = basis.shape[1] < basis.shape[2]
+    gram = basis @ transposed if few else transposed @ basis
+    diagonal = np.einsum("gii->gi", gram)
+    diagonal += (
+        nugget * diagonal.sum(1, keepdims=True) / counts + np.finfo(gram.dtype).eps ** 2
+    )
     if few:
-        weights = basis @ np.linalg.solve(gram, target)
+        weights = transposed @ np.linalg.solve(gram, target)
     else:
-        weights = np.linalg.solve(gram, basis @ target)
+        weights = np.linalg.solve(gram, transposed @ target)
     return (mean + weights.swapaxes(1, 2) @ centred)[:, 0]

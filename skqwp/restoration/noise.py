@@ -36,6 +36,7 @@ RING_GROWTH = (1.7, 5.0)
 # A sensor's noise varies with brightness, and the quiet cells hold the least of it. So
 # a denoiser does well to assume this much more power, in brightness and in colour.
 SENSOR_EXCESS = (2.4, 5.0)
+UNEVEN = (1.55, 1.95)  # the kurtosis from which, and at which fully, it varies so
 
 
 class _Quiet(NamedTuple):
@@ -64,23 +65,27 @@ def noise_spectrum(x: Array, *, generous: bool) -> Array:
     if ndim == 1 or quiet.power.shape[-1] < side**2:
         return floor
     ring = np.maximum(*np.indices((side, side))).ravel()
-    belief = _belief(x[:, 0], quiet.power[:, 0], quiet.kurtosis[:, 0], ring)
+    kurtosis = quiet.kurtosis[:, 0, (ring >= 1) & (ring <= 3)].mean(axis=1)
+    belief = _belief(x[:, 0], quiet.power[:, 0], kurtosis)
     power = _level_off(quiet.power, ring)
     if generous:
-        power *= _by_channel(SENSOR_EXCESS, x)
+        uneven = _ramp(kurtosis, UNEVEN)[:, None, None]
+        power *= _by_channel(SENSOR_EXCESS, x) ** uneven
     belief = belief[:, None, None, None]
     return floor ** (1 - belief) * power.reshape(*x.shape[:2], side, side) ** belief
 
 
-def _belief(x: Array, power: Array, kurtosis: Array, ring: Array) -> Array:
+def _belief(x: Array, power: Array, kurtosis: Array) -> Array:
     """How far, from 0 to 1, each picture's quiet cells look like correlated noise."""
     tiny = np.finfo(float).tiny
     weak, median = np.quantile(power, [0.1, 0.5], axis=1)
-    low = kurtosis[:, (ring >= 1) & (ring <= 3)].mean(axis=1)
     share = power[:, 1:].mean(axis=1) / (x.var(axis=(1, 2)) + tiny)
-    signs = [(median / (weak + 1e-9 * median + tiny), TILT), (low, KURTOSIS)]
-    signs.append((share, VARIANCE_SHARE))
-    return np.prod([((v - no) / (yes - no)).clip(0, 1) for v, (no, yes) in signs], 0)
+    tilt = median / (weak + 1e-9 * median + tiny)
+    return _ramp(tilt, TILT) * _ramp(kurtosis, KURTOSIS) * _ramp(share, VARIANCE_SHARE)
+
+
+def _ramp(values: Array, ends: tuple[float, float]) -> Array:
+    return ((values - ends[0]) / (ends[1] - ends[0])).clip(0, 1)
 
 
 def _level_off(power: Array, ring: Array) -> Array:

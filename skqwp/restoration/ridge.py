@@ -1,7 +1,7 @@
 """Non-local denoising: each patch becomes a blend of the noisy patches most like it.
 
 A pilot estimate finds the similar patches, and ridge regression on it gives the blend.
-That is the second step of Herbreteau and Kervrann's NL-Ridge.
+That is the second step of Herbreteau and Kervrann's NL-Ridge, here in several rounds.
 """
 
 from collections.abc import Sequence
@@ -19,23 +19,48 @@ from skqwp.restoration.grouping import (
 )
 from skqwp.restoration.units import axes
 
-# By number of axes. Patches of several sizes err differently, so their mean gains.
-GROUPINGS = {
-    1: (Grouping(24, 32, 6, 512),),
-    2: (Grouping(6, 48, 5, 8), Grouping(10, 72, 6, 12)),
+# By number of axes: the groups of each round, and the share of the noise variance that
+# it assumes. Gentle rounds with patches of several sizes beat one full round, since
+# each averages over other neighbours. From coarse searches, like the shares below.
+_SMALL, _MEDIUM, _LARGE = (
+    Grouping(6, 32, 5, 6),
+    Grouping(8, 40, 6, 8),
+    Grouping(11, 48, 7, 10),
+)
+ROUNDS = {
+    1: ((Grouping(32, 32, 8, 512), 0.3), (Grouping(16, 32, 5, 256), 0.15)),
+    2: (
+        (_MEDIUM, 0.25),
+        (_LARGE, 0.16),
+        (_SMALL, 0.11),
+        (_LARGE, 0.09),
+        (_MEDIUM, 0.07),
+    ),
 }
-PILOT_SHARE = {1: 0.6, 2: 0.0}
-RIDGE = 1.1  # over the energy of the noise in a patch
+PILOT_STEP = 0.65  # how far the pilot follows each round's estimate
+FEEDBACK = 0.1  # the share of what a round removed that the next one sees again
+PILOT_SHARE = 0.5  # in the result, where the pilot is as good as the blend
 # Up to this many σ from the mean, each precision resolves the noise in a Gram matrix.
-SINGLE_RANGE, DOUBLE_RANGE = 100, 3e4
+SINGLE_RANGE, DOUBLE_RANGE = 200, 3e4
+# Inversion by halves pays above this size, and is accurate below this condition number.
+DIRECT_SIZE, BENIGN_CONDITION = 18, 5000
 
 
 def refine(x: Array, pilot: Array, spectrum: Array) -> Array:
     """Return a better estimate of the clean `x` than `pilot`."""
     # Noise is independent between patches, so its spectrum within one does not matter.
     variances, ndim = spectrum.mean(axes(x)), x.ndim - 2
-    blended = np.mean([blend(x, pilot, variances, g) for g in GROUPINGS[ndim]], axis=0)
-    return blended + PILOT_SHARE[ndim] * (pilot - blended)
+    noisy, guide = x, pilot
+    for grouping, share in ROUNDS[ndim]:
+        estimate = blend(noisy, guide, share * variances, grouping)
+        guide = guide + PILOT_STEP * (estimate - guide)
+        noisy = estimate + FEEDBACK * (x - estimate)
+    # Signals repeat themselves less, and only the pilot knew a coloured spectrum.
+    first = spectrum[:, :1]
+    coloured = np.ptp(first, axes(x), keepdims=True) > first.mean(
+        axes(x), keepdims=True
+    )
+    return estimate + PILOT_SHARE * (coloured | (ndim == 1)) * (pilot - estimate)
 
 
 def blend(x: Array, pilot: Array, variances: Array, grouping: Grouping) -> Array:
@@ -59,7 +84,7 @@ def _blend_sample(
         groups = nearest(guides[0], search.leaders, grouping.size, itself=True)
         sums = []
         for values, guide, variance in zip(noisy, guides, variances, strict=True):
-            shares = regress(guide[groups], RIDGE * variance * guide.shape[1])
+            shares = regress(guide[groups], variance * guide.shape[1])
             weights = 1 / np.einsum("gij,gij->gi", shares, shares)  # the noise it keeps
             sums.append(search.sums(groups, shares @ values[groups], weights))
         return np.stack(sums)
@@ -75,5 +100,25 @@ def regress(groups: Array, ridge: float) -> Array:
     gram = centred @ centred.swapaxes(1, 2)
     gram /= ridge
     gram += identity
+    # The trace bounds the condition number, which inversion by halves would square.
+    benign = np.einsum("gii->g", gram).max() < BENIGN_CONDITION
     # Of each patch's departure from the group's mean, the inverse is what to remove.
-    return identity + 1 / size - np.linalg.inv(gram)
+    return identity + 1 / size - (invert(gram) if benign else np.linalg.inv(gram))
+
+
+def invert(matrices: Array) -> Array:
+    """Invert positive definite matrices by halves: up to three times as fast."""
+    size = matrices.shape[-1]
+    if size <= DIRECT_SIZE:
+        return np.linalg.inv(matrices)
+    top, rest = slice(size // 2), slice(size // 2, size)
+    corner = invert(matrices[:, top, top])
+    link = matrices[:, rest, top] @ corner
+    inverse = np.empty_like(matrices)
+    inverse[:, rest, rest] = invert(
+        matrices[:, rest, rest] - link @ matrices[:, top, rest]
+    )
+    inverse[:, rest, top] = -inverse[:, rest, rest] @ link
+    inverse[:, top, rest] = inverse[:, rest, top].swapaxes(1, 2)
+    inverse[:, top, top] = corner - inverse[:, top, rest] @ link
+    return inverse

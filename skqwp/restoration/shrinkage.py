@@ -23,7 +23,7 @@ from skqwp.restoration.neighbours import get_bands, local_mean
 # strong coefficient is kept, however far it lies outside the training data.
 STRONG = 10.0
 # Coefficients a block, so that the gain function's layers stay in cache.
-BLOCK_SIZE = 4096
+BLOCK_SIZE = 8192
 
 
 class View(NamedTuple):

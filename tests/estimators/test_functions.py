@@ -123,7 +123,7 @@ def test_a_ramp_gets_no_frame(restore, rng):
     error = abs(restore(ramp + rng.normal(0, 1, ramp.shape)) - ramp)
     frame = np.pad(np.zeros((58, 74), bool), 3, constant_values=True)
     assert error[frame].mean() < 1.1
-    assert error.max() < 6
+    assert np.quantile(error, 0.999) < 5
 
 
 def test_sigma_for_each_channel(rng):

@@ -57,7 +57,8 @@ def test_signals_match_the_definition(rng, length, order, level, kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
-    ("shape", "level"), [((16, 24), (2, 3)), ((160, 8), (4, 1)), ((256, 288), (7, 2))]
+    ("shape", "level"),
+    [((16, 24), (2, 3)), ((272, 2), (4, 1)), ((4, 200), (1, 3)), ((256, 288), (7, 2))],
 )
 def test_images_match_the_definition(rng, shape, level, kind):
     x = rng.normal(size=shape)

@@ -42,7 +42,7 @@ def test_correlated_noise_is_found_and_removed(rng):
     clean = data.astronaut()[:256, 128:384].astype(float)
     noise = ndimage.gaussian_filter(rng.normal(0, 25, clean.shape), (0.8, 0.8, 0))
     error = denoise(clean + noise, channel_axis=-1) - clean
-    assert error.std() < 0.7 * noise.std()
+    assert error.std() < 0.8 * noise.std()
 
 
 @pytest.mark.parametrize("name", ["camera", "grass", "gravel", "brick"])

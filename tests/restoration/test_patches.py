@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from skqwp.restoration.grouping import Grouping, aggregate, make_searches, nearest
 from skqwp.restoration.kriging import condition
-from skqwp.restoration.ridge import regress
+from skqwp.restoration.ridge import invert, regress
 
 
 @pytest.mark.parametrize("itself", [True, False])
@@ -28,6 +28,13 @@ def test_the_leaders_patches_rebuild_a_sample(rng, shape):
 
     searches = make_searches(shape, Grouping(6, 8, 4, 5))
     assert_allclose(aggregate(estimate, searches, np.zeros_like(x)), x)
+
+
+@pytest.mark.parametrize("size", [5, 37, 72])
+def test_inversion_by_halves(rng, size):
+    factors = rng.normal(size=(3, size, size))
+    matrices = factors @ factors.swapaxes(1, 2) + np.eye(size)
+    assert_allclose(invert(matrices), np.linalg.inv(matrices), atol=1e-10)
 
 
 def test_regression_is_ridge_with_an_intercept(rng):
