@@ -1,5 +1,8 @@
 """Batches, tiles and grid searches on a cluster of two local processes."""
 
+import doctest
+from pathlib import Path
+
 import pytest
 from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
@@ -49,3 +52,12 @@ def test_a_grid_search(client, rng):
     with parallel_config("dask"):
         search.set_params(n_jobs=-1).fit(X)
     assert_allclose(search.cv_results_["mean_test_score"], expected)
+
+
+def test_the_manual_s_recipes_on_the_cluster(client):
+    page = Path(__file__).parents[1] / "docs" / "scale.md"
+    with distributed.get_task_stream(client) as tasks:
+        outcome = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
+    assert outcome.attempted
+    assert tasks.data
+    assert not outcome.failed

@@ -21,3 +21,8 @@ class PacketEstimator(TransformerMixin, BaseEstimator):
         tags.input_tags.three_d_array = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+    def _forget(self) -> None:
+        """Drop the last fit, so that one that fails halfway is not mixed with it."""
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)

@@ -62,6 +62,7 @@ class Restorer(_TableRestorer, auto_wrap_output_keys=None):  # type: ignore[call
         -------
         self
         """
+        self._forget()
         self._record(self._build(self._source(X, reset=True)))
         return self
 

@@ -54,11 +54,6 @@ class TabularEstimator(PacketEstimator, ABC):
         OneToOneFeatureMixin.get_feature_names_out(self, input_features)
         return self.feature_table_["name"].copy()
 
-    def _forget(self) -> None:
-        """Drop the last fit, so that one that fails halfway is not mixed with it."""
-        for name in [name for name in vars(self) if name.endswith("_")]:
-            delattr(self, name)
-
     def _channels_first_shape(self) -> Shape:
         """The shape of a fitted sample as ``(channels, *shape)``."""
         shape = list(self.sample_shape_)

@@ -39,9 +39,12 @@ def damaged(restorer, shape, seed=0):
     return X
 
 
-@estimator_checks.parametrize_with_checks(RESTORERS)
-def test_scikit_learn_checks(estimator, check):
-    check(estimator)
+@every_restorer
+def test_scikit_learn_checks(restorer):
+    results = estimator_checks.check_estimator(restorer, on_skip=None)
+    skipped = {r["check_name"] for r in results if r["status"] != "passed"}
+    assert skipped <= {"check_array_api_input"}  # it runs only under SCIPY_ARRAY_API
+    assert len(results) > 40
 
 
 @pytest.mark.filterwarnings("ignore:X (does not have valid|has) feature names")
