@@ -17,6 +17,7 @@ import skqwp
 from skqwp import plot
 
 NOISE = 0.1  # of the full range: about 25 grey levels of 255
+READ_ERRORS = OSError, ValueError, Image.DecompressionBombError, tifffile.TiffFileError
 LONGEST_SIDE = 1024  # larger pictures are cropped, to keep the first run short
 
 
@@ -65,7 +66,7 @@ def main() -> None:
     path = arguments.picture
     try:
         clean = data.chelsea() / 255 if path is None else crop(read_picture(path))
-    except (OSError, ValueError, Image.DecompressionBombError) as error:
+    except READ_ERRORS as error:
         raise SystemExit(f"Cannot read a picture from {path}: {error}") from None
     if not np.isfinite(clean).all() or min(clean.shape[:2]) < 2:
         raise SystemExit(f"{path} needs at least 2 x 2 pixels, and no NaN or infinity.")

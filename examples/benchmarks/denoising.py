@@ -16,10 +16,10 @@ from common import (
     read_bearings,
     run,
     table,
+    tuning_table,
 )
 from scipy import signal
 from skimage import data, restoration
-from sklearn.model_selection import GridSearchCV
 
 from skqwp import QWPDenoiser, denoise
 
@@ -147,15 +147,7 @@ def tuning(options: Options) -> None:
         "adaptive": {"sigma": [15, 20, 25, 30, 40], "level": [3, 5]},
         "nonlocal": {"sigma": [20, 25, 30]},
     }
-
-    def rows() -> Iterator[list[Any]]:
-        for method, grid in grids.items():
-            search = GridSearchCV(QWPDenoiser(method=method), grid, cv=2, n_jobs=2)
-            blind = search.fit(noisy).best_index_
-            truth = search.fit(noisy, clean).cv_results_["mean_test_score"]
-            yield [method, ", ".join(grid), truth[blind], truth.max(), truth.min()]
-
-    table(["method", "tuned", "chosen", "best", "worst"], rows())
+    tuning_table(QWPDenoiser, grids, noisy, clean)
 
 
 def speed(options: Options) -> None:

@@ -20,11 +20,11 @@ from common import (
     read_mask,
     run,
     table,
+    tuning_table,
 )
 from scipy import interpolate, ndimage, signal
 from skimage import color, data, draw, restoration
 from sklearn.datasets import load_sample_images
-from sklearn.model_selection import GridSearchCV
 
 from skqwp import SBIInpainter, inpaint
 
@@ -161,6 +161,18 @@ def blurred_gaps(options: Options) -> None:
     table(["", "paper, tuned by hand", "skqwp"], rows())
 
 
+def best(
+    peer: Callable[..., np.ndarray],
+    x: np.ndarray,
+    clean: np.ndarray,
+    name: str,
+    values: Any,
+) -> float:
+    """A peer gets a mirrored margin, and its best setting for each picture."""
+    padded = np.pad(x, 32, "symmetric")
+    return max(psnr(clean, peer(padded, **{name: v})[32:-32, 32:-32]) for v in values)
+
+
 def deblurring(options: Options) -> None:
     """Crops of blurred pictures in 8 bits, σ not given, mean PSNR in dB"""
     motion = np.zeros((9, 13))
@@ -169,27 +181,17 @@ def deblurring(options: Options) -> None:
     kernels = {"Gaussian": gaussian_kernel(13, 1.6), "motion": motion}
     scenes, crop = read_all(options.data / "Set12")[7:], np.s_[128:384, 128:384]
 
-    def best(
-        function: Callable[..., np.ndarray],
-        x: np.ndarray,
-        clean: np.ndarray,
-        *grid: Any,
-    ) -> float:
-        """A peer gets a mirrored margin, and the best setting for each picture."""
-        padded = np.pad(x, 32, "symmetric")
-        return max(
-            psnr(clean, function(padded, value)[32:-32, 32:-32]) for value in grid
-        )
-
     def compare(scene: np.ndarray, kernel: np.ndarray, sigma: float) -> list[float]:
         clean = scene[crop]
         x = add_noise(ndimage.convolve(scene, kernel)[crop], sigma).round().clip(0, 255)
-        wiener = lambda y, weight: restoration.wiener(y, kernel, weight, clip=False)  # noqa: E731
-        lucy = lambda y, n: restoration.richardson_lucy(y, kernel, n, clip=False)  # noqa: E731
+        wiener, lucy = (
+            partial(function, psf=kernel, clip=False)
+            for function in (restoration.wiener, restoration.richardson_lucy)
+        )
         return [
             psnr(clean, x),
-            best(wiener, x, clean, *np.logspace(-4, 0, 13)),
-            best(lucy, x, clean, 5, 10, 20, 40),
+            best(wiener, x, clean, "balance", np.logspace(-4, 0, 13)),
+            best(lucy, x, clean, "num_iter", [5, 10, 20, 40]),
             psnr(clean, inpaint(x, kernel=kernel, n_jobs=2)),
         ]
 
@@ -214,15 +216,7 @@ def tuning(options: Options) -> None:
         "l1": {"lam": [0.01, 1, 10], "level": [2, 3, 4], "order": [2, 6]},
         "adaptive": {"level": [2, 3, 5], "order": [2, 8], "n_iter": [4, 36]},
     }
-
-    def rows() -> Iterator[list[Any]]:
-        for method, grid in grids.items():
-            search = GridSearchCV(SBIInpainter(method=method), grid, cv=2, n_jobs=2)
-            blind = search.fit(X).best_index_
-            truth = search.fit(X, clean).cv_results_["mean_test_score"]
-            yield [method, ", ".join(grid), truth[blind], truth.max(), truth.min()]
-
-    table(["method", "tuned", "chosen", "best", "worst"], rows())
+    tuning_table(SBIInpainter, grids, X, clean)
 
 
 def speed(options: Options) -> None:

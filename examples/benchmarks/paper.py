@@ -73,7 +73,7 @@ def bregman(options: Options) -> None:
             params = dict(zip(NAMES, values, strict=True))
             x = damage(clean, share, sigma)
             result, seconds = timed(
-                inpaint, x, kernel=KERNEL, boundary="periodic", **params
+                inpaint, x, kernel=KERNEL, boundary="periodic", n_jobs=2, **params
             )
             case = f"{share:.0%} missing, σ = {sigma}"
             yield [case, figure, psnr(clean, result), their_seconds, round(seconds)]

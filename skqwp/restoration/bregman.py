@@ -7,7 +7,7 @@ is the frame bound.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -41,6 +41,7 @@ class Weights(NamedTuple):
 class SplitBregman:
     """The l1 method. A given `lam` applies to the data as it is, uncentred."""
 
+    has_steps: ClassVar[bool] = True
     layout: Layout
     order: int
     damage: Damage

@@ -1,7 +1,7 @@
 """Adaptive denoising: passes of shrinkage, then on request a non-local refinement."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -54,6 +54,7 @@ class Noise(NamedTuple):
 class AdaptiveDenoising:
     """Shrinks each coefficient by its neighbours; `patches` adds the refinement."""
 
+    has_steps: ClassVar[bool] = True
     layout: Layout
     order: int
     sigma: Array | None
@@ -69,11 +70,12 @@ class AdaptiveDenoising:
         if self.patches:
             # Mirrored patches would repeat their noise.
             inside = window.inside((0,) * plan.ndim)
-            estimate[inside] = refine(noisy[inside], estimate[inside], noise.spectrum)
+            parts = noisy[inside], estimate[inside]
+            estimate[inside] = refine(*parts, noise.spectrum, track)
         return x + noise.units.revert(estimate - noisy)
 
 
-def shrink_passes(x: Array, spectrum: Array, plan: Plan, track: Track = iter) -> Array:
+def shrink_passes(x: Array, spectrum: Array, plan: Plan, track: Track) -> Array:
     """Return the estimate of normalised data after all passes of shrinkage."""
     gains, estimate = load_gains(GAINS[plan.ndim]), None
     for step in track(range(len(gains))):

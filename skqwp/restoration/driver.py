@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from math import prod
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from tqdm import tqdm
@@ -24,6 +24,8 @@ Track = Callable[[Any], Iterable[Any]]  # wraps a method's steps, to show progre
 
 class Method(Protocol):
     """A way to restore data. It and its calibration must pickle."""
+
+    has_steps: ClassVar[bool]  # whether `restore` loops through `track`
 
     @property
     def layout(self) -> Layout:
@@ -73,7 +75,7 @@ def restore_batch(
                 yield from _tiles(method, part, windows)
 
     targets = [(group, *window.target) for group in groups for window in windows]
-    lone = len(targets) == 1  # then the bar counts its steps instead
+    lone = len(targets) == 1 and method.has_steps  # then the bar counts those
     run = partial(_run, method, tqdm if verbose and lone else iter)
     results = run_tasks(run, tasks(), len(targets), n_jobs)
     if verbose and not lone:

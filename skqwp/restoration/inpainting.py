@@ -9,7 +9,7 @@ otherwise as the denoiser of a few more steps.
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -37,13 +37,15 @@ ORDERS, DEEPEST, N_ITER = {1: 4, 2: 2}, {1: 8, 2: 5}, {1: 60, 2: 36}
 CYCLE = ((1, 4), (0.6, 0), (0.8, 2), (0.4, 0))
 # The assumed noise starts and ends at these shares of the data's deviation. It ends
 # higher under real noise, and when more than half the values are missing.
-FIRST_SIGMA, LAST_SIGMA = 1.5, {1: 0.005, 2: 0.08}
+FIRST_SIGMA, LAST_SIGMA = 4.0, {1: 0.005, 2: 0.08}
 LEAST_NOISE = 1e-3  # a blur is never inverted exactly
 MEMORY = 0.9  # of the Bregman variable; below 1 it settles although the views change
-MOMENTUM = 0.3  # hurries the filling of holes
+# Holes fill slowly, so momentum grows with the distance from known values: its limit,
+# and the distance at which it is half of that.
+MOMENTUM, MOMENTUM_DISTANCE = 0.95, 2.0
 AVERAGED_SHARE = 0.3  # of the steps, the last ones, whose mean is the result
 # A view acts only this far from known values, in its own band widths, or it would ring.
-REACH = 0.3
+REACH = 0.45
 # The groups of the closing steps under blur or noise: small, since there are several.
 CLOSING = {
     1: (Grouping(24, 32, 8, 256),) * 2,
@@ -64,6 +66,7 @@ class Scales(NamedTuple):
 class AdaptiveInpainting:
     """Needs no weights: they follow from the data's deviation, blur and noise."""
 
+    has_steps: ClassVar[bool] = True
     layout: Layout
     order: int
     damage: Damage
@@ -110,7 +113,8 @@ class AdaptiveInpainting:
         n_averaged = max(1, round(AVERAGED_SHARE * self.n_iter))
         distance = _distance(data.known).astype(v.dtype)
         reach = cache(lambda depth: 1 / (1 + (distance / (REACH * 2**depth)) ** 4))
-        momentum = v.dtype.type(MOMENTUM * data.blur.is_identity) * ~data.known
+        momentum = MOMENTUM * distance / (distance + MOMENTUM_DISTANCE)
+        momentum *= data.blur.is_identity  # under blur it lets noise in
         for step, sigma in enumerate(sigmas):
             view = self._view(v.shape[2:], step)
             u = data.pull(v + momentum * (v - previous) - b, sigma) + b

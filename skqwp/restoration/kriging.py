@@ -15,6 +15,7 @@ from skqwp.restoration.grouping import (
     nearest,
 )
 
+# From coarse searches, like those of `inpainting`; dictionaries are by number of axes.
 GROUPINGS = {1: Grouping(48, 112, 10, 128), 2: Grouping(8, 56, 3, 6)}
 # The share of a group's variance that its covariance is not trusted to explain.
 NUGGET = {1: 0.003, 2: 0.1}
@@ -62,10 +63,8 @@ def condition(groups: Array, patches: Array, seen: Array, nugget: float) -> Arra
     centred = groups - mean
     # Seen values go first, and the rest is cut off or zeroed.
     counts = seen.sum(axis=1, keepdims=True)
-    first = (
-        np.arange(len(seen))[:, None],
-        np.argsort(~seen, kind="stable")[:, : counts.max()],
-    )
+    order = np.argsort(~seen, kind="stable")[:, : counts.max()]
+    first = np.arange(len(seen))[:, None], order
     valid = (np.arange(counts.max()) < counts).astype(groups.dtype)[..., None]
     basis = centred.swapaxes(1, 2)[first] * valid
     target = (patches - mean[:, 0])[first][..., None] * valid
@@ -74,9 +73,8 @@ def condition(groups: Array, patches: Array, seen: Array, nugget: float) -> Arra
     few = basis.shape[1] < basis.shape[2]
     gram = basis @ transposed if few else transposed @ basis
     diagonal = np.einsum("gii->gi", gram)
-    diagonal += (
-        nugget * diagonal.sum(1, keepdims=True) / counts + np.finfo(gram.dtype).eps ** 2
-    )
+    diagonal += nugget * diagonal.sum(axis=1, keepdims=True) / counts
+    diagonal += np.finfo(gram.dtype).eps ** 2  # a group may be blank
     if few:
         weights = transposed @ np.linalg.solve(gram, target)
     else:

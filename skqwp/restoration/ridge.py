@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from skqwp.packets.aliases import Array
+from skqwp.restoration.driver import Track
 from skqwp.restoration.grouping import (
     Grouping,
     Search,
@@ -22,19 +23,14 @@ from skqwp.restoration.units import axes
 # By number of axes: the groups of each round, and the share of the noise variance that
 # it assumes. Gentle rounds with patches of several sizes beat one full round, since
 # each averages over other neighbours. From coarse searches, like the shares below.
-_SMALL, _MEDIUM, _LARGE = (
-    Grouping(6, 32, 5, 6),
-    Grouping(8, 40, 6, 8),
-    Grouping(11, 48, 7, 10),
-)
 ROUNDS = {
     1: ((Grouping(32, 32, 8, 512), 0.3), (Grouping(16, 32, 5, 256), 0.15)),
     2: (
-        (_MEDIUM, 0.25),
-        (_LARGE, 0.16),
-        (_SMALL, 0.11),
-        (_LARGE, 0.09),
-        (_MEDIUM, 0.07),
+        (Grouping(side=8, size=40, stride=6, reach=8), 0.25),
+        (Grouping(side=11, size=48, stride=7, reach=10), 0.16),
+        (Grouping(side=6, size=32, stride=5, reach=6), 0.11),
+        (Grouping(side=11, size=48, stride=7, reach=10), 0.09),
+        (Grouping(side=8, size=40, stride=6, reach=8), 0.07),
     ),
 }
 PILOT_STEP = 0.65  # how far the pilot follows each round's estimate
@@ -46,20 +42,18 @@ SINGLE_RANGE, DOUBLE_RANGE = 200, 3e4
 DIRECT_SIZE, BENIGN_CONDITION = 18, 5000
 
 
-def refine(x: Array, pilot: Array, spectrum: Array) -> Array:
+def refine(x: Array, pilot: Array, spectrum: Array, track: Track) -> Array:
     """Return a better estimate of the clean `x` than `pilot`."""
     # Noise is independent between patches, so its spectrum within one does not matter.
     variances, ndim = spectrum.mean(axes(x)), x.ndim - 2
     noisy, guide = x, pilot
-    for grouping, share in ROUNDS[ndim]:
+    for grouping, share in track(ROUNDS[ndim]):
         estimate = blend(noisy, guide, share * variances, grouping)
         guide = guide + PILOT_STEP * (estimate - guide)
         noisy = estimate + FEEDBACK * (x - estimate)
     # Signals repeat themselves less, and only the pilot knew a coloured spectrum.
-    first = spectrum[:, :1]
-    coloured = np.ptp(first, axes(x), keepdims=True) > first.mean(
-        axes(x), keepdims=True
-    )
+    first, over = spectrum[:, :1], axes(x)
+    coloured = np.ptp(first, over, keepdims=True) > first.mean(over, keepdims=True)
     return estimate + PILOT_SHARE * (coloured | (ndim == 1)) * (pilot - estimate)
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from math import prod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class Cut(NamedTuple):
 class HardThreshold:
     """Drops the `share` of smallest coefficients or, if None, those within noise."""
 
+    has_steps: ClassVar[bool] = False
     layout: Layout
     order: int
     kind: Kind

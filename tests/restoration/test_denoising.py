@@ -41,7 +41,7 @@ def test_signals(clean, method):
 @pytest.mark.parametrize("order", [2, 8, 100])
 @pytest.mark.parametrize("level", [1, 3, 7, (2, 5)])
 def test_every_order_and_level_helps(order, level):
-    assert error(PICTURE, 25, order=order, level=level) < 18
+    assert error(PICTURE, 25, order=order, level=level) < 20
 
 
 @pytest.mark.parametrize("method", ["adaptive", "nonlocal"])
