@@ -119,7 +119,7 @@ def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | 
     """
     X, axis = check_single(x, channel_axis)
     reader = SBIInpainter(channel_axis=axis)
-    samples = check_samples(reader, X, reset=True, allow_missing=True)
+    samples = check_samples(reader, X, reset=True, allow_missing=True, scan=True)
     source = Source(samples.values, samples.masked)
     check_some_known(source)
     part = source.survey()

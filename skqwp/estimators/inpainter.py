@@ -157,7 +157,7 @@ class SBIInpainter(Restorer):
 
     def _source(self, X: ArrayLike, *, reset: bool) -> Source:
         marker = parameters.check_missing_values(self.missing_values)
-        samples = check_samples(self, X, reset=reset, allow_missing=True)
+        samples = check_samples(self, X, reset=reset, allow_missing=True, scan=True)
         source = Source(samples.values, samples.masked, marker)
         parameters.check_some_known(source)
         return source

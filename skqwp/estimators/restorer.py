@@ -169,7 +169,7 @@ class Restorer(_TableRestorer, auto_wrap_output_keys=None):  # type: ignore[call
         )
 
     def _source(self, X: ArrayLike, *, reset: bool) -> Source:
-        return Source(check_samples(self, X, reset=reset).values)
+        return Source(check_samples(self, X, reset=reset, scan=True).values)
 
     def _geometry(
         self, shape: Shape, order: int, levels: Shape, support: Shape | None = None

@@ -12,6 +12,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from skqwp.packets.aliases import Array, Shape
 from skqwp.packets.checks import as_numbers, check_finite, float_dtype, is_integer
 
+SCAN_VALUES = 2**27  # about a second's reading
+
 
 @dataclass(frozen=True)
 class Samples:
@@ -44,7 +46,10 @@ class Samples:
 
     def read(self, block: Any = ...) -> Array:
         """Return a block as native floats, perhaps without a copy."""
-        return np.ascontiguousarray(self.values[block], self.dtype)
+        x = np.ascontiguousarray(self.values[block], self.dtype)
+        if self.values.size > SCAN_VALUES:
+            check_finite(x, "X")
+        return x
 
 
 def channels_first(X: Array, channel_axis: int | None) -> Array:
@@ -58,9 +63,18 @@ def channels_back(X: Array, channel_axis: int | None) -> Array:
 
 
 def check_samples(
-    estimator: Any, X: Any, *, reset: bool, allow_missing: bool = False
+    estimator: Any,
+    X: Any,
+    *,
+    reset: bool,
+    allow_missing: bool = False,
+    scan: bool = False,
 ) -> Samples:
-    """Check X, and record its shape and column names or compare them with `fit`'s."""
+    """Check X, and record its shape and column names or compare them with `fit`'s.
+
+    A large X has its values checked only as `Samples.read` reaches them, unless `scan`
+    is set. So a request that cannot fit is refused before X is read.
+    """
     if not reset:
         check_is_fitted(estimator)
     check_n_jobs(estimator.n_jobs)
@@ -75,7 +89,8 @@ def check_samples(
     named = X if hasattr(X, "columns") else array
     validate_data(estimator, named, reset=reset, skip_check_array=True)
     if masked is None:
-        check_finite(array, "X", allow_nan=allow_missing)
+        if scan or array.size <= SCAN_VALUES:
+            check_finite(array, "X", allow_nan=allow_missing)
     else:
         check_finite(array[np.isinf(array) & ~masked], "X")
         masked = channels_first(masked, channel_axis)

@@ -38,11 +38,12 @@ CYCLE = ((1, 4), (0.6, 0), (0.8, 2), (0.4, 0))
 # The assumed noise starts and ends at these shares of the data's deviation. It ends
 # higher under real noise, and when more than half the values are missing.
 FIRST_SIGMA, LAST_SIGMA = 4.0, {1: 0.005, 2: 0.08}
+FIRST_BLURRED_SIGMA = 1.5  # from higher, the data step amplifies noise that then stays
 LEAST_NOISE = 1e-3  # a blur is never inverted exactly
 MEMORY = 0.9  # of the Bregman variable; below 1 it settles although the views change
 # Holes fill slowly, so momentum grows with the distance from known values: its limit,
 # and the distance at which it is half of that.
-MOMENTUM, MOMENTUM_DISTANCE = 0.95, 2.0
+MOMENTUM, MOMENTUM_DISTANCE = 0.75, 1.5
 AVERAGED_SHARE = 0.3  # of the steps, the last ones, whose mean is the result
 # A view acts only this far from known values, in its own band widths, or it would ring.
 REACH = 0.45
@@ -90,7 +91,8 @@ class AdaptiveInpainting:
         start = smooth_fill(units.scaled(x)).astype(noise.dtype)
         blur = damage.blur(window.shape, noise.dtype)
         data = Consistency(start, known, blur, noise, last)
-        sigmas = np.geomspace(np.maximum(FIRST_SIGMA, last), last, self.n_iter)
+        first = FIRST_SIGMA if blur.is_identity else FIRST_BLURRED_SIGMA
+        sigmas = np.geomspace(np.maximum(first, last), last, self.n_iter)
         v, b = self._anneal(data, units.rotation, track(sigmas.astype(noise.dtype)))
         if damage.keeps_known:
             u, extent = np.where(known, start, v), damage.extent(window)

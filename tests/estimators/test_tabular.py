@@ -219,3 +219,12 @@ def test_result_that_cannot_fit_is_refused(rng, estimator, monkeypatch):
     estimator.fit(rng.normal(size=(6, 2)), Y)
     with pytest.raises(MemoryError, match="in parts"):
         estimator.transform(np.broadcast_to(np.uint8(1), (10**9, 2)))
+
+
+def test_a_large_input_is_checked_as_it_is_read(rng, estimator, monkeypatch):
+    monkeypatch.setattr("skqwp.estimators.validation.SCAN_VALUES", 10)
+    X = rng.normal(size=(6, 20))
+    estimator.fit(X, Y)
+    X[-1, -1] = np.nan
+    with pytest.raises(ValueError, match="NaN"):
+        estimator.transform(X)
