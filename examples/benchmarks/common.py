@@ -10,6 +10,10 @@ import numpy as np
 from skimage import io, metrics
 from sklearn.model_selection import GridSearchCV
 
+# A job shorter than this runs twice, and the second run counts. In a virtual machine,
+# memory that the last job did not use can cost more to touch than the job itself.
+WARM_UP_SECONDS = 2
+
 
 class Options(NamedTuple):
     data: Path
@@ -89,7 +93,12 @@ def median_times(
     jobs: Mapping[str, Callable[[], Any]], repeats: int
 ) -> dict[str, float]:
     """Time the jobs in turn, so that a slow spell of the machine hits all alike."""
-    times = [[timed(job)[1] for job in jobs.values()] for _ in range(repeats)]
+
+    def seconds(job: Callable[[], Any]) -> float:
+        first = timed(job)[1]
+        return timed(job)[1] if first < WARM_UP_SECONDS else first
+
+    times = [list(map(seconds, jobs.values())) for _ in range(repeats)]
     return dict(zip(jobs, np.median(times, axis=0), strict=True))
 
 

@@ -42,7 +42,7 @@ class CoefficientEstimator(TabularEstimator):
 
         Parameters
         ----------
-        X : array_like of shape (n_samples, *sample_shape_)
+        X : array_like of shape ``(n_samples, *sample_shape_)``
             Signals or images.
 
         Returns
@@ -67,7 +67,7 @@ class CoefficientEstimator(TabularEstimator):
 
         Returns
         -------
-        ndarray of shape (n_samples, *sample_shape_)
+        ndarray of shape ``(n_samples, *sample_shape_)``
         """
         check_is_fitted(self)
         if self.output == "magnitude":

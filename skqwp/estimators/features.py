@@ -204,7 +204,7 @@ class QWPFeatures(tabular.TabularEstimator):
 
         Parameters
         ----------
-        X : array_like of shape (n_samples, *sample_shape_)
+        X : array_like of shape ``(n_samples, *sample_shape_)``
             Signals or images.
 
         Returns

@@ -140,12 +140,12 @@ class PacketTransform:
 
         Parameters
         ----------
-        x : array_like of shape (..., *shape)
+        x : array_like of shape ``(..., *shape)``
             Real signals or images.
 
         Returns
         -------
-        ndarray of shape (..., *coef_shape)
+        ndarray of shape ``(..., *coef_shape)``
             Complex for ``"qwp"``, otherwise real.
         """
         return self._plan.forward(self._check_samples(x))
@@ -155,12 +155,12 @@ class PacketTransform:
 
         Parameters
         ----------
-        z : array_like of shape (..., *coef_shape)
+        z : array_like of shape ``(..., *coef_shape)``
             Coefficients, changed or not.
 
         Returns
         -------
-        ndarray of shape (..., *shape)
+        ndarray of shape ``(..., *shape)``
             Real signals or images.
         """
         return crop(self._plan.inverse(self._check_coefficients(z)), self.shape)
@@ -170,12 +170,12 @@ class PacketTransform:
 
         Parameters
         ----------
-        z : array_like of shape (..., *coef_shape)
+        z : array_like of shape ``(..., *coef_shape)``
             Coefficients.
 
         Returns
         -------
-        ndarray of shape (..., *shape)
+        ndarray of shape ``(..., *shape)``
             Complex for ``"qwp"``; the real part is the adjoint over real signals.
             Mirrored values are added back to their sources.
         """
@@ -186,12 +186,12 @@ class PacketTransform:
 
         Parameters
         ----------
-        z : array_like of shape (..., *coef_shape)
+        z : array_like of shape ``(..., *coef_shape)``
             The ``"qwp"`` coefficients of signals.
 
         Returns
         -------
-        ndarray of shape (..., *shape)
+        ndarray of shape ``(..., *shape)``
             For unchanged coefficients, `scipy.signal.hilbert` of the signal, or of
             its mirrored extension if it needed one.
         """
@@ -203,12 +203,12 @@ class PacketTransform:
 
         Parameters
         ----------
-        z : array_like of shape (..., *coef_shape)
+        z : array_like of shape ``(..., *coef_shape)``
             The ``"qwp"`` coefficients of images.
 
         Returns
         -------
-        ndarray of shape (..., 2, *shape)
+        ndarray of shape ``(..., 2, *shape)``
             Two real images whose sum is ``inverse(z)``.
         """
         self._require_qwp("partial_images", ndim=2)
@@ -289,7 +289,7 @@ class PacketTransform:
 
         Parameters
         ----------
-        x : array_like of shape (..., *shape)
+        x : array_like of shape ``(..., *shape)``
             The costs of a batch add up, to give one basis.
         cost : {"entropy", "l1"} or callable, default="entropy"
             A callable gets one node's coefficients of one sample, and returns their
@@ -317,14 +317,14 @@ class PacketTransform:
 
         Parameters
         ----------
-        x : array_like of shape (..., *shape)
+        x : array_like of shape ``(..., *shape)``
             Real signals or images.
         basis : Basis, {"level", "wavelet"} or int
             See `basis` and `best_basis`.
 
         Returns
         -------
-        ndarray of shape (..., *coef_shape)
+        ndarray of shape ``(..., *coef_shape)``
             Each node's coefficients fill the place of the deepest bands under it.
             `split` gives them node by node.
         """
@@ -339,14 +339,14 @@ class PacketTransform:
 
         Parameters
         ----------
-        z : array_like of shape (..., *coef_shape), or a list of them
+        z : array_like of shape ``(..., *coef_shape)``, or a list of them
             Coefficients, one array for each basis.
         basis : Basis, {"level", "wavelet"} or int, or a list of them
             What was given to `decompose`.
 
         Returns
         -------
-        ndarray of shape (..., *shape)
+        ndarray of shape ``(..., *shape)``
         """
         if not isinstance(basis, list | tuple):
             z = self._check_coefficients(z)
@@ -364,7 +364,7 @@ class PacketTransform:
 
         Parameters
         ----------
-        z : array_like of shape (..., *coef_shape)
+        z : array_like of shape ``(..., *coef_shape)``
             The result of `decompose`.
         basis : Basis, {"level", "wavelet"} or int
             What was given to `decompose`.

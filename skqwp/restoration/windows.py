@@ -14,7 +14,7 @@ Boundary = Literal["symmetric", "periodic"]
 # Values in a tile, over all channels. The methods need about 250 bytes for each.
 TILE_VALUES = 5 * 2**18
 # Values from which the noise and the like of a tiled sample are estimated.
-SURVEY_VALUES = 2**22
+SURVEY_VALUES = 2**21
 SURVEY_PIECES = {1: 64, 2: 6}  # along each axis
 LEAST_MARGIN = 16
 HALO = 3  # margins by which tiles overlap

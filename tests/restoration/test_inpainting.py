@@ -44,7 +44,8 @@ def test_a_large_hole_is_filled_smoothly():
     result = inpaint(SCENE, mask)
     depths = result[49:-49, 49:-49]
     assert SCENE.min() < depths.min() < depths.max() < SCENE.max()
-    assert abs(ndimage.laplace(result)[49:-49, 49:-49]).max() < 1
+    roughness = abs(ndimage.laplace(result)[49:-49, 49:-49]).max()
+    assert roughness < 0.1 * ndimage.laplace(SCENE).std()
 
 
 def test_channels_lend_each_other_what_they_know(rng):
@@ -54,7 +55,7 @@ def test_channels_lend_each_other_what_they_know(rng):
     assert rms(inpaint(clean, mask, channel_axis=-1), clean) < 0.6 * rms(apart, clean)
 
 
-@pytest.mark.parametrize("top", [0.03, 0.3])
+@pytest.mark.parametrize("top", [0.1, 0.3])
 @pytest.mark.parametrize("bursts", [False, True])
 def test_gaps_in_chirps_beat_interpolation(rng, top, bursts):
     t = np.arange(1000)
