@@ -147,9 +147,5 @@ class QWPDenoiser(Restorer):
         geometry = self._geometry(shape, PAPER_ORDER, default_levels(shape))
         return HardThreshold(*geometry, self.kind, basis, share, sigma)
 
-    def _record(self, method: Any) -> None:
-        super()._record(method)
-        self.method_ = self._method_name()
-
     def _self_error(self, method: Any, restore: Restore, x: Array) -> Array:
         return estimated_risk(restore, x)

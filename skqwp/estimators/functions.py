@@ -9,13 +9,11 @@ from sklearn import config_context
 from skqwp._parallel import threads
 from skqwp.estimators.denoiser import QWPDenoiser
 from skqwp.estimators.inpainter import SBIInpainter
-from skqwp.estimators.parameters import check_mask, check_single, check_some_known
+from skqwp.estimators.parameters import check_mask, check_single
 from skqwp.estimators.restorer import Restorer
-from skqwp.estimators.validation import check_samples
 from skqwp.packets.aliases import Array
 from skqwp.restoration.denoising import Noise
 from skqwp.restoration.gap_noise import gapped_sigma
-from skqwp.restoration.source import Source
 
 
 def denoise(x: ArrayLike, *, channel_axis: int | None = None, **params: Any) -> Array:
@@ -118,11 +116,7 @@ def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | 
     20
     """
     X, axis = check_single(x, channel_axis)
-    reader = SBIInpainter(channel_axis=axis)
-    samples = check_samples(reader, X, reset=True, allow_missing=True, scan=True)
-    source = Source(samples.values, samples.masked)
-    check_some_known(source)
-    part = source.survey()
+    part = SBIInpainter(channel_axis=axis)._source(X, reset=True).survey()
     with threads(1):
         gaps = np.isnan(part).any()
         sigma = gapped_sigma(part) if gaps else Noise.of(part).sigma()

@@ -209,7 +209,6 @@ class SBIInpainter(Restorer):
 
     def _record(self, method: Any) -> None:
         super()._record(method)
-        self.method_ = self._method_name()
         self.n_iter_: int = method.n_iter
 
     def _self_error(self, method: Any, restore: Restore, x: Array) -> Array:

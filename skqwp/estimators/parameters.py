@@ -11,6 +11,7 @@ from skqwp.packets.aliases import Array, Shape
 from skqwp.packets.blocks import blocks
 from skqwp.packets.checks import check_finite, is_integer
 from skqwp.restoration.source import Source
+from skqwp.restoration.units import axes
 
 # A kernel whose sum is less than this share of its absolute sum loses the mean.
 LEAST_GAIN = 1e-6
@@ -93,7 +94,7 @@ def check_some_known(source: Source) -> None:
     for block in blocks(source.values.shape, 2**20):
         if not seen[block[:2]].all():
             x = source.read(itemgetter(block))
-            seen[block[:2]] |= ~np.isnan(x).all(axis=tuple(range(2, x.ndim)))
+            seen[block[:2]] |= ~np.isnan(x).all(axes(x))
     if not seen.all():
         sample, channel = np.argwhere(~seen)[0]
         where = f" in channel {channel}" * (seen.shape[1] > 1)

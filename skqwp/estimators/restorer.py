@@ -185,6 +185,11 @@ class Restorer(_TableRestorer, auto_wrap_output_keys=None):  # type: ignore[call
         levels = method.layout.levels
         self.level_: Level = levels[0] if len(set(levels)) == 1 else levels
         self.order_: int = method.order
+        self.method_ = self._method_name()
+
+    @abstractmethod
+    def _method_name(self) -> str:
+        """Check `method`, and return it with ``"auto"`` resolved."""
 
     @abstractmethod
     def _build(self, source: Source) -> Method:
