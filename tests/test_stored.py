@@ -1,0 +1,61 @@
+"""Estimators that were pickled with a release open and work. Never regenerate them."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import skqwp
+
+FOLDER = Path(__file__).parent / "pickles"
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.InconsistentVersionWarning"
+)
+
+
+def stored(*patterns):
+    paths = sorted(path for pattern in patterns for path in FOLDER.glob(pattern))
+    assert paths
+    return pytest.mark.parametrize("path", paths, ids=lambda path: path.stem)
+
+
+def load(path):
+    return pickle.loads(path.read_bytes())
+
+
+@stored("Best*.pkl", "QWP*.pkl", "SBI*.pkl")
+def test_each_class_opens_and_works(path):
+    estimator, X, expected = load(path)
+    assert type(estimator) is getattr(skqwp, path.stem)
+    assert_allclose(estimator.transform(X), expected, rtol=1e-5, atol=1e-6)
+    assert len(estimator.get_feature_names_out()) == np.shape(expected)[1]
+
+
+def test_a_transform_and_a_basis_open():
+    transform, basis, x, z = load(FOLDER / "PacketTransform.pkl")
+    assert_allclose(transform.reconstruct(z, basis), x, atol=1e-12)
+
+
+@stored("*/features_*", "*/transform_*", "*/selector_*")
+def test_columns_keep_their_values_and_names(path):
+    estimator, X, expected, names = load(path)
+    assert_allclose(estimator.transform(X), expected, rtol=1e-6, atol=1e-8)
+    assert estimator.get_feature_names_out().tolist() == names
+
+
+@stored("*/hard_*", "*/l1_*")
+def test_the_paper_s_methods_keep_their_values(path):
+    estimator, X, expected, _ = load(path)
+    assert_allclose(estimator.transform(X), expected, atol=1e-6)
+    assert_allclose(estimator.fit_transform(X), expected, atol=1e-6)
+
+
+@stored("*/denoise_*", "*/inpaint_*")
+def test_other_methods_keep_their_settings_and_get_no_worse(path):
+    estimator, X, released, clean = load(path)
+    settings = estimator.method_, estimator.order_, estimator.level_
+    error = np.mean((estimator.transform(X) - clean) ** 2)
+    assert error < 1.001 * np.mean((released - clean) ** 2)
+    assert (estimator.method_, estimator.order_, estimator.level_) == settings
