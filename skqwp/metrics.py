@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from skimage import metrics
 
+from skqwp._checks import check_finite
+from skqwp._typing import Array
 from skqwp.estimators.validation import (
     as_array,
     channels_first,
     check_layout,
     check_positive,
 )
-from skqwp.packets.aliases import Array
-from skqwp.packets.checks import check_finite
 from skqwp.restoration.scoring import decibels
 
 __all__ = ["psnr", "ssim"]

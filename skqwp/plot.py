@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from skqwp import metrics
+from skqwp._memory import check_fits
+from skqwp._typing import Array
 from skqwp.estimators.validation import check_positive
-from skqwp.packets.aliases import Array
-from skqwp.packets.checks import check_fits
 from skqwp.packets.transform import BasisLike, PacketTransform
 
 try:

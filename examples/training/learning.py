@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from tqdm import trange
 
-from skqwp.packets.blocks import blocks
+from skqwp._blocks import blocks
 from skqwp.restoration.gain import Gain
 from skqwp.restoration.shrinkage import BLOCK_SIZE, View, examine
 

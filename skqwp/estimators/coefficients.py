@@ -8,19 +8,14 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skqwp._checks import as_numbers, check_finite, check_option, float_dtype
+from skqwp._typing import Array, Kind, Level
 from skqwp.estimators.tabular import TabularEstimator
 from skqwp.estimators.validation import Samples, as_array, channels_back, check_samples
 from skqwp.features.coefficients import OUTPUTS, Coefficients, Output
 from skqwp.features.tables import Table
-from skqwp.packets.aliases import Array, Kind, Level
-from skqwp.packets.checks import (
-    as_numbers,
-    check_finite,
-    check_levels,
-    check_option,
-    float_dtype,
-)
 from skqwp.packets.extension import padded_shape
+from skqwp.packets.parameters import check_levels
 from skqwp.packets.plan import Plan
 from skqwp.packets.transform import PacketTransform
 

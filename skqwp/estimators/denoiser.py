@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
+from skqwp._checks import check_option
+from skqwp._typing import Array, Kind, Level
 from skqwp.estimators.parameters import check_rank, check_sigma, check_unused
 from skqwp.estimators.restorer import Restorer
-from skqwp.packets.aliases import Array, Kind, Level
-from skqwp.packets.checks import KINDS, check_option, default_levels
+from skqwp.packets.parameters import KINDS, default_levels
 from skqwp.restoration.denoising import DEEPEST, ORDERS, AdaptiveDenoising
 from skqwp.restoration.driver import Method
 from skqwp.restoration.scoring import Restore, estimated_risk

@@ -8,21 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skqwp._blocks import blocks
+from skqwp._checks import check_option
+from skqwp._memory import check_fits
+from skqwp._typing import Array, Index, Level, Shape
 from skqwp.estimators import tabular
 from skqwp.estimators.validation import Samples, check_samples
 from skqwp.features import pooling
 from skqwp.features.banks import default_depths
 from skqwp.features.pooling import Pooling
 from skqwp.features.tables import Table, cross
-from skqwp.packets.aliases import Array, Index, Level, Shape
-from skqwp.packets.blocks import blocks
-from skqwp.packets.checks import (
-    check_fits,
-    check_levels,
-    check_option,
-    check_order,
-    default_levels,
-)
+from skqwp.packets.parameters import check_levels, check_order, default_levels
 
 # The training samples that `fit` reads, so that its cost does not grow with X.
 REFERENCE_SAMPLES = 64

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 from sklearn import config_context
 
 from skqwp._parallel import threads
+from skqwp._typing import Array
 from skqwp.estimators.denoiser import QWPDenoiser
 from skqwp.estimators.inpainter import SBIInpainter
 from skqwp.estimators.parameters import check_mask, check_single
 from skqwp.estimators.restorer import Restorer
-from skqwp.packets.aliases import Array
 from skqwp.restoration.denoising import Noise
 from skqwp.restoration.gap_noise import gapped_sigma
 

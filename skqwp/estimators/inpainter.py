@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
+from skqwp._checks import check_option
+from skqwp._typing import Array, Level
 from skqwp.estimators import parameters
 from skqwp.estimators.restorer import Restorer
 from skqwp.estimators.validation import check_count, check_positive, check_samples
-from skqwp.packets.aliases import Array, Level
-from skqwp.packets.checks import check_option, default_levels
+from skqwp.packets.parameters import default_levels
 from skqwp.restoration import bregman, inpainting
 from skqwp.restoration.damage import Damage
 from skqwp.restoration.driver import Method

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from skqwp._blocks import blocks
+from skqwp._checks import check_finite, is_integer
+from skqwp._typing import Array, Shape
 from skqwp.estimators.validation import as_array
-from skqwp.packets.aliases import Array, Shape
-from skqwp.packets.blocks import blocks
-from skqwp.packets.checks import check_finite, is_integer
 from skqwp.restoration.source import Source
 from skqwp.restoration.units import axes
 

@@ -8,18 +8,14 @@ from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
+from skqwp._blocks import blocks
+from skqwp._checks import check_option, float_dtype
+from skqwp._memory import check_fits
+from skqwp._typing import Array, Level, Shape
 from skqwp.estimators.base import PacketEstimator
 from skqwp.estimators.validation import as_array, channels_first, check_samples
 from skqwp.metrics import psnr
-from skqwp.packets.aliases import Array, Level, Shape
-from skqwp.packets.blocks import blocks
-from skqwp.packets.checks import (
-    check_fits,
-    check_levels,
-    check_option,
-    check_order,
-    float_dtype,
-)
+from skqwp.packets.parameters import check_levels, check_order
 from skqwp.restoration.driver import Method, restore_batch
 from skqwp.restoration.scoring import Restore, decibels
 from skqwp.restoration.source import Source

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
+from skqwp._blocks import blocks
+from skqwp._memory import check_fits
 from skqwp._parallel import run_tasks
+from skqwp._typing import Array, Index, Shape
 from skqwp.estimators.base import PacketEstimator
 from skqwp.features.tables import Table, to_records
-from skqwp.packets.aliases import Array, Index, Shape
-from skqwp.packets.blocks import blocks
-from skqwp.packets.checks import check_fits
 
 Result = TypeVar("Result")
 # Input values a task: enough to hide its overhead, few enough to share out the work.

@@ -2,9 +2,9 @@
 
 from numpy.typing import ArrayLike
 
+from skqwp._typing import Kind, Level
 from skqwp.estimators.coefficients import CoefficientEstimator
 from skqwp.features.coefficients import Coefficients, Output
-from skqwp.packets.aliases import Kind, Level
 from skqwp.packets.bases import level_depths
 
 

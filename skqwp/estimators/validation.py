@@ -9,8 +9,8 @@ import numpy as np
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skqwp.packets.aliases import Array, Shape
-from skqwp.packets.checks import as_numbers, check_finite, float_dtype, is_integer
+from skqwp._checks import as_numbers, check_finite, float_dtype, is_integer
+from skqwp._typing import Array, Shape
 
 SCAN_VALUES = 2**27  # about a second's reading
 

@@ -10,9 +10,9 @@ from math import ceil, prod
 
 import numpy as np
 
+from skqwp._typing import Array, Shape
 from skqwp.features.sliding import Extension, Padding, SlidingAxis
 from skqwp.features.tables import Table, cross, take
-from skqwp.packets.aliases import Array, Shape
 from skqwp.packets.bases import Basis
 from skqwp.packets.extension import mirror
 from skqwp.packets.geometry import band_table

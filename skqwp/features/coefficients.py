@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from skqwp._typing import Array, Shape
 from skqwp.features.tables import Table, cross, take
 from skqwp.packets import bases
-from skqwp.packets.aliases import Array, Shape
 from skqwp.packets.extension import crop, mirror
 from skqwp.packets.geometry import band_table
 from skqwp.packets.plan import Plan

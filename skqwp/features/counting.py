@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skqwp.packets.aliases import Array
-from skqwp.packets.blocks import blocks
+from skqwp._blocks import blocks
+from skqwp._typing import Array
 
 # Flags are bytes. Added eight at a time as 64-bit words, up to 255 words cannot carry
 # from one byte into the next.

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from skqwp.packets.aliases import Array
+from skqwp._typing import Array
 from skqwp.packets.plan import Plan
 
 # A class's variance is drawn to the pooled one as if by this many samples, so that a

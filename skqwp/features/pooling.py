@@ -7,6 +7,7 @@ from math import prod
 
 import numpy as np
 
+from skqwp._typing import Array, Shape
 from skqwp.features.banks import Bank, LevelBank, Source, sliding_banks
 from skqwp.features.rings import Rings
 from skqwp.features.statistics import (
@@ -19,7 +20,6 @@ from skqwp.features.statistics import (
     Statistic,
 )
 from skqwp.features.tables import Table, length, stack
-from skqwp.packets.aliases import Array, Shape
 from skqwp.packets.extension import padded_shape
 from skqwp.packets.plan import Plan
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from skqwp._typing import Array
 from skqwp.features.tables import Table, cross, take
-from skqwp.packets.aliases import Array
 
 TURN_STEP = 45  # degrees; the coarsest ring has its bands about this far apart
 SUMMARIES = ("mean", "std")

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from scipy import fft
 
-from skqwp.packets.aliases import Array
-from skqwp.packets.cache import ByteCache
+from skqwp._cache import ByteCache
+from skqwp._typing import Array
 from skqwp.packets.filters import one_sided, packet_spectra
 
 Padding = Literal["constant", "edge", "symmetric"]

@@ -6,10 +6,10 @@ from math import prod
 
 import numpy as np
 
+from skqwp._typing import Array
 from skqwp.features.banks import as_second
 from skqwp.features.counting import count_above
 from skqwp.features.tables import Table, cross, length, take
-from skqwp.packets.aliases import Array
 
 # Multiples of an irrational number, modulo 1, fill [0, 1) evenly with no seed.
 GOLDEN = (5**0.5 - 1) / 2

@@ -8,7 +8,7 @@ band then gives its coefficients.
 import numpy as np
 from scipy import fft
 
-from skqwp.packets.aliases import Array, Shape
+from skqwp._typing import Array, Shape
 from skqwp.packets.filters import one_sided, packet_spectra
 
 # The lengths up to which a matrix product was measured to beat a short FFT: in general,

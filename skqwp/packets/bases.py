@@ -13,8 +13,8 @@ from functools import reduce
 
 import numpy as np
 
-from skqwp.packets.aliases import Array, Index, Shape
-from skqwp.packets.checks import is_integer
+from skqwp._checks import is_integer
+from skqwp._typing import Array, Index, Shape
 from skqwp.packets.plan import Plan
 
 Node = tuple[int, ...]

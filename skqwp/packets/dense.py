@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skqwp.packets.aliases import Array
+from skqwp._typing import Array
 from skqwp.packets.axis import Axis
 from skqwp.packets.fourier import FourierSignals
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skqwp.packets.aliases import Array
+from skqwp._typing import Array
 
 
 def filter_pair(period: int, order: int) -> tuple[Array, Array]:

@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 from scipy import fft
 
-from skqwp.packets.aliases import Array
+from skqwp._blocks import Block, blocks, thread_map
+from skqwp._typing import Array
 from skqwp.packets.axis import Axis
-from skqwp.packets.blocks import Block, blocks, thread_map
 
 # Coefficients a block of bands: with its temporaries, about a second-level cache.
 BLOCK_SIZE = 2**16

@@ -5,8 +5,8 @@ from math import prod
 
 import numpy as np
 
-from skqwp.packets.aliases import Array, Kind, Shape
-from skqwp.packets.blocks import Block, blocks, thread_map
+from skqwp._blocks import Block, blocks, thread_map
+from skqwp._typing import Array, Kind, Shape
 from skqwp.packets.routes import get_route
 
 # By number of axes, the values in a block of samples: with its temporaries, about a

@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from skqwp.packets.aliases import Array, Shape
+from skqwp._cache import ByteCache
+from skqwp._typing import Array, Shape
 from skqwp.packets.axis import Axis
-from skqwp.packets.cache import ByteCache
 from skqwp.packets.dense import DenseImages, DenseSignals
 from skqwp.packets.fourier import FourierImages, FourierSignals
 

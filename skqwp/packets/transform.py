@@ -7,10 +7,19 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skqwp.packets import bases, checks, geometry, search
-from skqwp.packets.aliases import Array, Kind, Level, Shape
+from skqwp._checks import (
+    as_numbers,
+    check_finite,
+    check_option,
+    float_dtype,
+    is_integer,
+)
+from skqwp._memory import check_fits
+from skqwp._typing import Array, Kind, Level, Shape
+from skqwp.packets import bases, geometry, search
 from skqwp.packets.bases import Basis
 from skqwp.packets.extension import crop, fold, mirror, padded_shape
+from skqwp.packets.parameters import KINDS, check_levels, check_order
 from skqwp.packets.plan import Plan
 
 BasisLike = Basis | Literal["level", "wavelet"] | int
@@ -87,17 +96,17 @@ class PacketTransform:
     ) -> None:
         lengths: list[Any] = np.atleast_1d(shape).tolist()
         if len(lengths) not in (1, 2) or not all(
-            checks.is_integer(n) and n > 0 for n in lengths
+            is_integer(n) and n > 0 for n in lengths
         ):
             raise ValueError(
                 "shape must be one or two positive integers, without batch or channel "
                 f"axes; got shape={shape!r}."
             )
-        checks.check_option("kind", kind, checks.KINDS)
+        check_option("kind", kind, KINDS)
         self._shape = tuple(lengths)
-        levels = checks.check_levels(level, self._shape)
+        levels = check_levels(level, self._shape)
         padded = padded_shape(self._shape, levels)
-        self._plan = Plan(padded, checks.check_order(order), levels, kind)
+        self._plan = Plan(padded, check_order(order), levels, kind)
 
     @property
     def shape(self) -> Shape:
@@ -238,11 +247,10 @@ class PacketTransform:
         counts = plan.coef_shape[: -plan.ndim]
         index = np.atleast_1d(band).tolist()
         if len(index) != len(counts) or not all(
-            checks.is_integer(i) and 0 <= i < n
-            for i, n in zip(index, counts, strict=True)
+            is_integer(i) and 0 <= i < n for i, n in zip(index, counts, strict=True)
         ):
             raise ValueError(f"band must index the shape {counts}; got band={band!r}.")
-        checks.check_fits(16 * prod(plan.shape), "The waveform", "Use a smaller shape.")
+        check_fits(16 * prod(plan.shape), "The waveform", "Use a smaller shape.")
         tree = index[0] if plan.has_trees else 0
         bands = tuple(index[-plan.ndim :])
         return geometry.waveform(plan, tree, bands, analytic=analytic)
@@ -303,7 +311,7 @@ class PacketTransform:
         Basis
         """
         if not callable(cost):
-            checks.check_option("cost", cost, search.COSTS)
+            check_option("cost", cost, search.COSTS)
         if split_parts:
             self._require_qwp("split_parts", ndim=1)
         plan = self._plan
@@ -388,9 +396,9 @@ class PacketTransform:
         if isinstance(basis, Basis):
             return bases.to_depths(plan, basis)
         if isinstance(basis, str):
-            checks.check_option("basis", basis, bases.FIXED_BASES)
+            check_option("basis", basis, bases.FIXED_BASES)
             return bases.FIXED_BASES[basis](plan)
-        if not checks.is_integer(basis) or not 1 <= basis <= plan.depth:
+        if not is_integer(basis) or not 1 <= basis <= plan.depth:
             raise ValueError(
                 "basis must be a Basis, 'level', 'wavelet' or a level from 1 to "
                 f"{plan.depth}; got basis={basis!r}."
@@ -404,21 +412,21 @@ class PacketTransform:
             )
 
     def _check_samples(self, x: ArrayLike) -> Array:
-        x = checks.as_numbers(x, "x")
-        dtype = checks.float_dtype(x.dtype)
+        x = as_numbers(x, "x")
+        dtype = float_dtype(x.dtype)
         count = self._count(x, "x", self.shape)
         size = (
             count * prod(self.coef_shape) * dtype.itemsize * (1 + (self.kind == "qwp"))
         )
-        checks.check_fits(size, "The coefficients", "Transform the data in parts.")
-        checks.check_finite(x, "x")
+        check_fits(size, "The coefficients", "Transform the data in parts.")
+        check_finite(x, "x")
         return mirror(x.astype(dtype, copy=False), self._plan.shape)
 
     def _check_coefficients(self, z: Any) -> Array:
-        z = checks.as_numbers(z, "z", allow_complex=self.kind == "qwp")
+        z = as_numbers(z, "z", allow_complex=self.kind == "qwp")
         self._count(z, "z", self.coef_shape)
-        checks.check_finite(z, "z")
-        dtype = checks.float_dtype(z.dtype)
+        check_finite(z, "z")
+        dtype = float_dtype(z.dtype)
         if self.kind == "qwp":
             dtype = np.result_type(dtype, np.complex64)
         return z.astype(dtype, copy=False)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skqwp.packets.aliases import Array
+from skqwp._typing import Array
 from skqwp.restoration.neighbours import get_bands, local_mean
 from skqwp.restoration.shrinkage import View
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from skqwp.packets.aliases import Array, Shape
+from skqwp._typing import Array, Shape
 
 
 class Blur:

@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from skqwp.packets.aliases import Array
+from skqwp._typing import Array
 from skqwp.packets.bases import decompose, reconstruct
 from skqwp.packets.plan import Plan
 from skqwp.restoration.colour import mix, unmix

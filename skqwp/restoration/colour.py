@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from skqwp.packets.aliases import Array
+from skqwp._typing import Array
 
 # Channels less correlated than this stay apart: mixing only makes each less sparse.
 WEAK_CORRELATION = 0.1

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skqwp.packets.aliases import Array
+from skqwp._typing import Array
 from skqwp.restoration.units import axes
 
 Operator = Callable[[Array], Array]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skqwp.packets.aliases import Array
+from skqwp._typing import Array
 from skqwp.restoration.blur import Blur
 from skqwp.restoration.conjugate import conjugate_gradient
 from skqwp.restoration.units import axes

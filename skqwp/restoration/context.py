@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp.packets.aliases import Array
-from skqwp.packets.blocks import Block
+from skqwp._blocks import Block
+from skqwp._typing import Array
 from skqwp.packets.plan import Plan
 from skqwp.restoration.neighbours import flanks, get_bands, local_mean
 

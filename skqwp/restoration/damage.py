@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skqwp.packets.aliases import Array, Index, Shape
+from skqwp._typing import Array, Index, Shape
 from skqwp.restoration.blur import Blur
 from skqwp.restoration.gap_noise import gapped_sigma, rounding_sigma
 from skqwp.restoration.units import per_channel

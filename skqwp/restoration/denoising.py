@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from skqwp.packets.aliases import Array
+from skqwp._typing import Array
 from skqwp.packets.plan import Plan
 from skqwp.restoration.driver import Track
 from skqwp.restoration.gain import load_gains

@@ -8,10 +8,10 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 from tqdm import tqdm
 
+from skqwp._blocks import blocks
+from skqwp._memory import check_fits
 from skqwp._parallel import run_tasks, threads
-from skqwp.packets.aliases import Array
-from skqwp.packets.blocks import blocks
-from skqwp.packets.checks import check_fits
+from skqwp._typing import Array
 from skqwp.restoration.holes import Holes
 from skqwp.restoration.source import Source
 from skqwp.restoration.windows import Layout, Window, make_windows

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from skqwp.packets.aliases import Array
+from skqwp._typing import Array
 from skqwp.restoration.units import axes
 
 # A coarser level's guess counts as much as this density of known values.

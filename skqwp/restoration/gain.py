@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp.packets.aliases import Array
+from skqwp._typing import Array
 
 
 class Gain(NamedTuple):

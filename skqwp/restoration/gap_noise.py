@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from scipy import spatial, stats
 
-from skqwp.packets.aliases import Array
+from skqwp._typing import Array
 from skqwp.restoration.noise import white_sigma
 
 # By number of axes: the degree of the local polynomials, and the values each fits.

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
-from skqwp.packets.aliases import Array, Index, Shape
-from skqwp.packets.blocks import thread_map
+from skqwp._blocks import thread_map
+from skqwp._typing import Array, Index, Shape
 
 LEADERS = 64  # that share one search, so that its distances are one matrix product
 

@@ -6,7 +6,7 @@ from operator import itemgetter
 import numpy as np
 from scipy import ndimage
 
-from skqwp.packets.aliases import Array, Shape
+from skqwp._typing import Array, Shape
 from skqwp.restoration.fill import smooth_fill
 from skqwp.restoration.source import Source
 from skqwp.restoration.windows import TILE_VALUES, Window

@@ -14,7 +14,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from skqwp.packets.aliases import Array, Shape
+from skqwp._typing import Array, Shape
 from skqwp.packets.plan import Plan
 from skqwp.restoration.bivariate import shrinkage_step
 from skqwp.restoration.colour import mix, unmix

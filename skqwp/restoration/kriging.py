@@ -6,7 +6,7 @@ missing values become their conditional mean.
 
 import numpy as np
 
-from skqwp.packets.aliases import Array
+from skqwp._typing import Array
 from skqwp.restoration.grouping import (
     Grouping,
     Search,

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp.packets.aliases import Array, Shape
-from skqwp.packets.cache import ByteCache
+from skqwp._cache import ByteCache
+from skqwp._typing import Array, Shape
 
 # Bands are pooled into this many sectors of direction and rings of frequency.
 N_SECTORS = 12

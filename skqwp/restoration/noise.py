@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from skqwp.packets.aliases import Array, Index
-from skqwp.packets.checks import max_level
+from skqwp._typing import Array, Index
+from skqwp.packets.parameters import max_level
 from skqwp.packets.plan import Plan
 from skqwp.restoration.neighbours import local_mean
 from skqwp.restoration.units import deviation, mean, per_channel

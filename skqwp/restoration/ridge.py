@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from skqwp.packets.aliases import Array
+from skqwp._typing import Array
 from skqwp.restoration.driver import Track
 from skqwp.restoration.grouping import (
     Grouping,

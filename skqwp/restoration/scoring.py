@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft, ndimage
 
-from skqwp.packets.aliases import Array
+from skqwp._typing import Array
 from skqwp.restoration.denoising import Noise
 from skqwp.restoration.units import axes
 from skqwp.restoration.windows import Boundary, survey

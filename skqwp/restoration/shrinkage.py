@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp.packets.aliases import Array, Shape
-from skqwp.packets.blocks import blocks, thread_map
-from skqwp.packets.checks import max_level
+from skqwp._blocks import blocks, thread_map
+from skqwp._typing import Array, Shape
+from skqwp.packets.parameters import max_level
 from skqwp.packets.plan import Plan
 from skqwp.restoration.context import Context, describe
 from skqwp.restoration.gain import Gain

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp.packets.aliases import Array, Shape
+from skqwp._typing import Array, Shape
 from skqwp.restoration.windows import survey
 
 

@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from skqwp.packets.aliases import Array, Kind
+from skqwp._typing import Array, Kind
 from skqwp.packets.bases import FIXED_BASES, decompose, reconstruct
 from skqwp.packets.plan import Plan
 from skqwp.packets.search import best_depths, node_costs

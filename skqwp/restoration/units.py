@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp.packets.aliases import Array
+from skqwp._typing import Array
 from skqwp.restoration.colour import mix, principal_axes, unmix
 
 # No scale is less than this share of the data's range, so single precision suffices.

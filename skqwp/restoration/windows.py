@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import fft
 
-from skqwp.packets.aliases import Array, Index, Shape
+from skqwp._typing import Array, Index, Shape
 
 BOUNDARIES = ("symmetric", "periodic")
 Boundary = Literal["symmetric", "periodic"]

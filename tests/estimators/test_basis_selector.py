@@ -6,9 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.pipeline import make_pipeline
 
-from skqwp import BestBasisSelector, PacketTransform
+from skqwp import BestBasisSelector, PacketTransform, _memory
 from skqwp.estimators import tabular
-from skqwp.packets import checks
 
 
 def cylinder_bell_funnel(rng, n_samples):
@@ -152,7 +151,7 @@ def test_refusals(parameters, y, message):
 
 
 def test_too_many_energy_maps_are_refused(monkeypatch):
-    monkeypatch.setattr(checks, "memory_limit", lambda: 2**27)
+    monkeypatch.setattr(_memory, "memory_limit", lambda: 2**27)
     X = np.broadcast_to(np.uint8(1), (40, 2**20))
     with pytest.raises(MemoryError, match="10 classes"):
         BestBasisSelector(cost="discriminant").fit(X, np.arange(40) % 10)

@@ -8,10 +8,9 @@ from sklearn.linear_model import RidgeClassifierCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skqwp import PacketTransform, QWPFeatures
+from skqwp import PacketTransform, QWPFeatures, _memory
 from skqwp.estimators import tabular
 from skqwp.features.pooling import STATISTICS
-from skqwp.packets import checks
 
 
 def accuracy(train, test, **parameters):
@@ -166,7 +165,7 @@ def test_any_size(rng, shape):
     data=st.data(),
 )
 def test_any_level_gives_distinct_names(shape, order, data):
-    level = [data.draw(st.integers(1, checks.max_level(n))) for n in shape]
+    level = [data.draw(st.integers(1, max_level(n))) for n in shape]
     invariant = len(shape) == 2 and level[0] == level[1]
     statistics = STATISTICS[:4] if len(shape) == 2 else STATISTICS
     features = QWPFeatures(
@@ -231,6 +230,6 @@ def test_refusals(shape, parameters, message):
 
 
 def test_sample_that_cannot_fit_is_refused(monkeypatch):
-    monkeypatch.setattr(checks, "memory_limit", lambda: 2**27)
+    monkeypatch.setattr(_memory, "memory_limit", lambda: 2**27)
     with pytest.raises(MemoryError, match="pieces"):
         QWPFeatures().fit(np.broadcast_to(np.uint8(1), (1, 2**22)))

@@ -16,9 +16,8 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import estimator_checks
 
-from skqwp import BestBasisSelector, QWPFeatures, QWPTransform
+from skqwp import BestBasisSelector, QWPFeatures, QWPTransform, _memory
 from skqwp.estimators import tabular
-from skqwp.packets import checks
 
 ESTIMATORS = [
     QWPTransform(),
@@ -215,7 +214,7 @@ def test_memory_is_bounded_by_a_block(rng, estimator, monkeypatch):
 
 
 def test_result_that_cannot_fit_is_refused(rng, estimator, monkeypatch):
-    monkeypatch.setattr(checks, "memory_limit", lambda: 2**27)
+    monkeypatch.setattr(_memory, "memory_limit", lambda: 2**27)
     estimator.fit(rng.normal(size=(6, 2)), Y)
     with pytest.raises(MemoryError, match="in parts"):
         estimator.transform(np.broadcast_to(np.uint8(1), (10**9, 2)))

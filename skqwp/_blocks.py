@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from scipy import fft
 
-from skqwp.packets.aliases import Shape
+from skqwp._typing import Shape
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
