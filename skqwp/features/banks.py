@@ -29,6 +29,7 @@ class Design:
     envelope_gap: int  # levels between a band and the first bands of its envelope
     paddings: tuple[Padding, ...]  # one for each level of an octave, the whole first
     deepest: int  # the default level of a long axis
+    mean_gains: tuple[complex, ...]  # of the transform's lowest band, in each tree
 
 
 # By the number of axes; chosen on the development data of the classification benchmark.
@@ -42,6 +43,7 @@ DESIGNS = {
         envelope_gap=0,
         paddings=("constant", "edge"),
         deepest=10,
+        mean_gains=(1 - 1j,),
     ),
     2: Design(
         n_bands=4,
@@ -50,6 +52,7 @@ DESIGNS = {
         envelope_gap=1,
         paddings=("symmetric",),
         deepest=5,
+        mean_gains=(-2j, 2),
     ),
 }
 MIN_POSITIONS = 8  # fewer would leave little to pool
@@ -155,10 +158,14 @@ class LevelBank:
         return self.plan.ndim * prod(self.plan.n_bands)
 
     def respond(self, source: Source) -> Array:
-        plan, x = self.plan, source.x
-        z = plan.forward(mirror(x, plan.shape))
-        z /= (plan.frame_bound * prod(plan.n_bands)) ** 0.5
-        return z.reshape(len(x), self.n_bands, *plan.band_shape)
+        plan, in_tree = self.plan, prod(self.plan.n_bands)
+        z = plan.forward(mirror(source.centred, plan.shape))
+        z /= (plan.frame_bound * in_tree) ** 0.5
+        z = z.reshape(len(z), self.n_bands, *plan.band_shape)
+        # The mean bypasses the transform, whose rounding would leak it into every band.
+        for tree, gain in enumerate(DESIGNS[plan.ndim].mean_gains):
+            z[:, tree * in_tree] += gain / plan.frame_bound**0.5 * source.means
+        return z
 
     def table(self) -> Table:
         return _band_rows(list(self.plan.levels), list(map(range, self.plan.n_bands)))

@@ -150,6 +150,16 @@ def test_silence_gives_finite_columns_whatever_the_batch(rng):
     ].any()
 
 
+@pytest.mark.parametrize("shape", [(60,), (5000,), (20, 24)])
+def test_a_constant_leaks_no_rounding_into_other_bands(rng, shape):
+    features = QWPFeatures(statistics="energy").fit(rng.normal(size=(2, *shape)))
+    constant, silent = features.transform(
+        np.float32([np.full(shape, c) for c in (99.9, 0)])
+    )
+    assert np.count_nonzero(constant != silent) == len(shape)  # one for each tree
+    assert np.exp(constant).sum() == pytest.approx(99.9**2, 1e-5)
+
+
 @pytest.mark.parametrize(
     "shape", [(129, 255), (25, 31), (2, 2), (2, 90), (10007,), *zip(range(2, 41))]
 )
