@@ -1,51 +1,31 @@
-"""Spreading work over joblib's workers, with one BLAS thread for each."""
+"""Spreading work over threads, or over the workers of joblib's backend in force."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import cache
-from threading import Lock
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from itertools import chain, islice
 from typing import TypeVar
 
-from joblib import cpu_count, effective_n_jobs
+from joblib import cpu_count
+from joblib.parallel import ThreadingBackend, get_active_backend
 from scipy import fft
 from sklearn.utils.parallel import Parallel, delayed
-from threadpoolctl import ThreadpoolController
+
+from skqwp._blas import one_blas_thread
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-
-
-_blas_owner = Lock()
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """Hold BLAS at one thread, unless another caller already does.
-
-    The limit is global to the process. Overlapping callers that each restored what
-    they found would leave it on, and threadpoolctl lets only its setter lift it.
-    """
-    with ExitStack() as stack:
-        if _blas_owner.acquire(blocking=False):
-            stack.callback(_blas_owner.release)
-            stack.enter_context(_pools().limit(limits=1, user_api="blas"))
-        yield
-
-
-@cache
-def _pools() -> ThreadpoolController:
-    return ThreadpoolController()  # it scans the loaded libraries, which is slow
+# The tasks that are held at once for each worker, whether waiting, running or done.
+TASKS_PER_WORKER = 3
 
 
 @contextmanager
 def threads(n_jobs: int | None) -> Iterator[None]:
-    """Let the transform and `thread_map` use `n_jobs` threads, and BLAS no more.
-
-    The products here are too small for BLAS's threads to pay, and with one thread its
-    rounding does not depend on `n_jobs`.
-    """
-    workers = 1 if n_jobs == 1 else min(effective_n_jobs(n_jobs), cpu_count())
-    with _one_blas_thread(), fft.set_workers(workers):
+    """Let the transform and `thread_map` use `n_jobs` threads, and BLAS only one."""
+    if (workers := _count_workers(n_jobs)) > 1:
+        workers = min(workers, cpu_count())  # A cluster has more than this machine.
+    with one_blas_thread(), fft.set_workers(workers):
         yield
 
 
@@ -55,20 +35,61 @@ def run_tasks(
     n_tasks: int,
     n_jobs: int | None,
 ) -> Iterator[Result]:
-    """Yield ``function(task)`` in order, holding only a few tasks at a time.
+    """Yield ``function(task)`` in order, holding only a few tasks for each worker.
 
-    A lone task gets all the threads. Several go to joblib: to threads by default,
-    or to the backend in force, such as Dask, so they must pickle.
+    A lone task gets all the threads. Several get one each, or go to the backend that
+    `joblib.parallel_config` sets, such as Dask, so they must pickle.
     """
-    if n_tasks == 1 or effective_n_jobs(n_jobs) == 1:
-        for task in tasks:
-            yield _run(function, task, n_jobs)
+    workers = _count_workers(n_jobs)
+    one_by_one = chain.from_iterable(_draw(tasks, 1))
+    if n_tasks == 1 or workers == 1:
+        yield from (_run(function, task, workers) for task in one_by_one)
+    elif type(get_active_backend(prefer="threads")[0]) is ThreadingBackend:
+        yield from _on_threads(function, one_by_one, workers)
     else:
-        parallel = Parallel(n_jobs, prefer="threads", return_as="generator")
-        with _one_blas_thread():
-            yield from parallel(delayed(_run)(function, task, 1) for task in tasks)
+        # No two tasks share an array, so to map arrays to files would only fill a disk.
+        with Parallel(workers, max_nbytes=None) as parallel:
+            for batch in _draw(tasks, TASKS_PER_WORKER * workers):
+                yield from parallel(delayed(_run)(function, task, 1) for task in batch)
 
 
-def _run(function: Callable[[Task], Result], task: Task, n_jobs: int | None) -> Result:
+def _on_threads(
+    function: Callable[[Task], Result], tasks: Iterable[Task], workers: int
+) -> Iterator[Result]:
+    """Start a task for each result taken. joblib would run ahead of a slow consumer."""
+    pool = ThreadPoolExecutor(workers)
+    futures: deque[Future[Result]] = deque()
+    try:
+        for task in tasks:
+            futures.append(pool.submit(_run, function, task, 1))
+            if len(futures) == TASKS_PER_WORKER * workers:
+                yield futures.popleft().result()
+        while futures:
+            yield futures.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _count_workers(n_jobs: int | None) -> int:
+    """Resolve `n_jobs` as joblib does for a caller that prefers threads."""
+    backend, _ = get_active_backend(prefer="threads")
+    # Given that preference, joblib drops the n_jobs of `parallel_config`: ask again.
+    _, configured = get_active_backend(prefer=None, require=None)
+    n_jobs = n_jobs or configured or backend.default_n_jobs
+    return 1 if n_jobs == 1 else backend.effective_n_jobs(n_jobs)
+
+
+def _draw(tasks: Iterable[Task], count: int) -> Iterator[list[Task]]:
+    """Yield lists of `count` tasks. Making a task may need BLAS too."""
+    remaining = iter(tasks)
+    while True:
+        with one_blas_thread():
+            batch = list(islice(remaining, count))
+        if not batch:
+            return
+        yield batch
+
+
+def _run(function: Callable[[Task], Result], task: Task, n_jobs: int) -> Result:
     with threads(n_jobs):
         return function(task)
