@@ -29,7 +29,8 @@ def thread_map(
 ) -> list[Result]:
     """Map over `items` on as many threads as `scipy.fft.set_workers` allows.
 
-    That setting is local to a thread, so maps inside `function` run serially.
+    That setting is local to a thread. So a map inside `function` runs serially,
+    unless there is only one item and this map needs no threads itself.
     """
     items = list(items)
     workers = min(fft.get_workers(), len(items))

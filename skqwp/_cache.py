@@ -29,7 +29,8 @@ class ByteCache(Generic[Value]):
             if key in self._values:
                 self._values.move_to_end(key)
                 return self._values[key]
-        value = build()  # unlocked: two threads may both build it, but none waits
+        # Without the lock two threads may build the same value, but neither waits.
+        value = build()
         with self._lock:
             if key not in self._values and value.nbytes <= self.capacity:
                 self._values[key] = value

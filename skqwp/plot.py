@@ -1,10 +1,11 @@
 """Pictures of packets, bases and results. Needs the extra ``skqwp[plot]``.
 
 Each function draws into the axes that it is given, or else into a new figure, returns
-its artists, and never calls ``show``.
+its artists, and never calls ``show``. None draws a volume: pass a slice of it.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,8 @@ __all__ = [
     "waveforms",
 ]
 
-_SPAN = 6  # band widths, in time or space, that hold most of a packet
+_SPAN = 6  # Most of a packet lies within this many times 2**level samples.
+_SAMPLES = {1: "signals", 2: "images"}
 
 
 def waveforms(transform: PacketTransform, *, ax: Axes | None = None) -> list[Line2D]:
@@ -59,14 +61,11 @@ def waveforms(transform: PacketTransform, *, ax: Axes | None = None) -> list[Lin
     list of matplotlib.lines.Line2D
         A line for each band; for ``"qwp"`` the real parts, then the imaginary ones.
     """
-    packets = _centred(
-        _packets(transform, "waveforms"), _SPAN * 2 * len(transform.bands())
-    )
+    _require("waveforms", transform, 1)
+    packets = _centred(_packets(transform), 2 * _SPAN)
+    n_bands, length = packets.shape
     packets = 0.45 * packets / abs(packets).max()
-    time, rows = (
-        np.arange(packets.shape[1]) - packets.shape[1] // 2,
-        range(len(packets)),
-    )
+    time, rows = np.arange(length) - length // 2, np.arange(n_bands)
     ax = _axes(ax)
     lines = ax.plot(time, packets.real.T + rows, color="C0", linewidth=1)
     if transform.kind == "qwp":
@@ -98,8 +97,9 @@ def spectra(
     list of matplotlib.lines.Line2D
         A line for each band, over negative and positive frequencies.
     """
+    _require("spectra", transform, 1)
     rate, label = _frequency_unit(sampling_rate)
-    magnitudes = abs(fft.fft(_packets(transform, "spectra")))
+    magnitudes = abs(fft.fft(_packets(transform)))
     length = magnitudes.shape[1]
     bins = np.arange(1 - length // 2, 1 + length // 2)  # the bin N/2 counts as positive
     ax = _axes(ax)
@@ -125,16 +125,15 @@ def waveform_grid(
     -------
     matplotlib.image.AxesImage
     """
-    _require(transform, 2, "waveform_grid")
+    _require("waveform_grid", transform, 2)
     *trees, rows, columns, height, width = transform.coef_shape
     if tree not in range(*trees or [1]):
-        raise ValueError(
-            f"tree must be 0, or for kind='qwp' 0 or 1; got tree={tree!r}."
-        )
-    # A packet is the product of two signals' packets, so the whole grid is one too.
+        raise ValueError(f"tree must be 0, or 1 for kind='qwp'; got tree={tree!r}.")
+    # A packet is the outer product of two signals' packets, and so is the whole grid.
+    along = partial(PacketTransform, order=transform.order, kind=transform.kind)
     down, across = (
-        _centred(_packets(_axis_transform(transform, n, bands), ""), _SPAN * bands)
-        for n, bands in ((rows * height, rows), (columns * width, columns))
+        _centred(_packets(along(bands * length, level=bands.bit_length() - 1)), _SPAN)
+        for bands, length in ((rows, height), (columns, width))
     )
     check_fits(16 * down.size * across.size, "The grid", "Use a lower level.")
     down, across = (p / abs(p).max(axis=1, keepdims=True) for p in (down, across))
@@ -171,19 +170,19 @@ def tiling(
     matplotlib.collections.PolyCollection
         A rectangle for each row of ``transform.bands(basis)``.
     """
+    _require("tiling", transform, 1, 2)
     rate, label = _frequency_unit(sampling_rate)
     bands = transform.bands(basis)
+    sign = 1 - 2 * bands["tree"]
     ax = _axes(ax)
     if len(transform.shape) == 1:
-        sign = 1 - 2 * bands["tree"]  # the imaginary part's own basis hangs below
-        x, y = (
-            rate * np.array([bands["low"], bands["high"]]),
-            [0 * sign, sign * bands["level"]],
-        )
+        # If the imaginary part has a basis of its own, that hangs below the axis.
+        x = rate * np.array([bands["low"], bands["high"]])
+        y = [0 * sign, sign * bands["level"]]
         ax.set(xlabel=label, ylabel="level")
         ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     else:
-        x = rate * np.array([bands["low_1"], bands["high_1"]]) * (1 - 2 * bands["tree"])
+        x = rate * np.array([bands["low_1"], bands["high_1"]]) * sign
         y = [rate * bands["low_0"], rate * bands["high_0"]]
         ax.set(xlabel=f"{label}, axis 1", ylabel="axis 0", aspect="equal")
     corners = np.array([x[[0, 1, 1, 0]], np.array(y)[[0, 0, 1, 1]]]).T
@@ -222,7 +221,7 @@ def time_frequency(
     -------
     matplotlib.image.AxesImage
     """
-    _require(transform, 1, "time_frequency")
+    _require("time_frequency", transform, 1)
     rate, label = _frequency_unit(sampling_rate)
     bands = transform.bands(basis)
     if np.ndim(x) != 1 or bands["tree"].any():
@@ -238,7 +237,7 @@ def time_frequency(
     for band, z in zip(bands, nodes, strict=True):
         rows = slice(round(2 * count * band["low"]), round(2 * count * band["high"]))
         step = finest // len(z)
-        # Each cell is centred on its packet, which lies before its nominal place.
+        # A packet lies before its nominal position, so move each cell to its centre.
         delay = _delay(int(band["level"]), int(band["band"])) + length / len(z) / 2
         picture[rows] = np.roll(abs(z).repeat(step), -round(delay * finest / length))
     ax = _axes(ax)
@@ -252,7 +251,7 @@ def time_frequency(
 def direction_energy(
     transform: PacketTransform, x: ArrayLike, *, ax: Axes | None = None
 ) -> BarContainer:
-    """Draw how an image's energy is shared among directions of oscillation.
+    """Draw how an image's energy is spread over directions of oscillation.
 
     Parameters
     ----------
@@ -268,7 +267,7 @@ def direction_energy(
     matplotlib.container.BarContainer
         A bar for each 10° of the angle in `PacketTransform.bands`.
     """
-    _require(transform, 2, "direction_energy")
+    _require("direction_energy", transform, 2)
     if transform.kind != "qwp":
         raise ValueError(f"Only kind='qwp' tells directions apart; got {transform}.")
     bands = transform.bands()
@@ -277,7 +276,7 @@ def direction_energy(
     energy *= (bands["band_0"] > 0) | (bands["band_1"] > 0)
     sums, edges = np.histogram(bands["angle"], 18, (-90, 90), weights=energy)
     ax = _axes(ax)
-    ax.set(xlabel="angle (degrees)", ylabel="share of energy", xticks=edges[::3])
+    ax.set(xlabel="angle (degrees)", ylabel="fraction of energy", xticks=edges[::3])
     return ax.bar(
         edges[:-1], sums / (sums.sum() or 1), 10, align="edge", edgecolor="white"
     )
@@ -298,7 +297,7 @@ def before_after(
     before, after : array_like
         Signals, grey pictures, or RGB pictures with channels last. NaN is drawn black.
     clean : array_like, optional
-        The truth, to put the PSNR in the titles. Gaps are reported as a share instead.
+        The truth, to put the PSNR in the titles. With gaps, their fraction is given.
     data_range : float, optional
         The peak for the PSNR. By default the range of `clean`.
     ax : pair of matplotlib.axes.Axes, optional
@@ -316,7 +315,7 @@ def before_after(
     if pair[1].shape != shape or not (len(shape) in (1, 2) or shape[2:] == (3,)):
         raise ValueError(
             "before and after must be signals, grey pictures or RGB pictures of one "
-            f"shape; got {shape} and {pair[1].shape}."
+            f"shape; got {shape} and {pair[1].shape}. Of a volume, pass one slice."
         )
     truth = pair[1] if clean is None else np.asarray(clean, float)
     low, high = np.nanmin(truth), np.nanmax(truth)
@@ -329,9 +328,8 @@ def before_after(
         if np.isnan(x).any():
             title += f", {np.isnan(x).mean():.0%} missing"
         elif clean is not None:
-            title += (
-                f", {metrics.psnr(truth[None], x[None], data_range=data_range):.1f} dB"
-            )
+            psnr = metrics.psnr(truth[None], x[None], data_range=data_range)
+            title += f", {psnr:.1f} dB"
         axes.set_title(title)
         if x.ndim == 1:
             artists += axes.plot(x, linewidth=0.8)
@@ -346,11 +344,13 @@ def _axes(ax: Axes | None) -> Axes:
     return plt.subplots(layout="constrained")[1] if ax is None else ax
 
 
-def _require(transform: Any, ndim: int, name: str) -> None:
-    if not isinstance(transform, PacketTransform) or len(transform.shape) != ndim:
-        what = "signals" if ndim == 1 else "images"
+def _require(name: str, transform: Any, *ndims: int) -> None:
+    ndim = len(transform.shape) if isinstance(transform, PacketTransform) else 0
+    if ndim not in ndims:
+        samples = " or ".join(_SAMPLES[n] for n in ndims)
+        mend = " It cannot draw a volume: transform a slice of it." * (ndim > 2)
         raise ValueError(
-            f"{name} needs a PacketTransform of {what}; got {transform!r}."
+            f"{name} needs a PacketTransform of {samples}; got {transform!r}.{mend}"
         )
 
 
@@ -360,27 +360,18 @@ def _frequency_unit(sampling_rate: float | None) -> tuple[float, str]:
     return check_positive("sampling_rate", sampling_rate), "frequency (Hz)"
 
 
-def _packets(transform: PacketTransform, name: str) -> Array:
-    _require(transform, 1, name)
+def _packets(transform: PacketTransform) -> Array:
     count, length = transform.coef_shape
     check_fits(16 * count**2 * length, "The waveforms", "Use a shorter shape.")
     return np.array([transform.waveform(band) for band in range(count)])
 
 
-def _axis_transform(
-    transform: PacketTransform, length: int, count: int
-) -> PacketTransform:
-    level = count.bit_length() - 1
-    return PacketTransform(
-        length, order=transform.order, level=level, kind=transform.kind
-    )
-
-
-def _centred(packets: Array, width: int) -> Array:
-    width = min(width, packets.shape[1])
+def _centred(packets: Array, span: int) -> Array:
+    """Cut `span` times 2**level samples from around each packet's centre."""
+    width = min(span * len(packets), packets.shape[1])
     return np.roll(packets, width // 2, axis=1)[:, :width]
 
 
 def _delay(level: int, band: int) -> int:
-    """Each highpass step on the way to a band, at depth m, moves its packet by 2**m."""
+    """Return a packet's shift: a highpass step from level m to m + 1 adds 2**m."""
     return int(f"{band ^ band >> 1:0{level}b}"[::-1], 2)

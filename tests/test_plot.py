@@ -82,6 +82,21 @@ def test_bad_input(ax):
         plot.before_after([1, 2], [1, 2], ax=ax)
 
 
+@pytest.mark.parametrize("name", ["waveforms", "spectra", "waveform_grid", "tiling"])
+def test_the_packets_of_a_volume_are_refused(name):
+    with pytest.raises(ValueError, match=f"{name} needs.*cannot draw a volume"):
+        getattr(plot, name)(PacketTransform((8, 8, 8)))
+
+
+def test_a_volume_is_refused():
+    x = np.ones((8, 8, 8))
+    for draw in (plot.time_frequency, plot.direction_energy):
+        with pytest.raises(ValueError, match="cannot draw a volume"):
+            draw(PacketTransform(x.shape), x)
+    with pytest.raises(ValueError, match="volume, pass one slice"):
+        plot.before_after(x, x)
+
+
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     monkeypatch.delitem(sys.modules, "skqwp.plot")

@@ -1,15 +1,16 @@
 """Bases of the packet tree, and the transform in such a basis.
 
 Inside the package a basis is a *depth map*: for each band of the deepest level, the
-level of the node that covers it. Its shape is ``(..., trees, *bands)``, where `trees`
-is 1, or 2 for the trees of an image or the real and imaginary parts of a signal's
-coefficients. A node has as many coefficients as the deepest bands under it and is
-stored in their place, so coefficients have one shape in every basis.
+level of the node that covers it. Its shape is ``(..., trees, *bands)``. There is one
+map for all trees, or one for each; the real and the imaginary parts of a signal's
+coefficients may count as two trees. A node has as many coefficients as the deepest
+bands under it and is stored in their place, so every basis gives the same shape.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce
+from itertools import chain
 
 import numpy as np
 
@@ -27,9 +28,10 @@ class Basis:
     Parameters
     ----------
     *trees : iterable of tuple
-        Nodes, as ``(level, band)`` for signals and ``(level, band_0, band_1)`` for
-        images. With ``kind="qwp"`` a second iterable gives the second tree of an
-        image, or the imaginary part of a signal's coefficients, a basis of its own.
+        Nodes, each a level and then a band for each axis, such as ``(level, band)``
+        for signals. One iterable serves all trees. With ``kind="qwp"`` there may be
+        one for each tree instead: two for images, four for volumes, and for signals
+        two, for the real and the imaginary parts of the coefficients.
 
     Attributes
     ----------
@@ -51,28 +53,27 @@ class Basis:
 
     def __init__(self, *trees: Iterable[Node]) -> None:
         listed = [list(tree) for tree in trees]
-        if not 1 <= len(listed) <= 2 or not all(
+        if not listed or not all(
             np.ndim(node) == 1 and all(map(is_integer, node))
             for tree in listed
             for node in tree
         ):
             raise ValueError(
-                "Basis takes one or two lists of nodes, each a tuple of integers: "
-                "(level, band) or (level, band_0, band_1)."
+                "Basis takes a list of nodes, or one for each tree. A node is a tuple "
+                "of integers: a level, and then a band for each axis."
             )
         nodes = [sorted(tuple(map(int, node)) for node in tree) for tree in listed]
         object.__setattr__(self, "trees", tuple(map(tuple, nodes)))
 
 
-def node_cells(plan: Plan, node: Node) -> tuple[slice, ...]:
+def bands_under(plan: Plan, node: Node) -> tuple[slice, ...]:
     """Return the bands of the deepest level that lie under `node`."""
     depth, *bands = node
-    if len(bands) != plan.ndim or not (
+    counts = plan.at_depth(max(depth, 0)).n_bands
+    if not (
         1 <= depth <= plan.depth
-        and all(
-            0 <= band < count
-            for band, count in zip(bands, plan.at_depth(depth).n_bands, strict=True)
-        )
+        and len(bands) == plan.ndim
+        and all(0 <= band < n for band, n in zip(bands, counts, strict=True))
     ):
         raise ValueError(
             f"Node {node} is not in the tree: it needs a level from 1 to {plan.depth} "
@@ -86,15 +87,19 @@ def node_cells(plan: Plan, node: Node) -> tuple[slice, ...]:
 
 def to_depths(plan: Plan, basis: Basis) -> Array:
     """Return the depth map of `basis`, checked against the tree of `plan`."""
-    if len(basis.trees) > 1 and plan.kind != "qwp":
-        raise ValueError(f"kind={plan.kind!r} has one tree, but the basis has two.")
+    most = max(plan.n_trees, 2 if plan.kind == "qwp" else 1)
+    if len(basis.trees) not in (1, most):
+        raise ValueError(
+            f"The basis has {len(basis.trees)} trees, but kind={plan.kind!r} with "
+            f"ndim={plan.ndim} has {most}. Give one node list, or one for each tree."
+        )
     depths = np.zeros((len(basis.trees), *plan.n_bands), int)
     covers = np.zeros_like(depths)
     for tree, nodes in enumerate(basis.trees):
         for node in nodes:
-            cells = node_cells(plan, node)
-            depths[tree][cells] = node[0]
-            covers[tree][cells] += 1
+            bands = bands_under(plan, node)
+            depths[tree][bands] = node[0]
+            covers[tree][bands] += 1
     if (covers != 1).any():
         where = np.argwhere(covers != 1)[0].tolist()
         raise ValueError(
@@ -124,7 +129,7 @@ def wavelet_depths(plan: Plan) -> Array:
     """Return the depth map that splits only the lowest band of each level."""
     depths = level_depths(plan, 1)
     for depth in range(1, plan.depth):
-        depths[0][node_cells(plan, (depth,) + (0,) * plan.ndim)] = depth + 1
+        depths[0][bands_under(plan, (depth,) + (0,) * plan.ndim)] = depth + 1
     return depths
 
 
@@ -155,50 +160,50 @@ def split(plan: Plan, z: Array, basis: Basis) -> list[Array]:
     """Return a copy of each node's coefficients, tree after tree."""
     trees = tree_nodes(plan, basis)
     if plan.has_trees:
-        parts = list(np.moveaxis(z, -5, 0))
+        parts = list(np.moveaxis(z, -len(plan.coef_shape), 0))
     else:
         parts = [z] if len(trees) == 1 else [z.real, z.imag]
-    places = (slice(None),) * plan.ndim
+    positions = (slice(None),) * plan.ndim
     pieces = []
     for part, nodes in zip(parts, trees, strict=True):
         used = {node[0] for node in nodes}
         levels = {depth: relayout(part, plan.at_depth(depth), plan) for depth in used}
         for depth, *bands in nodes:
-            index: Index = (..., *bands, *places)
+            index: Index = (..., *bands, *positions)
             pieces.append(levels[depth][index].copy())
     return pieces
 
 
 def tree_nodes(plan: Plan, basis: Basis) -> tuple[tuple[Node, ...], ...]:
-    """Return the nodes of each tree; an image's two trees may share one list."""
-    return basis.trees * 2 if plan.has_trees and len(basis.trees) == 1 else basis.trees
+    """Return the nodes of each tree, where one list may stand for all of them."""
+    return basis.trees * plan.n_trees if len(basis.trees) == 1 else basis.trees
 
 
 def relayout(z: Array, new: Plan, old: Plan) -> Array:
     """Rearrange coefficients shaped for `old` as `new`, each node in its place."""
     if new.levels == old.levels:
         return z
-    batch = z.shape[: -2 * old.ndim]
-    if old.ndim == 1:
-        return z.reshape(*batch, *new.coef_shape)
-    # Side by side, the bands of any level form one mosaic of the image's size.
-    (rows, columns), (height, width) = new.n_bands, new.band_shape
-    mosaic = z.swapaxes(-3, -2).reshape(*batch, rows, height, columns, width)
-    return mosaic.swapaxes(-3, -2)
+    # Side by side, the bands of any level form one mosaic of the sample's shape.
+    apart = range(-2 * old.ndim, 0)
+    paired = [*apart[::2], *apart[1::2]]
+    sides = chain(*zip(new.n_bands, new.band_shape, strict=True))
+    mosaic = np.moveaxis(z, apart, paired).reshape(*z.shape[: apart[0]], *sides)
+    return np.moveaxis(mosaic, paired, apart)
 
 
 def _spans(plan: Plan, depth: int) -> Shape:
+    """Count the deepest bands under a node of level `depth`, along each axis."""
     return tuple(2 ** max(0, level - depth) for level in plan.levels)
 
 
 def _select(plan: Plan, z: Array, chosen: Array) -> Array:
-    """Zero the coefficients outside the `chosen` cells of a depth map."""
+    """Zero the coefficients of the bands that are not `chosen` in a depth map."""
     if chosen.all():
         return z
     chosen = chosen.reshape(chosen.shape + (1,) * plan.ndim)
     if plan.has_trees:
         return z * chosen
-    first, *second = np.moveaxis(chosen, -1 - 2 * plan.ndim, 0)
-    if second:
-        return z.real * first + 1j * (z.imag * second[0])
-    return z * first
+    parts = np.moveaxis(chosen, -1 - 2 * plan.ndim, 0)
+    if len(parts) == 1:
+        return z * parts[0]
+    return z.real * parts[0] + 1j * (z.imag * parts[1])

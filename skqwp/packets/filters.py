@@ -5,19 +5,35 @@ import numpy as np
 from skqwp._typing import Array
 
 
-def filter_pair(period: int, order: int) -> tuple[Array, Array]:
+def lowpass(period: int, order: int) -> Array:
+    """Return the lowpass response (the paper's β) at the bins 0 to N/2, for even N.
+
+    The modulus of the highpass response is the same array reversed, so the symmetry
+    that makes the filter bank orthogonal holds to the last bit.
+    """
+    # At a high order cos^p and sin^p both underflow, so work with their ratio.
+    with np.errstate(under="ignore"):
+        ratio = np.tan(np.pi / period * np.arange((period + 2) // 4)) ** order
+        passband = np.sqrt(2 / (1 + ratio**2))
+        middle = np.ones(int(period % 4 == 0))
+        return np.concatenate([passband, middle, (ratio * passband)[::-1]])
+
+
+def filter_pair(period: int, order: int) -> Array:
     """Return the lowpass and highpass responses (the paper's β and α) at every bin."""
     bins = np.arange(period)
-    # Both come from one sine of whole numbers, so that the symmetries that make the
-    # filter bank orthogonal hold to the last bit.
-    twice = 2 * np.minimum(bins, period - bins)
-    sin = np.sin(np.pi / (2 * period) * twice)
-    cos = np.sin(np.pi / (2 * period) * (period - twice))
-    larger = np.maximum(sin, cos)  # or both powers underflow at a high order
-    with np.errstate(under="ignore"):
-        low, high = (cos / larger) ** order, (sin / larger) ** order
-        norm = np.hypot(low, high) / np.sqrt(2)
-        return low / norm, np.exp(2j * np.pi / period * bins) * (high / norm)
+    # Twice the period is even whatever the period, and has every second bin in common.
+    gain, twice = lowpass(2 * period, order), 2 * np.minimum(bins, period - bins)
+    delay = np.exp(2j * np.pi / period * bins)
+    return np.array([gain[twice], delay * gain[period - twice]])
+
+
+def gray_code(bands: Array) -> Array:
+    """Return the paths from the root to bands that are numbered in order of frequency.
+
+    Read from the highest bit down, 0 is a lowpass step and 1 a highpass step.
+    """
+    return bands ^ (bands >> 1)
 
 
 def packet_spectra(
@@ -28,15 +44,11 @@ def packet_spectra(
     bands: Array | None = None,
     bins: Array | None = None,
 ) -> Array:
-    """Return the DFTs of real packets ψ as ``(bands, bins)``; by default all of both.
-
-    Bands are in frequency order. Along the path from the root to a band, the bits of
-    its Gray code tell the highpass steps from the lowpass ones.
-    """
+    """Return the DFTs of real packets ψ as ``(bands, bins)``, by default all."""
     bands = np.arange(2**level) if bands is None else bands
     bins = np.arange(period) if bins is None else bins
-    filters = np.stack(filter_pair(period, order))
-    gray = bands ^ (bands >> 1)
+    filters = filter_pair(period, order)
+    gray = gray_code(bands)
     spectra = np.ones((len(bands), len(bins)), complex)
     with np.errstate(under="ignore"):
         for step in range(level):

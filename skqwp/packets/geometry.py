@@ -18,14 +18,15 @@ def band_table(plan: Plan, basis: Basis) -> Array:
     tree, level, bands = rows[:, 0], rows[:, 1], rows[:, 2:]
     width = 0.5 ** (np.minimum(level[:, None], plan.levels) + 1)
     columns = {"tree": tree, "level": level}
-    suffixes = [""] if plan.ndim == 1 else ["_0", "_1"]
-    for axis, suffix in enumerate(suffixes):
+    for axis in range(plan.ndim):
+        suffix = f"_{axis}" * (plan.ndim > 1)
         columns[f"band{suffix}"] = bands[:, axis]
         columns[f"low{suffix}"] = bands[:, axis] * width[:, axis]
         columns[f"high{suffix}"] = (bands[:, axis] + 1) * width[:, axis]
-    if plan.ndim == 2:
+    if plan.ndim == 2:  # Only in a plane is a direction a single angle.
         down, across = ((bands + 0.5) * width).T
-        columns["angle"] = np.degrees(np.arctan2(down, across)) * (1 - 2 * tree)
+        sign = np.array(plan.signs)[tree, 1]
+        columns["angle"] = sign * np.degrees(np.arctan2(down, across))
     fields = [(name, column.dtype) for name, column in columns.items()]
     return np.rec.fromarrays(list(columns.values()), dtype=fields)
 
@@ -33,12 +34,11 @@ def band_table(plan: Plan, basis: Basis) -> Array:
 def waveform(plan: Plan, tree: int, bands: Node, *, analytic: bool = False) -> Array:
     """Return the packet of one band at position 0."""
     factors = []
-    for length, level, band in zip(plan.shape, plan.levels, bands, strict=True):
+    for length, level, band, sign in zip(
+        plan.shape, plan.levels, bands, plan.signs[tree], strict=True
+    ):
         spectrum = packet_spectra(length, plan.order, level, bands=np.array([band]))[0]
-        packet = fft.ifft(spectrum * one_sided(length, analytic=analytic))
-        factors.append(
-            {"qwp": packet, "wp": packet.real, "cwp": packet.imag}[plan.kind]
-        )
-    if tree:
-        factors[1] = factors[1].conj()
+        plus = fft.ifft(spectrum * one_sided(length, analytic=analytic))
+        psi, phi = plus.real, plus.imag
+        factors.append({"qwp": psi + sign * 1j * phi, "wp": psi, "cwp": phi}[plan.kind])
     return reduce(np.multiply.outer, factors)

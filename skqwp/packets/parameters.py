@@ -8,8 +8,23 @@ from skqwp._checks import is_integer
 from skqwp._typing import Shape
 
 KINDS = ("qwp", "wp", "cwp")
-# Far past the point where the filters are brick walls; more is a mistake.
+# The filters are ideal long before this order, so a higher one must be a mistake.
 MAX_ORDER = 10_000
+# The numbers of axes that a sample may have, and the deepest default level for each.
+# The paper goes as far as 8 and 4. Level 3 already cuts a volume into 512 bands.
+DEFAULT_LEVEL = {1: 8, 2: 4, 3: 3}
+
+
+def check_shape(shape: Any) -> Shape:
+    lengths = tuple(np.atleast_1d(shape).tolist())
+    if len(lengths) not in DEFAULT_LEVEL or not all(
+        is_integer(n) and n > 0 for n in lengths
+    ):
+        raise ValueError(
+            "shape must be one, two or three positive integers, without batch or "
+            f"channel axes; got shape={shape!r}."
+        )
+    return lengths
 
 
 def check_order(order: Any) -> int:
@@ -21,13 +36,13 @@ def check_order(order: Any) -> int:
 
 
 def max_level(length: int) -> int:
-    """The level at which each band holds one coefficient."""
+    """Return the level at which each band holds one coefficient."""
     return max(1, (length - 1).bit_length())
 
 
 def default_levels(shape: Shape) -> tuple[int, ...]:
-    """About as many bands as coefficients in each, up to the paper's deepest levels."""
-    deepest = 8 if len(shape) == 1 else 4
+    """Give each axis about as many bands as a band has positions, up to a limit."""
+    deepest = DEFAULT_LEVEL[len(shape)]
     return tuple(min(deepest, max(1, max_level(n) // 2)) for n in shape)
 
 
@@ -42,9 +57,9 @@ def check_levels(level: Any, shape: Shape) -> tuple[int, ...]:
         is_integer(m) and 1 <= m <= limit
         for m, limit in zip(levels, limits, strict=True)
     ):
-        pair = f", or a pair up to {tuple(limits)}," if len(shape) == 2 else ""
+        each = f", or one for each axis up to {tuple(limits)}," * (len(shape) > 1)
         raise ValueError(
-            f"level must be an integer from 1 to {min(limits)}{pair} for shape "
+            f"level must be an integer from 1 to {min(limits)}{each} for shape "
             f"{shape}; got level={level!r}."
         )
     return tuple(int(m) for m in levels)

@@ -1,26 +1,27 @@
-"""One level of the transform on signals or images, without checks or padding."""
+"""One level of the transform along any number of axes, without checks or padding."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 from math import prod
 
 import numpy as np
 
 from skqwp._blocks import Block, blocks, thread_map
 from skqwp._typing import Array, Kind, Shape
-from skqwp.packets.routes import get_route
+from skqwp.packets import separable
+from skqwp.packets.routes import Route, get_route
 
-# By number of axes, the values in a block of samples: with its temporaries, about a
-# core's second-level cache.
-BLOCK_VALUES = {1: 2**16, 2: 2**15}
-BLOCK_COLUMNS, MOST_VALUES = 16, 2**21
+# Small samples go through all their axes in blocks of this many values, while they
+# are still in the cache.
+BLOCK_VALUES = 2**16
 
 
 @dataclass(frozen=True)
 class Plan:
     """The periodic transform for a `shape` that is a multiple of ``2**levels``.
 
-    This is what inner loops call. Arrays must be float32 or float64, or the complex
-    counterparts, and may have any leading axes.
+    Inner loops call this. Samples must be float32 or float64, and may have any leading
+    batch axes. Coefficients have the axes ``(tree, *bands, *positions)``.
     """
 
     shape: Shape
@@ -38,9 +39,19 @@ class Plan:
         return max(self.levels)
 
     @property
+    def signs(self) -> tuple[tuple[int, ...], ...]:
+        """For each tree, whether it uses Ψ+ (1) or Ψ− (−1) along each axis."""
+        later = (1, -1) if self.kind == "qwp" else (1,)
+        return tuple(product((1,), *[later] * (self.ndim - 1)))
+
+    @property
+    def n_trees(self) -> int:
+        return len(self.signs)
+
+    @property
     def has_trees(self) -> bool:
-        """Whether coefficients have an axis for the two trees."""
-        return self.kind == "qwp" and self.ndim == 2
+        """Whether the coefficients have an axis of trees. A lone tree gets none."""
+        return self.n_trees > 1
 
     @property
     def n_bands(self) -> Shape:
@@ -54,80 +65,53 @@ class Plan:
 
     @property
     def coef_shape(self) -> Shape:
-        return (2,) * self.has_trees + self.n_bands + self.band_shape
+        return (self.n_trees,) * self.has_trees + self.n_bands + self.band_shape
 
     @property
     def frame_bound(self) -> int:
         """The energy of the coefficients over that of the input."""
-        return 1 if self.kind != "qwp" else 8 if self.has_trees else 2
+        return self.n_trees * self.noise_gain
 
     @property
     def noise_gain(self) -> int:
         """The mean of ``|z|**2`` under white noise of unit variance."""
-        return self.frame_bound // (1 + self.has_trees)
+        return 2**self.ndim if self.kind == "qwp" else 1
 
     def at_depth(self, depth: int) -> "Plan":
-        """Return the plan for one level of this tree; an axis stops at its own."""
+        """Return the plan for a level of this tree. No axis goes past its own level."""
         return replace(self, levels=tuple(min(depth, level) for level in self.levels))
 
     def forward(self, x: Array) -> Array:
         """Return the coefficients of `x`."""
         batch = x.shape[: -self.ndim]
         x = x.reshape(-1, *self.shape)
-        dtype = np.result_type(x, np.complex64)
-        route = get_route(self.shape, self.order, self.levels, dtype)
-        z = np.empty(
-            (len(x), *self.coef_shape), dtype if self.kind == "qwp" else x.dtype
-        )
-
-        def run(block: Block) -> None:
-            if self.kind == "qwp":
-                route.analyse(x[block], z[block])
-                return
-            trees = np.empty((len(x[block]), *self._tree_shape), dtype)
-            route.analyse(x[block], trees)
-            trees *= self._weights
-            z[block] = trees.real if self.ndim == 1 else trees.real.mean(axis=1)
-
-        thread_map(run, self._blocks(len(x)))
+        routes = self._routes(x.dtype)
+        z = np.empty((len(x), *self.coef_shape), self.coef_dtype(x.dtype))
+        thread_map(lambda b: separable.forward(routes, x[b], z[b]), self._blocks(x))
         return z.reshape(*batch, *self.coef_shape)
 
     def inverse(self, z: Array) -> Array:
         """Return the real part of the adjoint over the frame bound."""
         batch = z.shape[: -len(self.coef_shape)]
-        z = z.reshape(-1, *self.coef_shape)
-        dtype = np.result_type(z, np.complex64)
-        route = get_route(self.shape, self.order, self.levels, dtype)
+        z = np.asarray(z, self.coef_dtype(z.dtype)).reshape(-1, *self.coef_shape)
         x = np.empty((len(z), *self.shape), z.real.dtype)
-
-        def run(block: Block) -> None:
-            if self.kind == "qwp":
-                route.synthesise(z[block], x[block], 1 / self.frame_bound)
-                return
-            part = z[block] if self.ndim == 1 else z[block][:, None]
-            route.synthesise(part * self._weights.conj(), x[block], 1 / self.ndim)
-
-        thread_map(run, self._blocks(len(x)))
+        routes = self._routes(x.dtype)
+        thread_map(lambda b: separable.inverse(routes, z[b], x[b]), self._blocks(x))
         return x.reshape(*batch, *self.shape)
 
-    @property
-    def _tree_shape(self) -> Shape:
-        return replace(self, kind="qwp").coef_shape
+    def coef_dtype(self, dtype: np.dtype) -> np.dtype:
+        """Return the type of the coefficients at the precision of `dtype`."""
+        return np.result_type(dtype, np.complex64 if self.kind == "qwp" else np.float32)
 
-    @property
-    def _weights(self) -> Array:
-        """A real kind is the real part of the trees' mean, under these weights.
+    def _routes(self, dtype: np.dtype) -> list[Route]:
+        """The first axis transforms the samples, and each other one coefficients."""
+        dtypes = [dtype] + [self.coef_dtype(dtype)] * (self.ndim - 1)
+        return [
+            get_route(length, self.order, level, self.kind, dtype)
+            for length, level, dtype in zip(
+                self.shape, self.levels, dtypes, strict=True
+            )
+        ]
 
-        With y the coefficients of ψ and c those of φ, a signal's are y − ic. The real
-        parts of an image's two trees are y − c and y + c.
-        """
-        if self.ndim == 1:
-            return np.array(1 if self.kind == "wp" else 1j, np.complex64)
-        signs = [1 if self.kind == "wp" else -1, 1]
-        return np.array(signs, np.complex64).reshape(2, 1, 1, 1, 1)
-
-    def _blocks(self, n_samples: int) -> list[Block]:
-        size = BLOCK_VALUES[self.ndim] // prod(self.shape)
-        if self.ndim == 1:  # long signals too go together, or they starve the products
-            size = max(size, min(BLOCK_COLUMNS, MOST_VALUES // self.shape[0]))
-        return blocks((n_samples,), size)
+    def _blocks(self, x: Array) -> list[Block]:
+        return blocks(x.shape[:1], BLOCK_VALUES // prod(self.shape))

@@ -1,44 +1,32 @@
-"""The choice of the faster route for a shape, and the cache of its matrices."""
-
-from functools import partial
-from typing import Protocol
+"""The choice of the fastest route for an axis, and the cache of the routes' tables."""
 
 import numpy as np
 
 from skqwp._cache import ByteCache
-from skqwp._typing import Array, Shape
+from skqwp._typing import Kind
 from skqwp.packets.axis import Axis
-from skqwp.packets.dense import DenseImages, DenseSignals
-from skqwp.packets.fourier import FourierImages, FourierSignals
+from skqwp.packets.cascade import Cascade
+from skqwp.packets.dense import Dense
+from skqwp.packets.mixing import Mixing
 
-# By number of axes: the mean length up to which products were measured to beat FFTs.
-DENSE_LENGTH = {1: 160, 2: 96}
+Route = Dense | Mixing | Cascade
 
-_axes: ByteCache[Axis] = ByteCache(2**27)
-_dense: ByteCache[DenseSignals | DenseImages] = ByteCache(2**24)
+# Each route was measured to beat the next up to these sizes. A complex line counts
+# as twice its length, and the mixing matrices have length times bands entries.
+DENSE_LENGTH = 96
+MIXING_LEVEL, MIXING_ENTRIES = 6, 2**18
 
-
-class Route(Protocol):
-    """The quasi-analytic transform of a block of samples, written to `out`."""
-
-    def analyse(self, x: Array, out: Array) -> None:
-        """Write the coefficients."""
-
-    def synthesise(self, z: Array, out: Array, scale: float) -> None:
-        """Write the real part of the adjoint, times `scale`."""
+_routes: ByteCache[Route] = ByteCache(2**27)
 
 
-def get_route(shape: Shape, order: int, levels: Shape, dtype: np.dtype) -> Route:
-    """Return the route to coefficients of the complex `dtype`."""
+def get_route(
+    length: int, order: int, level: int, kind: Kind, dtype: np.dtype
+) -> Route:
+    def build() -> Route:
+        axis = Axis(length, order, level, kind, dtype)
+        if length * axis.n_signs <= DENSE_LENGTH:
+            return Dense(axis)
+        small = level <= MIXING_LEVEL and length << level <= MIXING_ENTRIES
+        return Mixing(axis) if small else Cascade(axis)
 
-    def axes() -> list[Axis]:
-        keys = [
-            (n, order, level, dtype) for n, level in zip(shape, levels, strict=True)
-        ]
-        return [_axes.get(key, partial(Axis, *key)) for key in keys]
-
-    ndim = len(shape)
-    if sum(shape) > ndim * DENSE_LENGTH[ndim]:
-        return FourierSignals(axes()) if ndim == 1 else FourierImages(axes())
-    dense = DenseSignals if ndim == 1 else DenseImages
-    return _dense.get((shape, order, levels, dtype), lambda: dense(axes()))
+    return _routes.get((length, order, level, kind, dtype), build)

@@ -16,7 +16,7 @@ Cost = Literal["entropy", "l1"] | Callable[[Array], Any]
 def node_costs(
     plan: Plan, x: Array, cost: Cost, *, split_parts: bool = False
 ) -> list[Array]:
-    """Return, from level 1 down, the nodes' costs as ``(..., trees, *bands)``.
+    """Return the nodes' costs as ``(..., trees, *bands)``, for each level from 1.
 
     `split_parts` treats the real and imaginary parts of a signal's coefficients as
     two trees.
@@ -34,7 +34,7 @@ def node_costs(
 
 
 def _cost_of_bands(z: Array, ndim: int, cost: Cost) -> Array:
-    places = tuple(range(-ndim, 0))
+    positions = tuple(range(-ndim, 0))
     if callable(cost):
         nodes = z.reshape(-1, *z.shape[-ndim:])
         values = np.array([np.sum(cost(node)) for node in nodes])
@@ -46,22 +46,23 @@ def _cost_of_bands(z: Array, ndim: int, cost: Cost) -> Array:
         return values.astype(float).reshape(z.shape[:-ndim])
     modulus = abs(z).astype(float, copy=False)
     if cost == "l1":
-        return modulus.sum(places)
-    # A tree has the same energy at every level, so these shares are additive.
+        return modulus.sum(positions)
+    # A tree has the same energy at every level, so the entropy of these fractions
+    # is a sum over the nodes.
     energy = np.square(modulus, out=modulus)
     total = energy.sum(tuple(range(-2 * ndim, 0)), keepdims=True)
     energy /= np.where(total > 0, total, 1)
-    return entr(energy, out=energy).sum(places)
+    return entr(energy, out=energy).sum(positions)
 
 
 def best_depths(costs: Sequence[Array], ndim: int) -> Array:
     """Return the depth map of least total cost. A tie goes to the shallower node."""
-    best = costs[-1]
+    best, child_axes = costs[-1], tuple(range(1 - 2 * ndim, 0, 2))
     depths = np.full(best.shape, len(costs))
     for depth in range(len(costs) - 1, 0, -1):
         own = costs[depth - 1]
-        children = _by_parent(best, own, ndim).sum(_child_axes(ndim))
-        keep = np.expand_dims(own <= children, _child_axes(ndim))
+        children = _by_parent(best, own, ndim).sum(child_axes)
+        keep = np.expand_dims(own <= children, child_axes)
         np.copyto(_by_parent(depths, own, ndim), depth, where=keep)
         best = np.minimum(own, children)
     return depths
@@ -73,7 +74,3 @@ def _by_parent(cells: Array, parents: Array, ndim: int) -> Array:
     for total, count in zip(cells.shape[-ndim:], parents.shape[-ndim:], strict=True):
         shape += [count, total // count]
     return cells.reshape(shape)
-
-
-def _child_axes(ndim: int) -> tuple[int, ...]:
-    return (-3, -1)[-ndim:]

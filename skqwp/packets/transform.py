@@ -15,37 +15,38 @@ from skqwp._checks import (
     is_integer,
 )
 from skqwp._memory import check_fits
-from skqwp._typing import Array, Kind, Level, Shape
+from skqwp._typing import Array, Kind, Shape
 from skqwp.packets import bases, geometry, search
 from skqwp.packets.bases import Basis
 from skqwp.packets.extension import crop, fold, mirror, padded_shape
-from skqwp.packets.parameters import KINDS, check_levels, check_order
+from skqwp.packets.parameters import KINDS, check_levels, check_order, check_shape
 from skqwp.packets.plan import Plan
 
 BasisLike = Basis | Literal["level", "wavelet"] | int
 
 
 class PacketTransform:
-    r"""The periodic discrete-spline wavelet packet transform of signals or images.
+    r"""The periodic spline wavelet packet transform of signals, images or volumes.
 
     Methods act on the trailing axes and take any leading batch axes. With
     ``B = 2**level``, coefficients have the shape ``(B, N/B)`` for signals,
-    ``(2, B, B, H/B, W/B)`` for the two ``"qwp"`` trees of an image, and
-    ``(B, B, H/B, W/B)`` for its real kinds. Bands are in order of frequency.
-    A length that is no multiple of B is mirrored up to the next one, and the inverse
-    crops. float32 stays single precision; all else is computed in double.
+    ``(2, B, B, H/B, W/B)`` for images and ``(4, B, B, B, D/B, H/B, W/B)`` for volumes.
+    The 2 and the 4 count the trees of ``"qwp"``; the real kinds have no such axis.
+    Bands are in order of frequency. A length that is no multiple of B is mirrored up
+    to the next one, and the inverse crops. float32 stays single precision; all else
+    is computed in double.
 
     Parameters
     ----------
     shape : int or tuple of int
-        The length of a signal, or the height and width of an image.
+        The shape of one signal, image or volume, without any axis of channels.
     order : int, default=4
         The spline order, the paper's 2r: an even number. A higher order gives sharper
         bands and longer waveforms, at the same cost.
-    level : int, pair of int or None, default=None
-        The depth of the tree, the paper's M; for images, one for each axis if you
-        like. None gives about as many bands as coefficients in a band, up to level 8
-        for signals and 4 for images.
+    level : int, tuple of int or None, default=None
+        The depth of the tree, the paper's M, or one for each axis. None gives about
+        as many bands as coefficients in a band, up to level 8 for signals, 4 for
+        images and 3 for volumes.
     kind : {"qwp", "wp", "cwp"}, default="qwp"
         The quasi-analytic packets Ψ = ψ + iφ, which form a tight frame, or the real
         ψ or the complementary φ, which each form an orthonormal basis.
@@ -60,8 +61,9 @@ class PacketTransform:
     Notes
     -----
     A coefficient is :math:`z[l, k] = \sum_n x[n] \overline{\Psi_l[n - Bk]}`.
-    For images, tree 0 uses Ψ along both axes and tree 1 its conjugate along axis 1.
-    The ``"qwp"`` coefficients have 2 times a signal's energy and 8 times an image's.
+    Each tree uses Ψ (+) or its conjugate (−) along each axis: ++ and +− for images,
+    and +++, ++−, +−+ and +−− for volumes. The ``"qwp"`` coefficients have 2 times a
+    signal's energy, 8 times an image's and 32 times a volume's.
 
     Inside ``scipy.fft.set_workers(n)`` the transform runs on `n` threads.
 
@@ -91,19 +93,11 @@ class PacketTransform:
         shape: int | Sequence[int],
         *,
         order: int = 4,
-        level: Level | None = None,
+        level: int | Sequence[int] | None = None,
         kind: Kind = "qwp",
     ) -> None:
-        lengths: list[Any] = np.atleast_1d(shape).tolist()
-        if len(lengths) not in (1, 2) or not all(
-            is_integer(n) and n > 0 for n in lengths
-        ):
-            raise ValueError(
-                "shape must be one or two positive integers, without batch or channel "
-                f"axes; got shape={shape!r}."
-            )
+        self._shape = check_shape(shape)
         check_option("kind", kind, KINDS)
-        self._shape = tuple(lengths)
         levels = check_levels(level, self._shape)
         padded = padded_shape(self._shape, levels)
         self._plan = Plan(padded, check_order(order), levels, kind)
@@ -117,9 +111,9 @@ class PacketTransform:
         return self._plan.order
 
     @property
-    def level(self) -> Level:
-        first, last = self._plan.levels[0], self._plan.levels[-1]
-        return first if first == last else (first, last)
+    def level(self) -> int | tuple[int, ...]:
+        levels = self._plan.levels
+        return levels[0] if len(set(levels)) == 1 else levels
 
     @property
     def kind(self) -> Kind:
@@ -150,7 +144,7 @@ class PacketTransform:
         Parameters
         ----------
         x : array_like of shape ``(..., *shape)``
-            Real signals or images.
+            Real samples.
 
         Returns
         -------
@@ -170,7 +164,7 @@ class PacketTransform:
         Returns
         -------
         ndarray of shape ``(..., *shape)``
-            Real signals or images.
+            Real samples.
         """
         return crop(self._plan.inverse(self._check_coefficients(z)), self.shape)
 
@@ -204,26 +198,31 @@ class PacketTransform:
             For unchanged coefficients, `scipy.signal.hilbert` of the signal, or of
             its mirrored extension if it needed one.
         """
-        self._require_qwp("analytic_signal", ndim=1)
+        self._require_qwp_signals("analytic_signal")
         return crop(self._synthesise(z), self.shape)
 
     def partial_images(self, z: ArrayLike) -> Array:
-        """Return what each tree adds to the image: one family of diagonals each.
+        """Return what each tree adds to the sample: one family of diagonals each.
 
         Parameters
         ----------
         z : array_like of shape ``(..., *coef_shape)``
-            The ``"qwp"`` coefficients of images.
+            The ``"qwp"`` coefficients of images or volumes.
 
         Returns
         -------
-        ndarray of shape ``(..., 2, *shape)``
-            Two real images whose sum is ``inverse(z)``.
+        ndarray of shape ``(..., n_trees, *shape)``
+            Two real images, or four real volumes, whose sum is ``inverse(z)``.
         """
-        self._require_qwp("partial_images", ndim=2)
+        plan = self._plan
+        if not plan.has_trees:
+            raise ValueError(
+                f"partial_images needs kind='qwp' and a 2D or 3D shape, not {self}."
+            )
         z = self._check_coefficients(z)
-        one_tree = np.eye(2, dtype=bool).reshape(2, 2, 1, 1, 1, 1)
-        return self.inverse(np.expand_dims(z, -6) * one_tree)
+        tree = np.arange(plan.n_trees).reshape(-1, *[1] * 2 * plan.ndim)
+        parts = [plan.inverse(z * (tree == index)) for index in range(plan.n_trees)]
+        return crop(np.stack(parts, axis=-1 - plan.ndim), self.shape)
 
     def waveform(self, band: int | Sequence[int], *, analytic: bool = False) -> Array:
         """Return the packet whose inner product gives a band's first coefficient.
@@ -231,8 +230,8 @@ class PacketTransform:
         Parameters
         ----------
         band : int or tuple of int
-            The band's index in the coefficients: ``band`` for signals,
-            ``(tree, band_0, band_1)`` for ``"qwp"`` images, else ``(band_0, band_1)``.
+            The band's index in the coefficients: its tree, if they have that axis,
+            and its number along each axis, as in ``(tree, band_0, band_1)``.
         analytic : bool, default=False
             Put the Hilbert transform of ψ in the place of φ. That changes only the
             lowest and the highest band, which are then no longer orthonormal.
@@ -267,9 +266,9 @@ class PacketTransform:
         -------
         numpy.recarray of shape (n_bands,)
             The fields are ``tree``, ``level``, ``band``, and the frequencies ``low``
-            and ``high`` in cycles a sample. For images the last three come for each
-            axis, as ``band_0`` to ``high_1``, and ``angle`` is the direction in which
-            the band oscillates: the θ, in degrees, of
+            and ``high`` in cycles a sample. With several axes, the last three come for
+            each, as ``band_0``, ``low_0`` and so on. Images also have ``angle``, the
+            direction in which the band oscillates: the θ, in degrees, of
             ``cos(w * (column * cos(θ) + row * sin(θ)))``. It is positive in tree 0
             and negative in tree 1; the real kinds respond to both signs.
         """
@@ -304,7 +303,7 @@ class PacketTransform:
             cost, or a cost for each.
         split_parts : bool, default=False
             Give the real and the imaginary parts of a signal's ``"qwp"`` coefficients
-            a basis each. The two trees of an image always get one each.
+            a basis each. The trees of an image or a volume always get one each.
 
         Returns
         -------
@@ -313,7 +312,7 @@ class PacketTransform:
         if not callable(cost):
             check_option("cost", cost, search.COSTS)
         if split_parts:
-            self._require_qwp("split_parts", ndim=1)
+            self._require_qwp_signals("split_parts")
         plan = self._plan
         x = self._check_samples(x).reshape(-1, *plan.shape)
         costs = search.node_costs(plan, x, cost, split_parts=split_parts)
@@ -326,7 +325,7 @@ class PacketTransform:
         Parameters
         ----------
         x : array_like of shape ``(..., *shape)``
-            Real signals or images.
+            Real samples.
         basis : Basis, {"level", "wavelet"} or int
             See `basis` and `best_basis`.
 
@@ -386,7 +385,7 @@ class PacketTransform:
         return bases.split(self._plan, z, self.basis(basis))
 
     def _synthesise(self, z: ArrayLike) -> Array:
-        """The adjoint over the frame bound, before any crop."""
+        """Return the adjoint over the frame bound, before any crop."""
         z = self._check_coefficients(z)
         x = self._plan.inverse(z)
         return x + 1j * self._plan.inverse(-1j * z) if self.kind == "qwp" else x
@@ -405,36 +404,29 @@ class PacketTransform:
             )
         return bases.level_depths(plan, basis)
 
-    def _require_qwp(self, name: str, *, ndim: int) -> None:
-        if self.kind != "qwp" or self._plan.ndim != ndim:
-            raise ValueError(
-                f"{name} needs kind='qwp' and a {ndim}D shape, not {self}."
-            )
+    def _require_qwp_signals(self, name: str) -> None:
+        if self.kind != "qwp" or self._plan.has_trees:
+            raise ValueError(f"{name} needs kind='qwp' and a 1D shape, not {self}.")
 
     def _check_samples(self, x: ArrayLike) -> Array:
         x = as_numbers(x, "x")
         dtype = float_dtype(x.dtype)
-        count = self._count(x, "x", self.shape)
-        size = (
-            count * prod(self.coef_shape) * dtype.itemsize * (1 + (self.kind == "qwp"))
-        )
+        self._check_shape(x, "x", self.shape)
+        n_values = x.size // prod(self.shape) * prod(self.coef_shape)
+        size = n_values * self._plan.coef_dtype(dtype).itemsize
         check_fits(size, "The coefficients", "Transform the data in parts.")
         check_finite(x, "x")
         return mirror(x.astype(dtype, copy=False), self._plan.shape)
 
     def _check_coefficients(self, z: Any) -> Array:
         z = as_numbers(z, "z", allow_complex=self.kind == "qwp")
-        self._count(z, "z", self.coef_shape)
+        self._check_shape(z, "z", self.coef_shape)
         check_finite(z, "z")
-        dtype = float_dtype(z.dtype)
-        if self.kind == "qwp":
-            dtype = np.result_type(dtype, np.complex64)
-        return z.astype(dtype, copy=False)
+        return z.astype(self._plan.coef_dtype(float_dtype(z.dtype)), copy=False)
 
-    def _count(self, array: Array, name: str, shape: Shape) -> int:
+    def _check_shape(self, array: Array, name: str, shape: Shape) -> None:
         if array.shape[-len(shape) :] != shape:
             raise ValueError(
                 f"The shape of {name} must end in {shape} for {self}; got "
                 f"{array.shape}. Batch and channel axes go first."
             )
-        return prod(array.shape[: -len(shape)])

@@ -2,7 +2,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -26,8 +26,8 @@ def all_bases(node, depth):
 
 
 def entropy(z, total):
-    share = abs(z) ** 2 / total
-    return -np.sum(share * np.log(share))
+    fraction = abs(z) ** 2 / total
+    return -np.sum(fraction * np.log(fraction))
 
 
 def root_cost(z):
@@ -43,6 +43,8 @@ def root_cost(z):
         ((32,), 3, "cwp", False),
         ((8, 16), 2, "qwp", False),
         ((8, 16), 2, "wp", False),
+        ((4, 8, 12), 2, "qwp", False),
+        ((8, 4, 4), 2, "cwp", False),
     ],
 )
 def test_best_basis_against_enumeration(rng, shape, depth, kind, split, cost):
@@ -52,7 +54,7 @@ def test_best_basis_against_enumeration(rng, shape, depth, kind, split, cost):
 
     def trees(level):
         z = PacketTransform(shape, level=level, kind=kind).forward(x)
-        return [z.real, z.imag] if split else z if z.ndim == 5 else [z]
+        return [z.real, z.imag] if split else z if z.ndim % 2 else [z]
 
     levels = {level: trees(level) for level in range(1, depth + 1)}
     assert len(found.trees) == len(levels[1])
@@ -75,9 +77,13 @@ def random_nodes(draw, node, depth):
     return [n for child in children(node) for n in draw(random_nodes(child, depth))]
 
 
-@given(st.data(), st.sampled_from([(50,), (37, 50)]), st.sampled_from(["qwp", "wp"]))
-def test_any_basis_holds_its_nodes_and_inverts(data, shape, kind):
-    n_trees = data.draw(st.integers(1, 2)) if kind == "qwp" else 1
+@pytest.mark.parametrize(
+    ("shape", "most"), [((50,), 2), ((37, 50), 2), ((7, 16, 9), 4)]
+)
+@settings(max_examples=15)
+@given(st.data(), st.sampled_from(["qwp", "wp"]))
+def test_any_basis_holds_its_nodes_and_inverts(shape, most, data, kind):
+    n_trees = data.draw(st.sampled_from([1, most])) if kind == "qwp" else 1
     root = (0,) * (1 + len(shape))
     basis = Basis(*(data.draw(random_nodes(root, 3)) for _ in range(n_trees)))
     x = np.random.default_rng(0).normal(size=(2, *shape))
@@ -94,13 +100,15 @@ def test_any_basis_holds_its_nodes_and_inverts(data, shape, kind):
         transform.bands(basis), transform.split(z, basis), strict=True
     ):
         full = levels[row["level"]]
-        if len(shape) == 2:
+        if len(shape) > 1:
             tree = full[:, row["tree"]] if kind == "qwp" else full
-            expected = tree[:, row["band_0"], row["band_1"]]
+            bands = [row[f"band_{axis}"] for axis in range(len(shape))]
+            expected = tree[(slice(None), *bands)]
         else:
             tree = full if n_trees == 1 else (full.real, full.imag)[row["tree"]]
             expected = tree[:, row["band"]]
-        assert_allclose(node, expected, atol=1e-13)
+        assert node.shape == expected.shape
+        assert abs(node - expected).max() <= 1e-13
 
 
 def test_named_bases():
@@ -109,18 +117,22 @@ def test_named_bases():
     assert transform.basis(1) == Basis([(1, 0), (1, 1)])
     assert transform.basis() == Basis([(3, band) for band in range(8)])
     assert len(PacketTransform((32, 32), level=3).basis("wavelet").trees[0]) == 10
+    assert len(PacketTransform((8, 8, 8), level=3).basis("wavelet").trees[0]) == 22
 
 
 @pytest.mark.parametrize("basis", ["wavelet", "best", 2])
-def test_a_level_for_each_axis(rng, basis):
-    x = rng.normal(size=(12, 64)).cumsum(axis=1)
-    transform = PacketTransform(x.shape, level=(1, 4))
+@pytest.mark.parametrize(
+    ("shape", "level"), [((12, 64), (1, 4)), ((8, 6, 16), (2, 1, 3))]
+)
+def test_a_level_for_each_axis(rng, shape, level, basis):
+    x = rng.normal(size=shape).cumsum(axis=1)
+    transform = PacketTransform(shape, level=level)
     basis = transform.best_basis(x) if basis == "best" else basis
     z = transform.decompose(x, basis)
     assert_allclose(transform.reconstruct(z, basis), x, atol=1e-13)
     bands = transform.bands(basis)
-    area = (bands["high_0"] - bands["low_0"]) * (bands["high_1"] - bands["low_1"])
-    assert area.sum() == 2 * 0.25
+    widths = [bands[f"high_{axis}"] - bands[f"low_{axis}"] for axis in range(x.ndim)]
+    assert np.prod(widths, axis=0).sum() == 0.5  # The trees cover half the spectrum.
 
 
 def test_reconstruction_averages_bases(rng):
@@ -152,6 +164,16 @@ def test_zeros_have_a_best_basis():
 def test_bad_bases(basis, message):
     with pytest.raises(ValueError, match=message):
         PacketTransform(16, level=2).decompose(np.ones(16), basis)
+
+
+@pytest.mark.parametrize(
+    ("shape", "kind", "n_trees"),
+    [((8,), "wp", 2), ((8,), "qwp", 3), ((8, 8), "qwp", 4), ((8, 8, 8), "qwp", 2)],
+)
+def test_a_basis_needs_one_tree_or_all(shape, kind, n_trees):
+    transform = PacketTransform(shape, kind=kind)
+    with pytest.raises(ValueError, match=f"has {n_trees} trees.*one for each tree"):
+        transform.bands(Basis(*transform.basis().trees * n_trees))
 
 
 def test_a_cost_must_be_real(rng):

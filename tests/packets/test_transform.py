@@ -1,4 +1,5 @@
 import pickle
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,8 +12,12 @@ from skimage import data
 from skimage.metrics import peak_signal_noise_ratio
 
 from skqwp import PacketTransform
+from skqwp.packets import separable
+from skqwp.packets.plan import Plan
 
 KINDS = ["qwp", "wp", "cwp"]
+SIGNS = {1: ["+"], 2: ["++", "+-"], 3: ["+++", "++-", "+-+", "+--"]}
+FRAME_BOUND, NOISE_GAIN = {1: 2, 2: 8, 3: 32}, {1: 2, 2: 4, 3: 8}
 
 
 def packets(length, order, level):
@@ -55,32 +60,101 @@ def test_signals_match_the_definition(rng, length, order, level, kind):
     assert_allclose(z, expected, atol=1e-11)
 
 
+def by_definition(x, levels, kind):
+    """The coefficients of an image or a volume, with the dense matrix of each axis."""
+    matrices = [dense(n, 4, m, kind) for n, m in zip(x.shape, levels, strict=True)]
+    trees = []
+    for signs in SIGNS[x.ndim]:
+        z = x
+        for matrix, sign in zip(matrices, signs, strict=True):
+            z = np.tensordot(z, matrix if sign == "+" else matrix.conj(), (0, 2))
+        trees.append(z.transpose(*range(0, z.ndim, 2), *range(1, z.ndim, 2)))
+    return np.array(trees) if kind == "qwp" else trees[0]
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
     ("shape", "level"),
-    [((16, 24), (2, 3)), ((272, 2), (4, 1)), ((4, 200), (1, 3)), ((256, 288), (7, 2))],
+    [
+        ((16, 24), (2, 3)),
+        ((272, 2), (4, 1)),
+        ((4, 200), (1, 3)),
+        ((256, 288), (7, 2)),
+        ((134, 104), (1, 2)),  # Bands of 67 and 26 have large prime factors.
+        ((8, 8, 8), (2, 2, 2)),
+        ((6, 16, 12), (1, 3, 2)),
+        ((112, 4, 104), (4, 2, 3)),
+        ((4, 128, 6), (1, 7, 1)),
+        ((2, 6, 256), (1, 1, 8)),
+    ],
 )
-def test_images_match_the_definition(rng, shape, level, kind):
+def test_images_and_volumes_match_the_definition(rng, shape, level, kind):
     x = rng.normal(size=shape)
-    down, across = (dense(n, 4, m, kind) for n, m in zip(shape, level, strict=True))
-    trees = [
-        np.einsum("jkh,lmw,hw->jlkm", down, along, x, optimize=True)
-        for along in (across, across.conj())
-    ]
-    z = PacketTransform(shape, level=level, kind=kind).forward(x)
-    assert_allclose(z, trees if kind == "qwp" else trees[0], atol=1e-11)
+    transform = PacketTransform(shape, level=level, kind=kind)
+    expected = by_definition(x, level, kind)
+    assert_allclose(transform.forward(x), expected, atol=1e-11)
+    assert_allclose(transform.inverse(expected), x, atol=1e-11)
+    # A frame has many inverses. Only the adjoint also treats other coefficients right.
+    other = expected * rng.normal(size=expected.shape)
+    bound = FRAME_BOUND[x.ndim] if kind == "qwp" else 1
+    product = bound * np.vdot(x, transform.inverse(other))
+    assert product == pytest.approx(np.vdot(expected, other).real)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("workers", [1, 2])
+def test_lines_may_be_cut_into_any_blocks(rng, monkeypatch, kind, workers):
+    monkeypatch.setattr(separable, "BLOCK_VALUES", 1)
+    monkeypatch.setattr(separable, "BLOCK_LINES", 5)
+    x = rng.normal(size=(2, 6, 8, 4))
+    transform = PacketTransform(x.shape[1:], level=(1, 2, 1), kind=kind)
+    expected = [by_definition(volume, (1, 2, 1), kind) for volume in x]
+    with fft.set_workers(workers):
+        assert_allclose(transform.forward(x), expected, atol=1e-12)
+        assert_allclose(transform.inverse(expected), x, atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(512, 1024), (64, 64, 64)])
+def test_forward_needs_little_memory_beyond_its_result(shape):
+    x, transform = np.ones(shape), PacketTransform(shape)
+    tracemalloc.start()
+    z = transform.forward(x)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert z.nbytes <= peak < 1.25 * z.nbytes
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("ndim", [1, 2, 3])
+def test_a_plan_knows_its_trees_and_gains(ndim, kind):
+    plan = Plan((4,) * ndim, 4, (1,) * ndim, kind)
+    signs = ["".join("+" if sign > 0 else "-" for sign in tree) for tree in plan.signs]
+    assert signs == (SIGNS[ndim] if kind == "qwp" else SIGNS[ndim][:1])
+    assert plan.n_trees == len(signs)
+    # White noise is a sum of independent impulses, so their energies add up.
+    energy = abs(plan.forward(np.eye(4**ndim).reshape(-1, *plan.shape))) ** 2
+    assert_allclose(energy.sum(axis=0), plan.noise_gain)
+    assert_allclose(energy.reshape(4**ndim, -1).sum(axis=1), plan.frame_bound)
+    assert plan.noise_gain == (NOISE_GAIN[ndim] if kind == "qwp" else 1)
+
+
+def test_default_levels():
+    shapes = [(10**6,), (1024, 1024), (256, 256, 256), (6, 20, 256)]
+    assert [PacketTransform(shape).level for shape in shapes] == [8, 4, 3, (1, 2, 3)]
+    assert PacketTransform((8, 8, 8), level=(2, 1, 2)).level == (2, 1, 2)
 
 
 def test_a_long_signal_matches_the_definition(rng):
-    x = rng.normal(size=2**19)  # long enough to need several steps
+    x = rng.normal(size=2**19)  # Too long for one set of matrices.
     psi, phi = packets(len(x), 4, 4)
     correlation = fft.ifft(fft.fft(x) * fft.fft(psi + 1j * phi).conj())
-    z = PacketTransform(len(x), level=4).forward(x)
-    assert_allclose(z, correlation[:, ::16], atol=1e-10)
+    transform = PacketTransform(len(x), level=4)
+    assert_allclose(transform.forward(x), correlation[:, ::16], atol=1e-10)
+    assert_allclose(transform.inverse(correlation[:, ::16]), x, atol=1e-10)
 
 
 @pytest.mark.parametrize("kind", ["wp", "cwp"])
-@pytest.mark.parametrize("shape", [(160,), (8, 16)])
+@pytest.mark.parametrize("shape", [(160,), (8, 16), (8, 8, 8)])
 def test_real_kinds_are_orthonormal(shape, kind):
     size = np.prod(shape)
     transform = PacketTransform(shape, level=3, kind=kind)
@@ -89,16 +163,19 @@ def test_real_kinds_are_orthonormal(shape, kind):
 
 
 @st.composite
-def transforms(draw):
-    shape = draw(st.lists(st.integers(2, 200), min_size=1, max_size=2))
+def transforms(draw, ndim):
+    lengths = st.integers(2, 200 if ndim < 3 else 30)
+    shape = draw(st.lists(lengths, min_size=ndim, max_size=ndim))
     level = [draw(st.integers(1, (n - 1).bit_length())) for n in shape]
     order = 2 * draw(st.integers(1, 40))
     kind = draw(st.sampled_from(KINDS))
     return PacketTransform(shape, order=order, level=level, kind=kind)
 
 
-@given(transforms(), st.sampled_from(["f4", "f8"]), st.sampled_from([(), (3,), (2, 1)]))
-def test_round_trip_and_energy(transform, dtype, batch):
+@pytest.mark.parametrize("ndim", [1, 2, 3])
+@given(st.data(), st.sampled_from(["f4", "f8"]), st.sampled_from([(), (3,), (2, 1)]))
+def test_round_trip_and_energy(ndim, drawn, dtype, batch):
+    transform = drawn.draw(transforms(ndim))
     x = np.random.default_rng(0).normal(size=batch + transform.shape).astype(dtype)
     z = transform.forward(x)
     back = transform.inverse(z)
@@ -106,16 +183,17 @@ def test_round_trip_and_energy(transform, dtype, batch):
     assert z.shape == batch + transform.coef_shape
     assert back.dtype == z.real.dtype == dtype
     assert_allclose(back, x, atol=tolerance)
-    ndim = len(transform.shape)
     padded = np.prod(np.reshape(transform.coef_shape[-2 * ndim :], (2, ndim)), axis=0)
     widths = [(0, 0)] * len(batch) + [(0, w) for w in padded - transform.shape]
-    bound = (2, 8)[ndim - 1] if transform.kind == "qwp" else 1
+    bound = FRAME_BOUND[ndim] if transform.kind == "qwp" else 1
     energy = np.sum(np.pad(x, widths, "symmetric") ** 2)
     assert np.sum(abs(z) ** 2) == pytest.approx(bound * energy, rel=tolerance)
 
 
-@given(transforms())
-def test_adjoint_identity(transform):
+@pytest.mark.parametrize("ndim", [1, 2, 3])
+@given(st.data())
+def test_adjoint_identity(ndim, drawn):
+    transform = drawn.draw(transforms(ndim))
     rng = np.random.default_rng(0)
     x = rng.normal(size=transform.shape)
     z = rng.normal(size=transform.coef_shape)
@@ -126,7 +204,8 @@ def test_adjoint_identity(transform):
 
 
 @pytest.mark.parametrize(
-    "shape", [*range(1, 41), 10007, (129, 255), (25, 31), (45, 45)]
+    "shape",
+    [*range(1, 41), 10007, (129, 255), (25, 31), (45, 45), (1, 1, 1), (5, 9, 33)],
 )
 def test_any_size_inverts(rng, shape):
     x = rng.normal(size=shape)
@@ -157,6 +236,17 @@ def test_partial_images_separate_the_diagonals():
     assert_allclose(parts, waves, atol=1e-13)
 
 
+def test_partial_volumes_separate_the_diagonals():
+    depth, rows, columns = np.mgrid[:8, :12, :20]
+    waves = [
+        np.cos(2 * np.pi * (depth / 8 + s * rows / 6 + t * columns / 5))
+        for s, t in [(1, 1), (1, -1), (-1, 1), (-1, -1)]
+    ]
+    transform = PacketTransform((8, 12, 20), level=2)
+    parts = transform.partial_images(transform.forward([sum(waves)] * 3))
+    assert_allclose(parts, [waves] * 3, atol=1e-13)
+
+
 @pytest.mark.parametrize("order", [2, 4, 6])
 def test_vanishing_moments(order):
     t = np.linspace(-1, 1, 512)
@@ -176,12 +266,15 @@ def test_a_huge_order_does_not_underflow(rng, dtype):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_waveforms_give_the_coefficients(rng, kind):
-    x = rng.normal(size=(16, 24))
-    transform = PacketTransform(x.shape, level=(2, 3), kind=kind)
+@pytest.mark.parametrize(
+    ("shape", "level"), [((16, 24), (2, 3)), ((4, 8, 6), (1, 2, 1))]
+)
+def test_waveforms_give_the_coefficients(rng, shape, level, kind):
+    x = rng.normal(size=shape)
+    transform = PacketTransform(shape, level=level, kind=kind)
     z = transform.forward(x)
-    for band in np.ndindex(z.shape[:-2]):
-        assert np.vdot(transform.waveform(band), x) == pytest.approx(z[band][0, 0])
+    for band in np.ndindex(z.shape[: -x.ndim]):
+        assert np.vdot(transform.waveform(band), x) == pytest.approx(z[band].flat[0])
 
 
 @pytest.mark.parametrize("band", range(4))
@@ -209,6 +302,17 @@ def test_a_grating_peaks_at_its_angle(angle, level):
     assert abs((found - angle + 90) % 180 - 90) < 4
 
 
+def test_a_plane_wave_peaks_in_the_tree_and_band_that_hold_it():
+    frequencies = 5 / 16, -1 / 16, 7 / 16
+    x = np.cos(2 * np.pi * np.tensordot(frequencies, np.indices((16, 16, 16)), 1))
+    transform = PacketTransform(x.shape, level=(2, 1, 2))
+    energy = np.sum(abs(transform.forward(x)) ** 2, axis=(-3, -2, -1))
+    band = transform.bands()[energy.argmax()]
+    assert SIGNS[3][band["tree"]] == "+-+"
+    for axis, frequency in enumerate(frequencies):
+        assert band[f"low_{axis}"] < abs(frequency) < band[f"high_{axis}"]
+
+
 def test_threads_change_nothing(rng):
     x = rng.normal(size=(320, 384))
     transform = PacketTransform(x.shape)
@@ -222,7 +326,7 @@ def test_threads_change_nothing(rng):
             assert_array_equal(threaded, z)
 
 
-@pytest.mark.parametrize("shape", [(150,), (20,), (12, 150)])
+@pytest.mark.parametrize("shape", [(150,), (20,), (12, 150), (17_000,), (6, 5, 60)])
 def test_any_array_is_read_and_left_alone(rng, shape):
     x = rng.integers(0, 4096, (2, *shape))
     transform = PacketTransform(shape)
@@ -255,7 +359,8 @@ def test_a_pickle_holds_only_the_parameters():
         ({"order": 3}, "even.*order=3"),
         ({"order": 10**9}, "order=1000000000"),
         ({"kind": "db4"}, "'qwp', 'wp', 'cwp'.*kind='db4'"),
-        ({"shape": (4, 4, 3)}, "without batch or channel"),
+        ({"shape": (8, 8, 8, 3)}, "without batch or channel"),
+        ({"shape": (8, 4, 8), "level": (2, 2)}, r"each axis up to \(3, 2, 3\)"),
         ({"shape": 0}, "positive"),
     ],
 )
@@ -280,6 +385,21 @@ def test_bad_parameters(arguments, message):
 def test_bad_data(x, message):
     with pytest.raises((ValueError, TypeError), match=message):
         PacketTransform(8).forward(x)
+
+
+@pytest.mark.parametrize(
+    ("method", "shape", "kind"),
+    [
+        ("partial_images", (8,), "qwp"),
+        ("partial_images", (4, 4, 4), "wp"),
+        ("analytic_signal", (4, 4, 4), "qwp"),
+        ("analytic_signal", (8,), "cwp"),
+    ],
+)
+def test_methods_that_need_another_transform(method, shape, kind):
+    transform = PacketTransform(shape, kind=kind)
+    with pytest.raises(ValueError, match=f"{method} needs kind='qwp' and a"):
+        getattr(transform, method)(np.ones(transform.coef_shape))
 
 
 def test_output_that_cannot_fit_is_refused():

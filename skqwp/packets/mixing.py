@@ -1,0 +1,70 @@
+"""The usual route: an FFT, a small matrix for each bin, and a short DFT for each band.
+
+Decimation by B folds together the B bins that agree modulo N/B, the aliases. Those mix
+only among themselves, and Ψ+ and Ψ− each see half of them. The lines are columns, so
+that one matrix product serves them all.
+"""
+
+import numpy as np
+
+from skqwp._typing import Array
+from skqwp.packets.axis import Axis
+from skqwp.packets.dft import ShortDFT
+from skqwp.packets.filters import one_sided, packet_spectra
+
+
+class Mixing:
+    """Holds the packets' conjugate spectra as ``(bin, sign, band, alias)``."""
+
+    def __init__(self, axis: Axis) -> None:
+        self.axis, length = axis, axis.length
+        bins, signs, bands = axis.coef_shape
+        seen = np.arange(length // 2 + 1)
+        plus = axis.round(packet_spectra(length, axis.order, axis.level, bins=seen))
+        plus *= axis.phase / length * one_sided(length)[seen]
+        # Ψ+ sees the bins from 0 to N/2, and Ψ− those from N/2 to N, which is 0 again.
+        halves = np.array([plus.conj(), plus[:, ::-1]][:signs])
+        matrices = halves[..., :-1].reshape(signs, bands, -1, bins)
+        self.matrices = matrices.transpose(3, 0, 1, 2).copy()
+        self.adjoints = axis.inverse_scale * self.matrices.conj().swapaxes(2, 3)
+        # That leaves out the last bin of each sign, which reaches just one band.
+        ends = [(0, bands - 1, length // 2), (1, 0, 0)][:signs]
+        self.ends = [(sign, band, n, halves[sign, band, -1]) for sign, band, n in ends]
+        self.dft = ShortDFT(bins, plus.dtype)
+        self.nbytes: int = 2 * self.matrices.nbytes + self.dft.matrix.nbytes
+
+    def forward(self, lines: Array, out: Array) -> None:
+        spectra = self.axis.fft(lines, 0).reshape(self.axis.n_bins, -1)
+        columns = self._columns(out.size)
+        z: Array = columns.reshape(*self.matrices.shape[:3], -1)
+        np.matmul(self.matrices, self._aliases(spectra), out=z)
+        for sign, band, n, weight in self.ends:
+            z[0, sign, band] += weight * spectra[n]
+        z = self.dft.adjoint(columns).reshape(out.shape)
+        out[...] = z if self.axis.kind == "qwp" else z.real
+
+    def inverse(self, z: Array, out: Array) -> None:
+        columns = self._columns(z.size)
+        columns.reshape(z.shape)[...] = z
+        z = self.dft.forward(columns).reshape(*self.matrices.shape[:3], -1)
+        spectra = np.empty((self.axis.n_bins, z.shape[-1]), z.dtype)
+        spectra[-1] = 0
+        np.matmul(self.adjoints, z, out=self._aliases(spectra))
+        for sign, band, n, weight in self.ends:
+            spectra[n] += self.axis.inverse_scale * weight.conj() * z[0, sign, band]
+        out[...] = self.axis.adjoint_fft(spectra, 0).reshape(out.shape)
+
+    def _columns(self, size: int) -> Array:
+        """Return room for `size` coefficients, with a row for each bin."""
+        bins = len(self.matrices)
+        # The FFT walks down the columns, and rows that lie a power of two apart would
+        # push each other out of the cache.
+        padding = 0 if self.dft.dense else 8
+        room = np.empty((bins, size // bins + padding), self.matrices.dtype)
+        return room[:, : size // bins]
+
+    def _aliases(self, spectra: Array) -> Array:
+        """View ``(bin, line)`` as ``(bin, sign, alias, line)``."""
+        bins, signs, _, aliases = self.matrices.shape
+        halves = spectra[: signs * aliases * bins].reshape(signs, aliases, bins, -1)
+        return halves.transpose(2, 0, 1, 3)
