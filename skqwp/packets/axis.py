@@ -22,6 +22,8 @@ class Axis:
     ) -> None:
         self.length, self.order, self.level, self.kind = length, order, level, kind
         self.dtype, self.real = dtype, dtype.kind == "f"
+        self.real_dtype = np.finfo(dtype).dtype
+        self.complex_dtype = np.result_type(dtype, np.complex64)
         self.n_signs, self.n_bins = (1, length // 2 + 1) if self.real else (2, length)
         self.coef_shape = length >> level, self.n_signs, 2**level
         self.frame_bound = 2 * self.n_signs if kind == "qwp" else 1
@@ -31,14 +33,14 @@ class Axis:
 
     def round(self, table: Array) -> Array:
         """Round to the lines' precision, and zero what would give slow subnormals."""
-        table[abs(table) < np.finfo(self.dtype).eps ** 2] = 0
-        return np.ascontiguousarray(table, np.result_type(self.dtype, np.complex64))
-
-    def fft(self, lines: Array, axis: int) -> Array:
-        return (fft.rfft if self.real else fft.fft)(lines, axis=axis)
+        dtype = self.complex_dtype if table.dtype.kind == "c" else self.real_dtype
+        table = np.ascontiguousarray(table, dtype)
+        parts = table.view(self.real_dtype)
+        parts[abs(parts) < np.finfo(dtype).eps ** 2] = 0
+        return table
 
     def adjoint_fft(self, spectra: Array, axis: int) -> Array:
-        """Apply the adjoint of `fft`, times 2 for real lines, overwriting `spectra`."""
+        """Apply the FFT's adjoint, times 2 for real lines, overwriting `spectra`."""
         if not self.real:
             return fft.ifft(spectra, axis=axis, norm="forward", overwrite_x=True)
         spectra.swapaxes(axis, 0)[:: self.length // 2] *= 2

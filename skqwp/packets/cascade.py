@@ -1,9 +1,12 @@
 """The route for long lines and deep levels, where one set of matrices is too large.
 
-The filter bank runs on the spectrum, a few levels at a time. The first levels are
-butterflies, which take the bins k and k + n/2 of a band to bin k of its two children.
-After them there are enough bands for matrix products, with a column for each band.
+The filter bank runs on the spectrum in place, a few levels at a time. Each step takes
+the aliases of a band to one bin of each child. Most steps are matrix products, with a
+row for each band. A long line starts with butterflies instead: they need no matrices.
 """
+
+import cmath
+from math import ceil
 
 import numpy as np
 from scipy import fft
@@ -11,84 +14,80 @@ from scipy import fft
 from skqwp._blocks import blocks
 from skqwp._typing import Array
 from skqwp.packets.axis import Axis, by_line
-from skqwp.packets.filters import gray_code, lowpass, packet_spectra
+from skqwp.packets.dft import row_rfft
+from skqwp.packets.filters import filter_pair, gray_code, lowpass
 
-# The fastest numbers of levels for the butterflies and for one product, as measured.
-BUTTERFLY_LEVELS, PRODUCT_LEVELS = 3, 3
-# The pairs of bins in one pass of butterflies, to stay within a second-level cache.
-BLOCK_PAIRS = 2**13
+# Both were measured: the levels in one step, and the length from which butterflies pay.
+STEP_LEVELS, LONG_LINE = 4, 2**15
+# The bins in one pass, so that it stays within a second-level cache.
+BLOCK_BINS = 2**14
 
 
 class Cascade:
-    """Until the last step, each band's lowpass child comes before its highpass one."""
+    """Each step puts the lowpass child first, and `bands` then sorts by frequency."""
 
     def __init__(self, axis: Axis) -> None:
         self.axis, length = axis, axis.length
         self.gain = axis.round(lowpass(length, axis.order))
-        self.delay = axis.round(np.exp(-2j * np.pi / length * np.arange(length // 2)))
-        # A product does not pay for a single level.
-        level = axis.level if axis.level <= BUTTERFLY_LEVELS + 1 else BUTTERFLY_LEVELS
-        self.n_butterflies, self.products = level, []
+        level = min(axis.level, STEP_LEVELS) if length >= LONG_LINE else 0
+        # The highpass filter's phase on one block; other blocks differ by a factor.
+        ramp = -2j * np.pi / length * np.arange(min(BLOCK_BINS, length // 2))
+        self.delays = [axis.round(np.exp(2**m * ramp)) for m in range(level)]
+        self.products = []
         while left := axis.level - level:
-            depth = left // -(-left // PRODUCT_LEVELS)
-            bands = np.argsort(gray_code(np.arange(2**depth)))
-            spectra = packet_spectra(length >> level, axis.order, depth, bands=bands)
-            matrices = spectra.conj().reshape(2**depth, 2**depth, -1).T
-            self.products.append(axis.round(matrices))
+            depth = left // ceil(left / STEP_LEVELS)
+            self.products.append(_matrices(axis, length >> level, depth))
             level += depth
         self.bands = np.argsort(gray_code(np.arange(2**level)))
         # Ψ± is 2ψ on its half of the spectrum, but (1 ± i)ψ at the bins 0 and N/2.
         self.weight = 2 / length / axis.phase
         self.edges = np.array([[1 - 1j], [1 + 1j]][: axis.n_signs]) / 2
-        self.nbytes = sum(t.nbytes for t in (self.gain, self.delay, *self.products))
+        self.nbytes = sum(t.nbytes for t in (self.gain, *self.delays, *self.products))
 
     def forward(self, lines: Array, out: Array) -> None:
-        axis, half = self.axis, self.axis.length // 2
-        spectra = axis.fft(np.moveaxis(lines, 0, -1), -1)
-        spectra = spectra.reshape(-1, spectra.shape[-1])
-        z: Array = np.zeros((len(spectra), axis.n_signs, 2, half), spectra.dtype)
+        axis, half, out = self.axis, self.axis.length // 2, by_line(out)
+        spectra = (row_rfft if axis.real else fft.fft)(lines.reshape(len(lines), -1).T)
+        in_place = out.flags.c_contiguous and axis.kind == "qwp"
+        z = out if in_place else np.empty(out.shape, spectra.dtype)
+        halves = z.reshape(len(spectra), axis.n_signs, 2, half)
         for sign in range(axis.n_signs):
             seen = spectra[:, sign * half : (sign + 1) * half]
-            np.multiply(seen, self.weight, out=z[:, sign, sign])
-        z[..., 0] = self.weight * self.edges * spectra[:, None, : half + 1 : half]
-        del spectra, seen
-        for level in range(self.n_butterflies):
+            np.multiply(seen, self.weight, out=halves[:, sign, sign])
+            halves[:, sign, 1 - sign] = 0
+        halves[..., 0] = self.weight * self.edges * spectra[:, None, : half + 1 : half]
+        for level in range(len(self.delays)):
             self._butterflies(z, level, adjoint=False)
-        z = z.reshape(-1, axis.length >> self.n_butterflies).T
         for matrices in self.products:
-            bins, aliases, _ = matrices.shape
-            z = np.ascontiguousarray(z).reshape(aliases, bins, -1)
-            z = (z.transpose(1, 2, 0) @ matrices).reshape(bins, -1)
-        z = fft.ifft(z.T, norm="forward", overwrite_x=True)
-        z = z.reshape(by_line(out).shape)
-        by_line(out)[..., self.bands, :] = z if axis.kind == "qwp" else z.real
+            _multiply(z, matrices)
+        for (bins,) in blocks(z.shape[-1:], max(8, BLOCK_BINS // z[..., 0].size)):
+            z[..., self.bands, bins] = z[..., bins].copy()
+        z = fft.ifft(z, norm="forward", overwrite_x=True)
+        out[...] = z if axis.kind == "qwp" else z.real
 
     def inverse(self, z: Array, out: Array) -> None:
         axis, half = self.axis, self.axis.length // 2
-        z = by_line(z).take(self.bands, axis=-2)
-        z = fft.fft(z.reshape(-1, z.shape[-1]).T, axis=0, overwrite_x=not self.products)
+        z = fft.fft(by_line(z).take(self.bands, axis=-2), overwrite_x=True)
         for matrices in reversed(self.products):
-            bins, aliases, children = matrices.shape
-            bands = z.reshape(bins, -1, children).swapaxes(1, 2)
-            z = np.empty((aliases, bins, bands.shape[2]), z.dtype)
-            np.matmul(matrices.conj(), bands, out=z.swapaxes(0, 1))
-        z = np.ascontiguousarray(z.reshape(axis.length >> self.n_butterflies, -1).T)
-        for level in reversed(range(self.n_butterflies)):
+            _multiply(z, matrices.conj().swapaxes(1, 2))
+        for level in reversed(range(len(self.delays))):
             self._butterflies(z, level, adjoint=True)
-        z = z.reshape(-1, axis.n_signs, 2, half)
-        z[:, 0, 1, 1:] = z[:, -1, 1, 1:]
-        z[:, 0, :, 0] = np.sum(self.edges.conj() * z[..., 0], axis=1)
-        spectra = z.reshape(len(z), -1)[:, : axis.n_bins]
+        # Gather both signs' halves of the spectrum in the place of the first.
+        halves = z.reshape(-1, axis.n_signs, 2, half)
+        halves[:, 0, 1, 1:] = halves[:, -1, 1, 1:]
+        halves[:, 0, :, 0] = np.sum(self.edges.conj() * halves[..., 0], axis=1)
+        spectra = halves.reshape(len(halves), -1)[:, : axis.n_bins]
         spectra *= self.weight.conjugate() * axis.inverse_scale
         out[...] = axis.adjoint_fft(spectra, -1).T.reshape(out.shape)
 
     def _butterflies(self, z: Array, level: int, *, adjoint: bool) -> None:
-        """Split each band of `level` into its children in place, or merge them."""
+        """Split each band of `level` into its children, or merge them again."""
         z = z.reshape(-1, 2, self.axis.length >> level + 1)
-        tables = self.gain[:-1], self.gain[:0:-1], self.delay
-        for (bins,) in blocks(z.shape[2:], BLOCK_PAIRS):
-            low, high, delay = (t[:: 2**level][bins].copy() for t in tables)
-            for (bands,) in blocks(z.shape[:1], BLOCK_PAIRS // len(low)):
+        gain = self.gain[:: 2**level]
+        for (bins,) in blocks(z.shape[2:], BLOCK_BINS):
+            low, high = (g[bins].astype(z.dtype) for g in (gain[:-1], gain[:0:-1]))
+            start = cmath.exp(-1j * np.pi * bins.start / z.shape[2])
+            delay = start * self.delays[level][: len(low)]
+            for (bands,) in blocks(z.shape[:1], BLOCK_BINS // len(low)):
                 first, second = z[bands, 0, bins], z[bands, 1, bins]
                 if adjoint:
                     second *= delay.conj()
@@ -100,3 +99,19 @@ class Cascade:
                 np.subtract(crossed, second, out=second)
                 if not adjoint:
                     second *= delay
+
+
+def _matrices(axis: Axis, period: int, depth: int) -> Array:
+    """Return the conjugate filters of `depth` levels as ``(bin, alias, child)``."""
+    filters = spectra = filter_pair(period, axis.order).conj().T
+    for level in range(1, depth):
+        dilated = np.tile(filters[:: 2**level], (2**level, 1))
+        spectra = (spectra[:, :, None] * dilated[:, None]).reshape(period, -1)
+    return axis.round(spectra).reshape(2**depth, -1, 2**depth).swapaxes(0, 1)
+
+
+def _multiply(z: Array, matrices: Array) -> None:
+    """Multiply each band's aliases by the ``(alias, child)`` matrix of their bin."""
+    z = z.reshape(-1, matrices.shape[1], len(matrices)).transpose(2, 0, 1)
+    for bins in blocks(z.shape[:1], max(8, BLOCK_BINS // z[0].size)):
+        z[bins] = z[bins].copy() @ matrices[bins]

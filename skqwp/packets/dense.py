@@ -11,8 +11,8 @@ class Dense:
     """Holds the impulse responses as rows. A complex number counts as two real ones."""
 
     def __init__(self, axis: Axis) -> None:
-        self.axis, real = axis, np.finfo(axis.dtype).dtype
-        coef_dtype = np.result_type(real, np.complex64) if axis.kind == "qwp" else real
+        self.axis, real = axis, axis.real_dtype
+        coef_dtype = axis.complex_dtype if axis.kind == "qwp" else real
         impulses = np.eye(axis.length * axis.n_signs, dtype=real).view(axis.dtype)
         responses = np.empty((*axis.coef_shape, len(impulses)), coef_dtype)
         Mixing(axis).forward(impulses.T, responses)

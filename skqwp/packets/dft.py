@@ -1,50 +1,74 @@
-"""The DFT of a band's length, as matrix products where they beat the FFT."""
+"""DFTs of the lengths at which the FFT is slow: short, or with a large prime factor."""
+
+from functools import lru_cache
+from math import factorial, gcd
 
 import numpy as np
 from scipy import fft
 
 from skqwp._typing import Array
 
-# The lengths up to which products were measured to be faster: for any length, and for
-# one with a large prime factor.
-SHORT_LENGTH, AWKWARD_LENGTH = 8, 200
+# The lengths up to which matrix products were measured to beat the FFT: any length,
+# and a prime or twice a prime.
+SHORT_LENGTH, AWKWARD_LENGTH = 8, 150
 
 
-class ShortDFT:
-    """The unscaled DFT of each column of a matrix, which it may overwrite."""
-
-    def __init__(self, length: int, dtype: np.dtype) -> None:
-        awkward = fft.next_fast_len(length) != length
-        self.dense = length <= (AWKWARD_LENGTH if awkward else SHORT_LENGTH)
-        self.matrix = fft.fft(np.eye(length if self.dense else 1, dtype=dtype))
-
-    def forward(self, z: Array) -> Array:
-        if self.dense:
-            return _product(self.matrix, z)
-        return fft.fft(z, axis=0, overwrite_x=True)
-
-    def adjoint(self, z: Array) -> Array:
-        if self.dense:
-            return _product(self.matrix.conj(), z)
-        return fft.ifft(z, axis=0, norm="forward", overwrite_x=True)
+def by_product(length: int) -> bool:
+    awkward = length <= AWKWARD_LENGTH and not _smooth(length, max(13, length // 3))
+    return awkward or length <= SHORT_LENGTH
 
 
-def _product(matrix: Array, z: Array) -> Array:
-    """Multiply by a DFT matrix; past short lengths, with a quarter of the arithmetic.
+def _smooth(length: int, limit: int) -> bool:
+    """Whether `length` is a product of factors up to `limit`."""
+    return factorial(limit) % length == 0
 
-    The even part of `z` meets only cosines and its odd part only sines. Both matrices
-    are real, and each gives the rows k and −k at once.
-    """
+
+def column_dft(z: Array, *, adjoint: bool) -> Array:
+    """Return the unscaled DFT of each column, or its adjoint. It may overwrite `z`."""
+    if not by_product(len(z)):
+        function, norm = (fft.ifft, "forward") if adjoint else (fft.fft, "backward")
+        return function(z, axis=0, norm=norm, overwrite_x=True)
+    matrix = _dft_matrix(len(z), z.dtype, adjoint)
     if len(z) <= SHORT_LENGTH:
         return matrix @ z
+    # The even part of z meets only cosines, and its odd part only sines. Both are real
+    # and give the rows k and −k at once, which leaves a quarter of the arithmetic.
     half, pairs = slice(len(z) // 2 + 1), slice(1, (len(z) + 1) // 2)
-    upper, lower = z[pairs], z[: len(z) // 2 : -1]
-    odd = upper - lower
-    upper += lower
     cos, sin = matrix.real[half, half].copy(), matrix.imag[pairs, pairs].copy()
-    z[half] = (cos @ z[half].view(cos.dtype)).view(z.dtype)
-    odd = (sin @ odd.view(sin.dtype)).view(z.dtype)
+    upper, lower = z[pairs], z[: len(z) // 2 : -1]
+    odd = (sin @ (upper - lower).view(sin.dtype)).view(z.dtype)
     odd *= 1j
+    upper += lower
+    z[half] = (cos @ z[half].view(cos.dtype)).view(z.dtype)
     np.subtract(upper, odd, out=lower)
     upper += odd
     return z
+
+
+@lru_cache(16)
+def _dft_matrix(length: int, dtype: np.dtype, adjoint: bool) -> Array:
+    matrix = fft.fft(np.eye(length, dtype=dtype))
+    return matrix.conj() if adjoint else matrix
+
+
+def row_rfft(x: Array) -> Array:
+    """Return the real FFT of each row, whose length must be even.
+
+    With a prime factor above 200, a long FFT is many times slower. Then it pays to
+    transform the polyphase components apart, two in each complex FFT.
+    """
+    length = x.shape[1]
+    if _smooth(length, 200):
+        return fft.rfft(x)
+    n_phases = gcd(length, 16)
+    n = length // n_phases
+    bins = np.arange(n // 2 + 1)
+    z = np.ascontiguousarray(x).view(np.result_type(x, np.complex64))
+    z = fft.fft(z.reshape(len(x), n, -1), axis=1)
+    z, mirrored = z[:, : len(bins)], z[:, -bins].conj()
+    z = np.stack([z + mirrored, 1j * (mirrored - z)], -1).reshape(len(x), -1, n_phases)
+    z *= np.vander(np.exp(-2j * np.pi / length * bins), n_phases, increasing=True) / 2
+    # This gives bin k + a·n for k up to n/2. The others are their mirror images.
+    z = fft.fft(z, overwrite_x=True).swapaxes(1, 2)
+    z = np.concatenate([z, z[:, ::-1, (n - 1) // 2 : 0 : -1].conj()], axis=2)
+    return z.reshape(len(x), -1)[:, : length // 2 + 1]

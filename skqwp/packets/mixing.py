@@ -6,10 +6,11 @@ that one matrix product serves them all.
 """
 
 import numpy as np
+from scipy import fft
 
 from skqwp._typing import Array
 from skqwp.packets.axis import Axis
-from skqwp.packets.dft import ShortDFT
+from skqwp.packets.dft import by_product, column_dft
 from skqwp.packets.filters import one_sided, packet_spectra
 
 
@@ -27,26 +28,26 @@ class Mixing:
         matrices = halves[..., :-1].reshape(signs, bands, -1, bins)
         self.matrices = matrices.transpose(3, 0, 1, 2).copy()
         self.adjoints = axis.inverse_scale * self.matrices.conj().swapaxes(2, 3)
-        # That leaves out the last bin of each sign, which reaches just one band.
+        # The matrices leave out each sign's last bin n, which reaches just one band.
         ends = [(0, bands - 1, length // 2), (1, 0, 0)][:signs]
         self.ends = [(sign, band, n, halves[sign, band, -1]) for sign, band, n in ends]
-        self.dft = ShortDFT(bins, plus.dtype)
-        self.nbytes: int = 2 * self.matrices.nbytes + self.dft.matrix.nbytes
+        self.nbytes: int = 2 * self.matrices.nbytes
 
     def forward(self, lines: Array, out: Array) -> None:
-        spectra = self.axis.fft(lines, 0).reshape(self.axis.n_bins, -1)
+        spectra = (fft.rfft if self.axis.real else fft.fft)(lines, axis=0)
+        spectra = spectra.reshape(len(spectra), -1)
         columns = self._columns(out.size)
         z: Array = columns.reshape(*self.matrices.shape[:3], -1)
         np.matmul(self.matrices, self._aliases(spectra), out=z)
         for sign, band, n, weight in self.ends:
             z[0, sign, band] += weight * spectra[n]
-        z = self.dft.adjoint(columns).reshape(out.shape)
+        z = column_dft(columns, adjoint=True).reshape(out.shape)
         out[...] = z if self.axis.kind == "qwp" else z.real
 
     def inverse(self, z: Array, out: Array) -> None:
         columns = self._columns(z.size)
         columns.reshape(z.shape)[...] = z
-        z = self.dft.forward(columns).reshape(*self.matrices.shape[:3], -1)
+        z = column_dft(columns, adjoint=False).reshape(*self.matrices.shape[:3], -1)
         spectra = np.empty((self.axis.n_bins, z.shape[-1]), z.dtype)
         spectra[-1] = 0
         np.matmul(self.adjoints, z, out=self._aliases(spectra))
@@ -59,7 +60,7 @@ class Mixing:
         bins = len(self.matrices)
         # The FFT walks down the columns, and rows that lie a power of two apart would
         # push each other out of the cache.
-        padding = 0 if self.dft.dense else 8
+        padding = 0 if by_product(bins) else 8
         room = np.empty((bins, size // bins + padding), self.matrices.dtype)
         return room[:, : size // bins]
 

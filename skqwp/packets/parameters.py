@@ -17,9 +17,8 @@ DEFAULT_LEVEL = {1: 8, 2: 4, 3: 3}
 
 def check_shape(shape: Any) -> Shape:
     lengths = tuple(np.atleast_1d(shape).tolist())
-    if len(lengths) not in DEFAULT_LEVEL or not all(
-        is_integer(n) and n > 0 for n in lengths
-    ):
+    positive = all(is_integer(n) and n > 0 for n in lengths)
+    if len(lengths) not in DEFAULT_LEVEL or not positive:
         raise ValueError(
             "shape must be one, two or three positive integers, without batch or "
             f"channel axes; got shape={shape!r}."

@@ -104,14 +104,11 @@ class Plan:
         return np.result_type(dtype, np.complex64 if self.kind == "qwp" else np.float32)
 
     def _routes(self, dtype: np.dtype) -> list[Route]:
-        """The first axis transforms the samples, and each other one coefficients."""
-        dtypes = [dtype] + [self.coef_dtype(dtype)] * (self.ndim - 1)
-        return [
-            get_route(length, self.order, level, self.kind, dtype)
-            for length, level, dtype in zip(
-                self.shape, self.levels, dtypes, strict=True
-            )
-        ]
+        routes = []
+        for length, level in zip(self.shape, self.levels, strict=True):
+            routes.append(get_route(length, self.order, level, self.kind, dtype))
+            dtype = self.coef_dtype(dtype)  # The next axis transforms coefficients.
+        return routes
 
     def _blocks(self, x: Array) -> list[Block]:
         return blocks(x.shape[:1], BLOCK_VALUES // prod(self.shape))

@@ -11,10 +11,9 @@ from skqwp.packets.mixing import Mixing
 
 Route = Dense | Mixing | Cascade
 
-# Each route was measured to beat the next up to these sizes. A complex line counts
-# as twice its length, and the mixing matrices have length times bands entries.
-DENSE_LENGTH = 96
-MIXING_LEVEL, MIXING_ENTRIES = 6, 2**18
+# Each route was measured to beat the next up to about these sizes. For the dense route
+# a complex line counts as twice its length.
+DENSE_LENGTH, MIXING_LENGTH, MIXING_LEVEL = 64, 2**14, 6
 
 _routes: ByteCache[Route] = ByteCache(2**27)
 
@@ -26,7 +25,7 @@ def get_route(
         axis = Axis(length, order, level, kind, dtype)
         if length * axis.n_signs <= DENSE_LENGTH:
             return Dense(axis)
-        small = level <= MIXING_LEVEL and length << level <= MIXING_ENTRIES
+        small = length <= MIXING_LENGTH and level <= MIXING_LEVEL
         return Mixing(axis) if small else Cascade(axis)
 
     return _routes.get((length, order, level, kind, dtype), build)

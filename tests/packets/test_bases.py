@@ -78,7 +78,7 @@ def random_nodes(draw, node, depth):
 
 
 @pytest.mark.parametrize(
-    ("shape", "most"), [((50,), 2), ((37, 50), 2), ((7, 16, 9), 4)]
+    ("shape", "most"), [((50,), 2), ((37, 50), 2), ((7, 16, 8), 4)]
 )
 @settings(max_examples=15)
 @given(st.data(), st.sampled_from(["qwp", "wp"]))

@@ -20,8 +20,8 @@ SIGNS = {1: ["+"], 2: ["++", "+-"], 3: ["+++", "++-", "+-+", "+--"]}
 FRAME_BOUND, NOISE_GAIN = {1: 2, 2: 8, 3: 32}, {1: 2, 2: 4, 3: 8}
 
 
-def packets(length, order, level):
-    """ψ and φ of every band, transcribed from the definition."""
+def qwp_spectra(length, order, level):
+    """The DFT of Ψ+ = ψ + iφ for every band, transcribed from the definition."""
     n = np.arange(length)
     spectra = [np.ones(length)]
     for m in range(level):
@@ -38,7 +38,13 @@ def packets(length, order, level):
         ]
     turn = np.where(n < length / 2, -1j, 1j)
     turn[[0, length // 2]] = 1
-    return np.fft.ifft(spectra).real, np.fft.ifft(spectra * turn).real
+    return spectra * (1 + 1j * turn)
+
+
+def packets(length, order, level):
+    """ψ and φ of every band."""
+    plus = np.fft.ifft(qwp_spectra(length, order, level))
+    return plus.real, plus.imag
 
 
 def dense(length, order, level, kind):
@@ -80,7 +86,7 @@ def by_definition(x, levels, kind):
         ((272, 2), (4, 1)),
         ((4, 200), (1, 3)),
         ((256, 288), (7, 2)),
-        ((134, 104), (1, 2)),  # Bands of 67 and 26 have large prime factors.
+        ((134, 136), (1, 2)),  # Bands of 67 and 34 have large prime factors.
         ((8, 8, 8), (2, 2, 2)),
         ((6, 16, 12), (1, 3, 2)),
         ((112, 4, 104), (4, 2, 3)),
@@ -144,13 +150,21 @@ def test_default_levels():
     assert PacketTransform((8, 8, 8), level=(2, 1, 2)).level == (2, 1, 2)
 
 
-def test_a_long_signal_matches_the_definition(rng):
-    x = rng.normal(size=2**19)  # Too long for one set of matrices.
-    psi, phi = packets(len(x), 4, 4)
-    correlation = fft.ifft(fft.fft(x) * fft.fft(psi + 1j * phi).conj())
-    transform = PacketTransform(len(x), level=4)
-    assert_allclose(transform.forward(x), correlation[:, ::16], atol=1e-10)
-    assert_allclose(transform.inverse(correlation[:, ::16]), x, atol=1e-10)
+@pytest.mark.parametrize(
+    ("length", "level"),
+    # These are too long for one set of matrices. 8209, 601 and 32771 are prime.
+    [(2**19, 4), (16 * 8209, 4), (64 * 601, 6), (4 * 32771, 2)],
+)
+def test_long_signals_match_the_definition(rng, length, level):
+    x = rng.normal(size=(2, length))
+    spectra = qwp_spectra(length, 4, level).conj()
+    # Decimating a correlation folds its spectrum.
+    folded = (fft.fft(x)[:, None] * spectra).reshape(2, 2**level, 2**level, -1).mean(2)
+    expected = fft.ifft(folded)
+    transform = PacketTransform(length, level=level)
+    assert_allclose(transform.forward(x), expected, atol=1e-10)
+    assert_allclose(transform.inverse(expected), x, atol=1e-10)
+    assert_allclose(transform.forward(x.astype("f4")), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["wp", "cwp"])
