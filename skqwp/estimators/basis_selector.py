@@ -1,8 +1,10 @@
 """A basis of the packet tree learnt from data, and its best columns."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any, Literal
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial, reduce
+from math import prod
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +13,8 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from skqwp._checks import check_option
 from skqwp._memory import check_fits
-from skqwp._typing import Array, Kind, Level
+from skqwp._parallel import threads
+from skqwp._typing import Array, Kind, Level, Shape
 from skqwp.estimators.coefficients import CoefficientEstimator
 from skqwp.estimators.validation import Samples, check_count
 from skqwp.features import discriminant
@@ -22,8 +25,10 @@ from skqwp.packets.plan import Plan
 
 COSTS = (*search.COSTS, "discriminant")
 Cost = Literal["entropy", "l1", "discriminant"] | Callable[[Array], Any]
-# The doubles that the discriminant measures hold at once, for each class and column.
-CLASS_WORKSPACE = 8
+# About the bytes that `fit` holds for each real coefficient of a sample, and those that
+# the discriminant measures add for each class, as measured on images.
+BYTES_PER_COEFFICIENT = 64
+BYTES_PER_CLASS = 48
 
 
 class BestBasisSelector(CoefficientEstimator):
@@ -63,6 +68,8 @@ class BestBasisSelector(CoefficientEstimator):
         The nodes chosen.
     packets_ : PacketTransform
         The transform of one channel; ``packets_.bands(basis_)`` lists the nodes.
+    output_ : str
+        `output`, as it was in `fit`.
     scores_ : ndarray of shape (n_features_out,)
         The mean energy of each output column. For ``cost="discriminant"``, the
         information that it holds on the class, in nats, if classes are Gaussian.
@@ -146,30 +153,26 @@ class BestBasisSelector(CoefficientEstimator):
         -------
         self
         """
+        self._forget()
         if not callable(self.cost):
             check_option("cost", self.cost, COSTS)
         samples = self._fit_packets(X)
-        plan, shape = self._plan(), self._channels_first_shape()
-        n_columns = Coefficients(
-            shape, plan, bases.level_depths(plan), self.output
-        ).n_columns
-        self._check_n_features(n_columns)
+        labels = _check_labels(samples, y) if self.cost == "discriminant" else None
+        plan, shape = self._plan(), (samples.n_channels, *samples.shape)
+        _check_memory(plan, samples, labels)
+        layout = Coefficients(shape, plan, bases.level_depths(plan), self.output)
+        self._check_n_features(layout.n_columns)
 
-        if self.cost == "discriminant":
-            labels = _check_labels(samples, y, n_columns)
-            costs = self._discriminant_costs(samples, plan, labels)
-        else:
-            labels = None
-            costs = self._sparsity_costs(samples, plan, self.cost)
-        depths = search.best_depths(costs, plan.ndim)
-        coefficients = Coefficients(shape, plan, depths, self.output)
-        scores = self._score_columns(samples, coefficients, labels)
-
-        self.basis_ = bases.to_basis(plan, depths)
-        self.support_: Array = np.arange(n_columns)
+        with threads(1):
+            costs = self._node_costs(samples, plan, labels)
+            layout = replace(layout, depths=search.best_depths(costs, plan.ndim))
+            scores = self._score_columns(samples, layout, labels)
+        self.support_: Array = np.arange(len(scores))
         if self.n_features is not None:
             self.support_ = np.argsort(-scores, kind="stable")[: self.n_features].copy()
         self.scores_ = scores[self.support_]
+        self.basis_ = bases.to_basis(plan, layout.depths)
+        self._set_layout()
         return self
 
     def _check_n_features(self, n_columns: int) -> None:
@@ -180,39 +183,37 @@ class BestBasisSelector(CoefficientEstimator):
                 f"samples of shape {self.sample_shape_}; got n_features={wanted}."
             )
 
-    def _sparsity_costs(
-        self, samples: Samples, plan: Plan, cost: search.Cost
+    def _node_costs(
+        self, samples: Samples, plan: Plan, labels: Array | None
     ) -> list[Array]:
-        totals = [np.zeros(())] * plan.depth
-        task = partial(_summed_costs, plan, cost)
-        for costs in self._map(task, samples.read, len(samples)):
-            totals = list(map(np.add, totals, costs))
-        return totals
-
-    def _discriminant_costs(
-        self, samples: Samples, plan: Plan, labels: Array
-    ) -> list[Array]:
+        """Return the cost of each node over all samples, from level 1 down."""
+        if labels is None:
+            task = partial(_summed_costs, plan, cast(search.Cost, self.cost))
+            by_block = self._map_samples(task, samples)
+            return reduce(lambda a, b: list(map(np.add, a, b)), by_block)
         costs = []
         for level in map(plan.at_depth, range(1, plan.depth + 1)):
-            energies = self._map(partial(_energies, level), samples.read, len(samples))
+            energies = self._map_samples(partial(_energies, level), samples)
             maps = discriminant.class_sums(energies, labels)
             costs.append(-discriminant.node_divergences(level, maps))
         return costs
 
     def _score_columns(
-        self, samples: Samples, coefficients: Coefficients, labels: Array | None
+        self, samples: Samples, layout: Coefficients, labels: Array | None
     ) -> Array:
-        rows = self._map(coefficients.encode, samples.read, len(samples))
-        if labels is None:
-            sums = (discriminant.energy(block).sum(axis=0) for block in rows)
-            return sum(sums, np.zeros(())) / len(samples)
-        origin = coefficients.encode(samples.read(np.s_[:1]))
-        return discriminant.column_information(rows, labels, origin)
+        rows = self._map_samples(layout.encode, samples)
+        if labels is not None:
+            return discriminant.column_information(rows, labels)
+        sums = (discriminant.energy(block).sum(axis=0) for block in rows)
+        return reduce(np.add, sums) / len(samples)
 
-    def _coefficients(self) -> Coefficients:
-        plan, shape = self._plan(), self._channels_first_shape()
+    def _map_samples(self, task: Callable[[Array], Any], x: Samples) -> Iterator[Any]:
+        return self._map(task, x.read, self._blocks(len(x)))
+
+    def _lay_out(self, shape: Shape) -> Coefficients:
+        plan = self._plan()
         depths = bases.to_depths(plan, self.basis_)
-        return Coefficients(shape, plan, depths, self.output, self.support_)
+        return Coefficients(shape, plan, depths, self.output_, self.support_)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "basis_")
@@ -223,7 +224,7 @@ class BestBasisSelector(CoefficientEstimator):
         return tags
 
 
-def _check_labels(samples: Samples, y: ArrayLike | None, n_columns: int) -> Array:
+def _check_labels(samples: Samples, y: ArrayLike | None) -> Array:
     """Return the number of each sample's class."""
     if y is None:
         raise ValueError(
@@ -239,12 +240,19 @@ def _check_labels(samples: Samples, y: ArrayLike | None, n_columns: int) -> Arra
             "cost='discriminant' needs two or more classes, but y has 1 class. Use "
             "cost='entropy' for data of one kind."
         )
-    check_fits(
-        8.0 * CLASS_WORKSPACE * len(classes) * n_columns,
-        f"The energy maps of {len(classes)} classes",
-        "Use smaller samples or fewer classes.",
-    )
     return labels
+
+
+def _check_memory(plan: Plan, samples: Samples, labels: Array | None) -> None:
+    n_classes = 0 if labels is None else int(labels.max()) + 1
+    n_parts = 2 if plan.kind == "qwp" else 1
+    n_values = samples.n_channels * prod(plan.coef_shape) * n_parts
+    check_fits(
+        n_values * (BYTES_PER_COEFFICIENT + n_classes * BYTES_PER_CLASS),
+        f"The search on samples of shape {samples.shape}"
+        + (f" in {n_classes} classes" if n_classes else ""),
+        "Cut the samples into pieces, or use fewer channels or classes.",
+    )
 
 
 def _summed_costs(plan: Plan, cost: search.Cost, x: Array) -> list[Array]:

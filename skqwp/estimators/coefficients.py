@@ -1,6 +1,5 @@
 """What `QWPTransform` and `BestBasisSelector` share: coefficients out, samples back."""
 
-from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -13,43 +12,26 @@ from skqwp._typing import Array, Kind, Level
 from skqwp.estimators.tabular import TabularEstimator
 from skqwp.estimators.validation import Samples, as_array, channels_back, check_samples
 from skqwp.features.coefficients import OUTPUTS, Coefficients, Output
-from skqwp.features.tables import Table
 from skqwp.packets.extension import padded_shape
 from skqwp.packets.parameters import check_levels
 from skqwp.packets.plan import Plan
 from skqwp.packets.transform import PacketTransform
 
 
-class CoefficientEstimator(TabularEstimator):
+class CoefficientEstimator(TabularEstimator[Coefficients]):
     """A transformer whose columns are the coefficients of one basis."""
 
     order: int
     level: Level | None
     kind: Kind
     output: Output
+    output_: Output
+    _copied = ("output",)
 
-    @abstractmethod
-    def _coefficients(self) -> Coefficients:
-        """Return the fitted map from samples to columns."""
-
-    def transform(self, X: ArrayLike) -> Array:
-        """Return the coefficients of each sample.
-
-        Parameters
-        ----------
-        X : array_like of shape ``(n_samples, *sample_shape_)``
-            Signals or images.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_features_out)
-            In single precision if X is float32, otherwise in double.
-        """
-        samples = check_samples(self, X, reset=False)
-        coefficients = self._coefficients()
-        shape = len(samples), coefficients.n_columns
+    def _transform(self, samples: Samples) -> Array:
+        shape = len(samples), self._layout.n_columns
         dtype = self._column_dtype(samples.dtype)
-        return self._gather(coefficients.encode, samples.read, shape, dtype)
+        return self._gather(self._layout.encode, samples.read, shape, dtype)
 
     def inverse_transform(self, X: ArrayLike) -> Array:
         """Return the samples that have these coefficients.
@@ -65,25 +47,23 @@ class CoefficientEstimator(TabularEstimator):
         ndarray of shape ``(n_samples, *sample_shape_)``
         """
         check_is_fitted(self)
-        if self.output == "magnitude":
+        if self.output_ == "magnitude":
             raise ValueError(
                 "output='magnitude' drops the phase and has no inverse. Fit with "
                 "output='real' or output='complex'."
             )
-        coefficients = self._coefficients()
-        rows = self._check_rows(X, coefficients.n_columns)
+        rows = self._check_rows(X, self._layout.n_columns)
         dtype = float_dtype(rows.dtype)
         samples = self._gather(
-            coefficients.decode,
+            self._layout.decode,
             lambda block: rows[block].astype(self._column_dtype(dtype), copy=False),
-            (len(rows), *coefficients.shape),
+            (len(rows), *self._layout.shape),
             dtype,
         )
         return channels_back(samples, self.channel_axis)
 
     def _fit_packets(self, X: ArrayLike) -> Samples:
         """Check X and the shared parameters, and set ``packets_``."""
-        self._forget()
         check_option("output", self.output, OUTPUTS)
         samples = check_samples(self, X, reset=True)
         packets = PacketTransform(
@@ -104,10 +84,10 @@ class CoefficientEstimator(TabularEstimator):
         return Plan(shape, packets.order, levels, packets.kind)
 
     def _column_dtype(self, real: np.dtype) -> np.dtype:
-        return np.result_type(real, np.complex64) if self.output == "complex" else real
+        return np.result_type(real, np.complex64) if self.output_ == "complex" else real
 
     def _check_rows(self, X: Any, n_columns: int) -> Array:
-        if self.output == "complex":
+        if self.output_ == "complex":
             rows = as_numbers(X, "X", allow_complex=True)
         else:
             rows = as_array(X, "X")
@@ -118,10 +98,6 @@ class CoefficientEstimator(TabularEstimator):
             )
         check_finite(rows, "X")
         return rows
-
-    def _describe(self) -> tuple[Table, tuple[str, ...]]:
-        coefficients = self._coefficients()
-        return coefficients.table(), (coefficients.name_template,)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "packets_")

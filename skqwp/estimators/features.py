@@ -15,18 +15,18 @@ from skqwp._typing import Array, Index, Level, Shape
 from skqwp.estimators import tabular
 from skqwp.estimators.validation import Samples, check_samples
 from skqwp.features import pooling
-from skqwp.features.banks import default_depths
+from skqwp.features.banks import sliding_levels
+from skqwp.features.design import DESIGNS, ROTATABLE, STATISTICS
 from skqwp.features.pooling import Pooling
-from skqwp.features.tables import Table, cross
 from skqwp.packets.parameters import check_levels, check_order, default_levels
 
 # The training samples that `fit` reads, so that its cost does not grow with X.
 REFERENCE_SAMPLES = 64
-# A shorter sample needs about as much memory as one of this length, for its columns.
+# Shorter samples count as this long in a task, since their columns take the memory.
 MIN_TASK_LENGTH = 256
 
 
-class QWPFeatures(tabular.TabularEstimator):
+class QWPFeatures(tabular.TabularEstimator[Pooling]):
     """Statistics of packet responses, ready for a scaler and a linear classifier.
 
     The analytic packets of the lowest bands of each level slide over a sample, and
@@ -51,8 +51,8 @@ class QWPFeatures(tabular.TabularEstimator):
         - ``"correlation"``: that of the envelopes of two bands of one level.
         - ``"modulation"``: the log of the mean modulus of the envelope's own response
           to a deeper band, over the envelope's mean.
-        - ``"share"``: the share of positions at which z, seen at one phase, exceeds
-          a threshold that `fit` takes from the training data.
+        - ``"share"``: the fraction of positions at which z, seen at one phase,
+          exceeds a threshold that `fit` takes from the training data.
         - ``"modulation_share"``: the same for the envelope's responses.
         - ``"peak"``: the largest value of z at one phase.
         - ``"local_peak"``: the same in each third of a signal or ninth of an image.
@@ -71,12 +71,14 @@ class QWPFeatures(tabular.TabularEstimator):
 
     Attributes
     ----------
+    order_, rotation_invariant_ : int, bool
+        These parameters, as they were in `fit`.
     level_ : int or pair of int
         The deepest level.
     statistics_ : tuple of str
         The statistics pooled.
     thresholds_ : ndarray of shape (n_features_out,)
-        The threshold of each column that is a share, and NaN for the others.
+        The threshold of each ``"share"`` or ``"modulation_share"``; otherwise NaN.
     floor_ : ndarray of shape (n_channels,)
         A millionth of each channel's typical spread. It is added to amplitudes, so
         that silence has a finite logarithm.
@@ -107,7 +109,7 @@ class QWPFeatures(tabular.TabularEstimator):
     References
     ----------
     A. Dempster, D. Schmidt and G. Webb, "MiniRocket: a very fast (almost) deterministic
-    transform for time series classification", for the shares.
+    transform for time series classification", for ``"share"``.
 
     J. Bruna and S. Mallat, "Invariant scattering convolution networks", for the
     modulations.
@@ -134,6 +136,8 @@ class QWPFeatures(tabular.TabularEstimator):
     >>> features.get_feature_names_out().tolist()
     ['level1_band0_energy', 'level1_band1_energy']
     """
+
+    _copied = ("order", "rotation_invariant")
 
     def __init__(
         self,
@@ -172,15 +176,15 @@ class QWPFeatures(tabular.TabularEstimator):
         self.statistics_ = self._check_statistics(samples.shape)
         levels = self._check_levels(samples.shape)
         self.level_ = levels[0] if len(set(levels)) == 1 else levels
-        layout = self._layout()
-        if not layout.n_columns:
+        self._set_layout()
+        if not self._layout.n_columns:
             raise ValueError(
                 "statistics of modulation need two levels for images, but samples of "
                 f"shape {samples.shape} have level={self.level_}. Raise level or add "
                 "'amplitude'."
             )
         check_fits(
-            layout.workspace * samples.dtype.itemsize,
+            self._layout.workspace * samples.dtype.itemsize,
             f"The responses to one sample of shape {samples.shape}",
             "Cut the samples into pieces, or use statistics='energy'.",
         )
@@ -192,25 +196,12 @@ class QWPFeatures(tabular.TabularEstimator):
                 for channel in range(samples.n_channels)
             ]
         )
-        self.thresholds_ = self._learn_thresholds(layout, samples, chosen)
+        self.thresholds_ = self._learn_thresholds(samples, chosen)
         return self
 
-    def transform(self, X: ArrayLike) -> Array:
-        """Return the statistics of each sample.
-
-        Parameters
-        ----------
-        X : array_like of shape ``(n_samples, *sample_shape_)``
-            Signals or images.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_features_out)
-            In single precision if X is float32, otherwise in double.
-        """
-        samples = check_samples(self, X, reset=False)
-        layout = self._layout()
-        thresholds = self.thresholds_.reshape(samples.n_channels, layout.n_columns)
+    def _transform(self, samples: Samples) -> Array:
+        layout = self._layout
+        thresholds = self.thresholds_.reshape(samples.n_channels, layout.width)
 
         def read(block: Index) -> tuple[Array, float, Array]:
             channel = block[1]
@@ -220,22 +211,20 @@ class QWPFeatures(tabular.TabularEstimator):
         rows = self._gather(partial(_call, layout.pool), read, shape, samples.dtype)
         return rows.reshape(len(samples), -1)
 
-    def _learn_thresholds(
-        self, layout: Pooling, samples: Samples, chosen: Array
-    ) -> Array:
+    def _learn_thresholds(self, samples: Samples, chosen: Array) -> Array:
         """Take each threshold from one of the `chosen` samples."""
 
         def read(block: Index) -> tuple[Array, float]:
             some, channel = block
             return samples.read((chosen[some], channel)), float(self.floor_[channel])
 
-        donors = pooling.donors(layout.n_columns, len(chosen))
-        thresholds = np.empty((samples.n_channels, layout.n_columns))
-        proposals = self._map(partial(_call, layout.propose), read, len(chosen))
-        for block, rows in zip(self._blocks(len(chosen)), proposals, strict=True):
-            some, channel = block
-            columns = np.flatnonzero((some.start <= donors) & (donors < some.stop))
-            thresholds[channel, columns] = rows[donors[columns] - some.start, columns]
+        layout, parts = self._layout, self._blocks(len(chosen))
+        assigned = pooling.assign_samples(layout.width, len(chosen))
+        thresholds = np.empty((samples.n_channels, layout.width))
+        found = self._map(partial(_call, layout.find_thresholds), read, parts)
+        for (some, channel), rows in zip(parts, found, strict=True):
+            columns = np.flatnonzero((some.start <= assigned) & (assigned < some.stop))
+            thresholds[channel, columns] = rows[assigned[columns] - some.start, columns]
         return thresholds.ravel()
 
     def _check_statistics(self, shape: Shape) -> tuple[str, ...]:
@@ -250,14 +239,14 @@ class QWPFeatures(tabular.TabularEstimator):
                 f"rotation_invariant=True needs images, but X holds signals of length "
                 f"{shape[0]}. Leave it False, or give X the shape (n, height, width)."
             )
-        allowed = pooling.ROTATABLE if invariant else pooling.STATISTICS
+        allowed = ROTATABLE if invariant else STATISTICS
         if wanted is None:
-            defaults = pooling.DEFAULT_STATISTICS[len(shape)]
+            defaults = DESIGNS[len(shape)].statistics
             return tuple(name for name in defaults if name in allowed)
         many = isinstance(wanted, Collection) and not isinstance(wanted, str)
         names = list(wanted) if many else [wanted]
         for name in names or [wanted]:
-            check_option("statistics", name, pooling.STATISTICS)
+            check_option("statistics", name, STATISTICS)
             if name not in allowed:
                 raise ValueError(
                     f"statistics={name!r} does not survive a rotation: with "
@@ -267,8 +256,8 @@ class QWPFeatures(tabular.TabularEstimator):
 
     def _check_levels(self, shape: Shape) -> tuple[int, ...]:
         if self.level is None:
-            compact = self.statistics_ == ("energy",)
-            levels = default_levels(shape) if compact else default_depths(shape)
+            only_energy = self.statistics_ == ("energy",)
+            levels = default_levels(shape) if only_energy else sliding_levels(shape)
             return (min(levels),) * 2 if self.rotation_invariant else levels
         levels = check_levels(self.level, shape)
         if self.rotation_invariant and len(set(levels)) > 1:
@@ -278,22 +267,16 @@ class QWPFeatures(tabular.TabularEstimator):
             )
         return levels
 
-    def _layout(self) -> Pooling:
-        shape = self._channels_first_shape()[1:]
-        levels = check_levels(self.level_, shape)
-        invariant = bool(self.rotation_invariant)
-        return Pooling(shape, int(self.order), levels, self.statistics_, invariant)
+    def _lay_out(self, shape: Shape) -> Pooling:
+        order, levels = int(self.order_), check_levels(self.level_, shape[1:])
+        return Pooling(shape, order, levels, self.statistics_, self.rotation_invariant_)
 
     def _blocks(self, n_samples: int) -> list[Index]:
         """One channel at a time, so that a block holds many samples."""
-        n_channels, *shape = self._channels_first_shape()
+        n_channels, *shape = self._layout.shape
         size = tabular.TASK_VALUES // max(prod(shape), MIN_TASK_LENGTH)
         parts = blocks((n_samples,), size)
         return [(some, channel) for (some,) in parts for channel in range(n_channels)]
-
-    def _describe(self) -> tuple[Table, tuple[str, ...]]:
-        channels = {"channel": np.arange(len(self.floor_))}
-        return cross(channels, self._layout().table()), pooling.NAME_TEMPLATES
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "thresholds_")

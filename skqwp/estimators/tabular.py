@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from functools import cache, partial
+from math import prod
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,28 +16,57 @@ from skqwp._memory import check_fits
 from skqwp._parallel import run_tasks
 from skqwp._typing import Array, Index, Shape
 from skqwp.estimators.base import PacketEstimator
-from skqwp.features.tables import Table, to_records
+from skqwp.estimators.validation import Samples, check_samples
+from skqwp.features.coefficients import Coefficients
+from skqwp.features.pooling import Pooling
+from skqwp.features.tables import Table, to_names
 
+Layout = TypeVar("Layout", Coefficients, Pooling)
 Result = TypeVar("Result")
-# Input values a task: enough to hide its overhead, few enough to share out the work.
+# The input values of one task: enough to hide its overhead, yet many tasks to spread.
 TASK_VALUES = 2**16
+BYTES_PER_NAME = 500  # to build a column's name and row; 340 to 610 were measured
 
 
-class TabularEstimator(PacketEstimator, ABC):
-    """A transformer whose output has a row for each sample and named columns."""
+class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
+    """A transformer whose output has a row for each sample and named columns.
+
+    `fit` stores plain data, from which `_lay_out` builds the map from samples to
+    columns. That map and the names of its columns are cached, but never pickled.
+    """
+
+    _layout: Layout
+    _copied: tuple[str, ...]  # the parameters that `fit` copies, with an underscore
 
     @abstractmethod
-    def _describe(self) -> tuple[Table, tuple[str, ...]]:
-        """Return a row for each column, and the templates of its name."""
+    def _lay_out(self, shape: Shape) -> Layout:
+        """Return the fitted map for samples of `shape`, channels first."""
+
+    @abstractmethod
+    def _transform(self, samples: Samples) -> Array: ...
+
+    def transform(self, X: ArrayLike) -> Array:
+        """Return the columns of each sample.
+
+        Parameters
+        ----------
+        X : array_like of shape ``(n_samples, *sample_shape_)``
+            Signals or images.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features_out)
+            In single precision if X is float32, otherwise in double.
+        """
+        return self._transform(check_samples(self, X, reset=False))
 
     @property
     def feature_table_(self) -> Array:
-        # Built on demand: it can be larger than everything else that is fitted.
+        # It is built on demand, since it can be larger than all else that is fitted.
         check_is_fitted(self)
-        table, templates = self._describe()
-        if self.channel_axis is not None:
-            templates = "channel{channel}", *templates
-        return to_records(table, templates)
+        table = {"name": self._names()} | _describe(self._layout)
+        dtype = [(field, values.dtype) for field, values in table.items()]
+        return np.rec.fromarrays(list(table.values()), dtype=dtype)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
         """Return the names of the output columns.
@@ -50,29 +81,41 @@ class TabularEstimator(PacketEstimator, ABC):
         ndarray of str objects
             The field ``name`` of ``feature_table_``.
         """
-        # The one public route to scikit-learn's checks of `input_features`.
-        OneToOneFeatureMixin.get_feature_names_out(self, input_features)
-        return self.feature_table_["name"].copy()
+        check_is_fitted(self)
+        if input_features is not None:
+            # This is the only public route to scikit-learn's checks of these names.
+            OneToOneFeatureMixin.get_feature_names_out(self, input_features)
+        return self._names().copy()
 
-    def _channels_first_shape(self) -> Shape:
-        """The shape of a fitted sample as ``(channels, *shape)``."""
-        shape = list(self.sample_shape_)
-        if self.channel_axis is None:
-            return 1, *shape
-        n_channels = shape.pop(self.channel_axis % (len(shape) + 1) - 1)
-        return n_channels, *shape
+    def _set_layout(self) -> None:
+        # The copies are made here because pickles of the first release lack them too.
+        for name in self._copied:
+            self.__dict__.setdefault(f"{name}_", getattr(self, name))
+        shape, axis = [1, *self.sample_shape_], self.channel_axis
+        if axis is not None:
+            shape[0] = shape.pop(axis)
+        self._layout = self._lay_out(tuple(shape))
+        self._names = cache(partial(_name_columns, self._layout, axis is not None))
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        return {key: state[key] for key in state if key not in ("_layout", "_names")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if self.__sklearn_is_fitted__():
+            self._set_layout()
 
     def _blocks(self, n_samples: int) -> list[Index]:
-        return blocks((n_samples,), TASK_VALUES // int(np.prod(self.sample_shape_)))
+        return blocks((n_samples,), TASK_VALUES // prod(self.sample_shape_))
 
     def _map(
         self,
         function: Callable[[Any], Result],
         read: Callable[[Index], Any],
-        n_samples: int,
+        parts: list[Index],
     ) -> Iterator[Result]:
         """Yield `function` of each block of samples, which is read only when due."""
-        parts = self._blocks(n_samples)
         return run_tasks(function, map(read, parts), len(parts), self.n_jobs)
 
     def _gather(
@@ -84,12 +127,25 @@ class TabularEstimator(PacketEstimator, ABC):
     ) -> Array:
         """Return the results of `_map` as one array of `shape`."""
         check_fits(
-            np.prod(shape, dtype=float) * dtype.itemsize,
+            prod(shape) * dtype.itemsize,
             f"The result, of shape {shape},",
             "Transform the data in parts, or ask for fewer columns.",
         )
-        out = np.empty(shape, dtype)
-        results = self._map(function, read, len(out))
-        for block, result in zip(self._blocks(len(out)), results, strict=True):
-            out[block] = result
+        out, parts = np.empty(shape, dtype), self._blocks(shape[0])
+        for part, result in zip(parts, self._map(function, read, parts), strict=True):
+            out[part] = result
         return out
+
+
+def _describe(layout: Coefficients | Pooling) -> Table:
+    check_fits(
+        BYTES_PER_NAME * layout.n_columns,
+        f"The names of {layout.n_columns:,} columns",
+        "Ask for fewer columns, or take arrays with set_output(transform='default').",
+    )
+    return layout.table()
+
+
+def _name_columns(layout: Coefficients | Pooling, has_channels: bool) -> Array:
+    templates = ("channel{channel}",) * has_channels + layout.templates
+    return to_names(_describe(layout), templates)

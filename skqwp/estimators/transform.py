@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from skqwp._typing import Kind, Level
+from skqwp._typing import Kind, Level, Shape
 from skqwp.estimators.coefficients import CoefficientEstimator
 from skqwp.features.coefficients import Coefficients, Output
 from skqwp.packets.bases import level_depths
@@ -36,6 +36,8 @@ class QWPTransform(CoefficientEstimator):
     ----------
     packets_ : PacketTransform
         The transform of one channel, with its level resolved.
+    output_ : str
+        `output`, as it was in `fit`.
     feature_table_ : numpy.recarray of shape (n_features_out,)
         For each column its ``name``, ``channel``, the fields of
         `PacketTransform.bands`, the ``position`` of its packet in samples (for images
@@ -98,9 +100,11 @@ class QWPTransform(CoefficientEstimator):
         -------
         self
         """
+        self._forget()
         self._fit_packets(X)
+        self._set_layout()
         return self
 
-    def _coefficients(self) -> Coefficients:
-        plan, shape = self._plan(), self._channels_first_shape()
-        return Coefficients(shape, plan, level_depths(plan), self.output)
+    def _lay_out(self, shape: Shape) -> Coefficients:
+        plan = self._plan()
+        return Coefficients(shape, plan, level_depths(plan), self.output_)

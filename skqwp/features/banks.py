@@ -11,77 +11,42 @@ from math import ceil, prod
 import numpy as np
 
 from skqwp._typing import Array, Shape
+from skqwp.features.design import DESIGNS
 from skqwp.features.sliding import Extension, Padding, SlidingAxis
-from skqwp.features.tables import Table, cross, take
+from skqwp.features.tables import Table, as_second, cross, take
 from skqwp.packets.bases import Basis
 from skqwp.packets.extension import mirror
 from skqwp.packets.geometry import band_table
 from skqwp.packets.plan import Plan
 
-
-@dataclass(frozen=True)
-class Design:
-    """How finely the banks cover frequency and position."""
-
-    n_bands: int  # the lowest bands of each level, along each axis
-    density: int  # responses in every 2**level samples
-    envelope_density: int
-    envelope_gap: int  # levels between a band and the first bands of its envelope
-    paddings: tuple[Padding, ...]  # one for each level of an octave, the whole first
-    deepest: int  # the default level of a long axis
-    mean_gains: tuple[complex, ...]  # of the transform's lowest band, in each tree
+MIN_POSITIONS = 8  # Fewer responses than this would leave little to pool.
 
 
-# By the number of axes; chosen on the development data of the classification benchmark.
-# Padding with the mean suits noise-like signals and padding with the end value suits
-# shapes, so a signal's levels take turns.
-DESIGNS = {
-    1: Design(
-        n_bands=8,
-        density=16,
-        envelope_density=2,
-        envelope_gap=0,
-        paddings=("constant", "edge"),
-        deepest=10,
-        mean_gains=(1 - 1j,),
-    ),
-    2: Design(
-        n_bands=4,
-        density=1,
-        envelope_density=1,
-        envelope_gap=1,
-        paddings=("symmetric",),
-        deepest=5,
-        mean_gains=(-2j, 2),
-    ),
-}
-MIN_POSITIONS = 8  # fewer would leave little to pool
-
-
-def default_depths(shape: Shape) -> tuple[int, ...]:
-    """The levels whose packets span a whole signal, or half an image."""
+def sliding_levels(shape: Shape) -> tuple[int, ...]:
+    """The default levels, whose packets span a whole signal, or half an image."""
     deepest = DESIGNS[len(shape)].deepest
     return tuple(max(1, min(deepest, n.bit_length() - len(shape))) for n in shape)
 
 
-class Source:
-    """Samples, or their envelopes, with the work that the banks on them share."""
+class Centred:
+    """Samples or envelopes, split into their means and the rest for all banks."""
 
     def __init__(self, x: Array, ndim: int) -> None:
-        self.x = x
+        self.n_samples = len(x)
         rows = x.reshape(-1, *x.shape[-ndim:])
-        # By way of the first value, a constant leaves exact zeros.
+        # To subtract the first value before the mean turns a constant into exact zeros.
         first = rows[(slice(None), *[slice(1)] * ndim)]
-        self.centred = rows - first
-        rest = self.centred.mean(axis=tuple(range(-ndim, 0)), keepdims=True)
-        self.centred -= rest
+        self.values = rows - first
+        rest = self.values.mean(axis=tuple(range(-ndim, 0)), keepdims=True)
+        self.values -= rest
         self.means = first + rest
         self._latest: dict[Padding, tuple[Extension, Array]] = {}
 
     def spectrum(self, extension: Extension) -> Array:
+        """Return the padded spectrum; successive levels often ask for the same."""
         latest = self._latest.get(extension.padding)
         if latest is None or latest[0] != extension:
-            latest = extension, extension.spectrum(self.centred)
+            latest = extension, extension.spectrum(self.values)
             self._latest[extension.padding] = latest
         return latest[1]
 
@@ -99,17 +64,17 @@ class SlidingBank:
         carriers = 1 if self.parent is None else self.parent.n_bands
         return carriers * len(self._kept())
 
-    def respond(self, source: Source) -> Array:
+    def respond(self, x: Centred) -> Array:
         """Return the responses to samples, or to the moduli of the parent's."""
         if len(self.axes) == 1:
-            z = self.axes[0].from_spectrum(source.spectrum(self.axes[0].extension))
+            z = self.axes[0].from_spectrum(x.spectrum(self.axes[0].extension))
         else:
-            z = _respond_to_images(self.axes, source.centred)
+            z = _respond_to_images(self.axes, x.values)
             z = z if self.parent is None else z[:, self._kept()]
         if self.parent is None:
             # Only the lowest band of each tree passes the mean.
-            z[:, :: self.n_bands // len(self.axes)] += source.means[:, None]
-        return z.reshape(len(source.x), self.n_bands, *z.shape[2:])
+            z[:, :: self.n_bands // len(self.axes)] += x.means[:, None]
+        return z.reshape(x.n_samples, self.n_bands, *z.shape[2:])
 
     def table(self) -> Table:
         """Return a row for each band."""
@@ -118,30 +83,28 @@ class SlidingBank:
             steps = [axis.stride for axis in self.parent.axes]
         levels = [a.level + np.log2(s) for a, s in zip(self.axes, steps, strict=True)]
         own = take(_band_rows(levels, [a.bands for a in self.axes]), self._kept())
-        return (
-            own if self.parent is None else cross(self.parent.table(), as_second(own))
-        )
+        return cross(self.parent.table(), as_second(own)) if self.parent else own
 
     def envelope_banks(self, levels: tuple[int, ...]) -> list["SlidingBank"]:
         """Return the banks for this one's envelopes: an octave of each deeper level."""
         if self.level % 1:
             return []
         design, banks = DESIGNS[len(self.axes)], []
-        bands = range(1, 2) if len(self.axes) == 1 else range(2)
+        bands = design.envelope_bands
         for depth in range(int(self.level) + design.envelope_gap, max(levels) + 1):
             axes = []
             for axis, deepest in zip(self.axes, levels, strict=True):
-                # An envelope has a value only at each stride.
-                length, spent = len(axis.positions), axis.stride.bit_length() - 1
-                padding, level = axis.extension.padding, min(depth, deepest) - spent
-                extension = Extension.for_level(length, deepest - spent, padding)
+                # The envelope is decimated, so its packets need fewer levels.
+                length, skipped = len(axis.positions), axis.stride.bit_length() - 1
+                padding, level = axis.extension.padding, min(depth, deepest) - skipped
+                extension = Extension.for_level(length, deepest - skipped, padding)
                 stride = _stride(length, level, design.envelope_density)
                 axes.append(SlidingAxis(extension, axis.order, level, bands, stride))
             banks.append(SlidingBank(depth, tuple(axes), self))
         return banks
 
     def _kept(self) -> Array:
-        """The bands to keep: not an envelope's lowest, which the next level splits."""
+        """All bands but an envelope's lowest, which the next level splits further."""
         bands = list(product(*(axis.bands for axis in self.axes))) * len(self.axes)
         return np.flatnonzero([self.parent is None or any(band) for band in bands])
 
@@ -157,14 +120,14 @@ class LevelBank:
     def n_bands(self) -> int:
         return self.plan.ndim * prod(self.plan.n_bands)
 
-    def respond(self, source: Source) -> Array:
+    def respond(self, x: Centred) -> Array:
         plan, in_tree = self.plan, prod(self.plan.n_bands)
-        z = plan.forward(mirror(source.centred, plan.shape))
+        z = plan.forward(mirror(x.values, plan.shape))
         z /= (plan.frame_bound * in_tree) ** 0.5
         z = z.reshape(len(z), self.n_bands, *plan.band_shape)
         # The mean bypasses the transform, whose rounding would leak it into every band.
         for tree, gain in enumerate(DESIGNS[plan.ndim].mean_gains):
-            z[:, tree * in_tree] += gain / plan.frame_bound**0.5 * source.means
+            z[:, tree * in_tree] += gain / plan.frame_bound**0.5 * x.means
         return z
 
     def table(self) -> Table:
@@ -185,7 +148,7 @@ def sliding_banks(
         for length, deepest in zip(shape, levels, strict=True):
             level = min(step / count, deepest)
             bands = range(min(design.n_bands, int(2**level)))
-            # Below the deepest level's step, so that envelopes can still be split.
+            # A wider stride would leave an envelope no level to be analysed at.
             stride = min(_stride(length, level, design.density), 2 ** (deepest - 1))
             extension = Extension.for_level(
                 length, level, design.paddings[step % count]
@@ -195,12 +158,8 @@ def sliding_banks(
     return banks
 
 
-def as_second(bands: Table) -> Table:
-    """Rename the fields, for the second of the two bands that a column involves."""
-    return {f"second_{field}": values for field, values in bands.items()}
-
-
 def _stride(length: int, level: float, density: int) -> int:
+    """The largest power of two that gives enough responses."""
     widest = max(1, min(2 ** ceil(level) // density, length // MIN_POSITIONS))
     return 2 ** (widest.bit_length() - 1)
 
@@ -225,12 +184,13 @@ def _respond_to_images(axes: tuple[SlidingAxis, ...], x: Array) -> Array:
 def _band_rows(levels: list[float], bands: list[range]) -> Table:
     """The transform's table of bands, for a level that need not be whole."""
     depths = tuple(map(ceil, levels))
-    nodes = Basis(product([max(depths)], *bands))
-    records = band_table(Plan(tuple(2**m for m in depths), 2, depths), nodes)
+    plan = Plan(tuple(2**m for m in depths), 2, depths)
+    records = band_table(plan, Basis(product([max(depths)], *bands)))
     table = {field: records[field] for field in records.dtype.names or ()}
     table["level"] = np.full(len(records), float(max(levels)))
-    if len(levels) == 1:
+    if not plan.has_trees:
         del table["tree"]
-        for edge in ("low", "high"):
-            table[edge] = table[edge] * 2 ** (depths[0] - levels[0])
+    for field in table:
+        if field.startswith(("low", "high")):
+            table[field] = table[field] * 2 ** (max(depths) - max(levels))
     return table

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from skqwp._typing import Array, Shape
-from skqwp.features.tables import Table, cross, take
+from skqwp.features.tables import Table, take
 from skqwp.packets import bases
 from skqwp.packets.extension import crop, mirror
 from skqwp.packets.geometry import band_table
@@ -15,20 +15,18 @@ from skqwp.packets.plan import Plan
 
 OUTPUTS = ("real", "magnitude", "complex")
 Output = Literal["real", "magnitude", "complex"]
-
-
-def as_parts(z: Array, output: Output) -> Array:
-    """Return the values that stand for each coefficient, along a new last axis."""
-    z = np.ascontiguousarray(abs(z) if output == "magnitude" else z)[..., None]
-    return z.view(z.real.dtype) if output == "real" else z
+NAME_TEMPLATES = (
+    "level{level}_band{band}_at{position}_{part}",
+    "level{level}_band{band_0}x{band_1}_at{position_0}x{position_1}_{part}",
+)
 
 
 @dataclass(frozen=True)
 class Coefficients:
     """Maps samples of `shape`, channels first, to rows of coefficients and back.
 
-    Columns run over channels, then ``plan.coef_shape``, then `parts`. If `support` is
-    given, only those columns are kept.
+    `depths` is the basis, as a depth map. Columns run over channels, then
+    ``plan.coef_shape``, then `parts`. If `support` is given, only those are kept.
     """
 
     shape: Shape
@@ -53,7 +51,8 @@ class Coefficients:
     def encode(self, x: Array) -> Array:
         """Return a row for each sample."""
         z = bases.decompose(self.plan, mirror(x, self.plan.shape), self.depths)
-        rows = as_parts(z, self.output).reshape(len(x), -1)
+        z = np.ascontiguousarray(abs(z) if self.output == "magnitude" else z)
+        rows = (z.view(x.dtype) if self.output == "real" else z).reshape(len(x), -1)
         return rows if self.support is None else rows[:, self.support]
 
     def decode(self, rows: Array) -> Array:
@@ -67,19 +66,17 @@ class Coefficients:
 
     def table(self) -> Table:
         """Return the channel, band, position and part of each column."""
-        channels = {"channel": np.arange(self.shape[0])}
-        table = cross(cross(channels, self._places()), {"part": np.array(self.parts)})
-        return table if self.support is None else take(table, self.support)
+        columns = np.arange(self.n_columns) if self.support is None else self.support
+        counts = self.shape[0], prod(self.plan.coef_shape), len(self.parts)
+        channel, coefficient, part = np.unravel_index(columns, counts)
+        table = {"channel": channel} | self._locate(coefficient)
+        return table | {"part": np.array(self.parts)[part]}
 
     @property
-    def name_template(self) -> str:
-        if self.plan.ndim == 1:
-            return "level{level}_band{band}_at{position}_{part}"
-        return "tree{tree}_" * self.plan.has_trees + (
-            "level{level}_band{band_0}x{band_1}_at{position_0}x{position_1}_{part}"
-        )
+    def templates(self) -> tuple[str, ...]:
+        return ("tree{tree}",) * self.plan.has_trees + NAME_TEMPLATES
 
-    def _places(self) -> Table:
+    def _locate(self, coefficients: Array) -> Table:
         """The band of each coefficient, and the shift of its packet in samples."""
         plan = self.plan
         basis = bases.to_basis(plan, self.depths)
@@ -90,7 +87,10 @@ class Coefficients:
             nodes[places] = node
             for axis, index in enumerate(np.indices(places.shape)):
                 shifts[axis, places] = index * (plan.shape[axis] // places.shape[axis])
-        bands = band_table(plan, basis)
-        fields = ["position"] if plan.ndim == 1 else ["position_0", "position_1"]
-        table = {field: bands[field][nodes] for field in bands.dtype.names or ()}
-        return table | dict(zip(fields, shifts, strict=True))
+        records = band_table(plan, basis)
+        bands = {field: records[field] for field in records.dtype.names or ()}
+        fields = [
+            field.replace("band", "position") for field in bands if "band" in field
+        ]
+        positions = dict(zip(fields, shifts, strict=True))
+        return take(bands, nodes[coefficients]) | take(positions, coefficients)

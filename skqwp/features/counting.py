@@ -5,8 +5,8 @@ import numpy as np
 from skqwp._blocks import blocks
 from skqwp._typing import Array
 
-# Flags are bytes. Added eight at a time as 64-bit words, up to 255 words cannot carry
-# from one byte into the next.
+# A comparison gives flags of one byte, which are added eight at a time as 64-bit words.
+# In a sum of up to 255 words, no byte can carry into the next.
 WORD = 8
 MAX_WORDS = 255
 BLOCK_FLAGS = 2**19  # about a core's second-level cache
@@ -21,17 +21,17 @@ def count_above(values: Array, thresholds: Array) -> Array:
     n_runs = -(-n_positions // (WORD * MAX_WORDS))
     n_words = -(-n_positions // (WORD * n_runs))
     width = n_runs * n_words * WORD
-    lanes = np.empty((*thresholds.shape, n_samples, n_runs), np.uint64)
+    byte_sums = np.empty((*thresholds.shape, n_samples, n_runs), np.uint64)
     n_flags = thresholds.shape[-1] * n_samples * width
     for some in blocks(values.shape[:-2], BLOCK_FLAGS // n_flags):
         part = values[some]
         padded = np.empty((*part.shape[:-1], width), values.dtype)
         padded[..., :n_positions], padded[..., n_positions:] = part, -np.inf
         flags = padded.reshape(*part.shape[:-2], 1, -1) > thresholds[some][..., None]
-        words = flags.view(np.uint64).reshape(*lanes[some].shape, n_words)
-        lanes[some] = np.einsum("...w->...", words)
-    # Add the bytes of each word: in pairs, then the four pairs by one product.
+        words = flags.view(np.uint64).reshape(*byte_sums[some].shape, n_words)
+        byte_sums[some] = np.einsum("...w->...", words)
+    # The eight bytes of each sum are added in pairs, and the four pairs by one product.
     odd = np.uint64(0x00FF00FF00FF00FF)
-    pairs = (lanes & odd) + (lanes >> np.uint64(8) & odd)
+    pairs = (byte_sums & odd) + (byte_sums >> np.uint64(8) & odd)
     counts = pairs * np.uint64(0x0001000100010001) >> np.uint64(48)
     return counts.view(np.int64).sum(axis=-1)

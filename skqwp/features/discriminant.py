@@ -4,7 +4,8 @@ Data come as an iterable of blocks of samples, with one class number for each sa
 so that only sums for each class are held.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from skqwp.packets.plan import Plan
 # A class's variance is drawn to the pooled one as if by this many samples, so that a
 # small class does not stand out by chance.
 PRIOR_SAMPLES = 10
-# Added to every variance, as a share of their mean, so that near-constant columns do
+# Added to every variance, as a fraction of their mean, so that near-constant columns do
 # not stand out by rounding.
 VARIANCE_FLOOR = 0.01
 _TINY = np.finfo(float).eps ** 2
@@ -48,21 +49,22 @@ def node_divergences(plan: Plan, maps: Array) -> Array:
     classes, that is a covariance of p and log p, which needs no loop over pairs.
     """
     totals = maps.sum(axis=tuple(range(1, maps.ndim)), keepdims=True)
-    shares = maps / np.where(totals > 0, totals, 1) + _TINY
-    logs = np.log(shares)
-    terms = (shares - shares.mean(axis=0)) * (logs - logs.mean(axis=0))
+    fractions = maps / np.where(totals > 0, totals, 1) + _TINY
+    logs = np.log(fractions)
+    terms = (fractions - fractions.mean(axis=0)) * (logs - logs.mean(axis=0))
     nodes = len(maps) * terms.sum(axis=(0, 1, *range(-plan.ndim, 0)))
     return nodes.reshape(-1, *plan.n_bands)
 
 
-def column_information(blocks: Iterable[Array], labels: Array, origin: Array) -> Array:
+def column_information(blocks: Iterator[Array], labels: Array) -> Array:
     """Return what each column tells of the class, in nats, if classes are Gaussian.
 
     Unlike Fisher's ratio this sees a change of spread as well as of mean, as when
-    classes differ in the energy of a tone of random phase. `origin` is any one row:
-    measured from it, a large offset costs no precision.
+    classes differ in the energy of a tone of random phase.
     """
-    centred = (block - origin for block in blocks)
+    first = next(blocks)
+    origin = first[0]  # Measured from any one row, a large offset costs no precision.
+    centred = (block - origin for block in chain([first], blocks))
     powers = (np.stack([rows, energy(rows)], axis=1) for rows in centred)
     counts = np.bincount(labels)[:, None]
     means, squares = np.moveaxis(class_sums(powers, labels), 1, 0) / counts

@@ -8,31 +8,25 @@ from math import prod
 import numpy as np
 
 from skqwp._typing import Array, Shape
-from skqwp.features.banks import Bank, LevelBank, Source, sliding_banks
+from skqwp.features.banks import Bank, Centred, LevelBank, sliding_banks
+from skqwp.features.design import DESIGNS
 from skqwp.features.rings import Rings
 from skqwp.features.statistics import (
     Amplitude,
     Correlation,
     Energy,
+    Exceedance,
     Peak,
     Responses,
-    Share,
     Statistic,
 )
-from skqwp.features.tables import Table, length, stack
+from skqwp.features.tables import Table, cross, length, stack
 from skqwp.packets.extension import padded_shape
 from skqwp.packets.plan import Plan
 
-ROTATABLE = ("energy", "amplitude", "correlation", "modulation")
-POINTWISE = ("share", "modulation_share", "peak", "local_peak")
-STATISTICS = ROTATABLE + POINTWISE
-# By the number of axes; chosen on the development data of the classification benchmark.
-DEFAULT_STATISTICS = {1: STATISTICS[1:], 2: (*ROTATABLE[1:], "local_peak")}
-# Of a channel's spread: ten times the rounding of single precision.
+# The floor, as a fraction of a channel's spread: ten times the rounding of float32.
 FLOOR = 1e-6
-# The most real values held at once, for each value of a sample; measured.
-SLIDING_WORKSPACE = {1: 140, 2: 40}
-ENERGY_WORKSPACE = 12
+ENERGY_WORKSPACE = 12  # `Design.workspace` for the energies alone
 NAME_TEMPLATES = (
     "level{level:g}",
     "band{band}",
@@ -62,11 +56,13 @@ class Step:
 
 
 class Pooling:
-    """Maps one channel of samples of `shape` to rows of pooled statistics.
+    """Maps samples of `shape`, channels first, to rows of pooled statistics.
 
-    Columns run over the banks, from the shallowest level down to `levels`, and within
-    a bank over the statistics.
+    Columns run over the channels, then over the banks from the shallowest level down
+    to `levels`, then over the statistics. The methods pool one channel at a time.
     """
+
+    templates = NAME_TEMPLATES
 
     def __init__(
         self,
@@ -76,58 +72,58 @@ class Pooling:
         statistics: tuple[str, ...],
         rotation_invariant: bool,
     ) -> None:
-        compact = statistics == ("energy",)
-        self.workspace = prod(shape) * (
-            ENERGY_WORKSPACE if compact else SLIDING_WORKSPACE[len(shape)]
-        )
+        self.shape, size = shape, shape[1:]
+        only_energy = statistics == ("energy",)
+        per_value = ENERGY_WORKSPACE if only_energy else DESIGNS[len(size)].workspace
+        self.workspace = per_value * prod(size)
         self.steps: list[Step] = []
-        self.n_columns = 0
-        for bank, name, statistic in _choose(shape, order, levels, statistics):
+        self.width = 0  # the columns of one channel
+        for bank, name, statistic in _choose(size, order, levels, statistics):
             rings, count = None, statistic.n_columns(bank.n_bands)
             if rotation_invariant:
                 rings = Rings(_describe(bank, name, statistic))
                 count = length(rings.table)
-            place = slice(self.n_columns, self.n_columns + count)
+            place = slice(self.width, self.width + count)
             self.steps.append(Step(name, bank, statistic, rings, place))
-            self.n_columns += count
+            self.width += count
+        self.n_columns = shape[0] * self.width
 
     def pool(self, x: Array, floor: float, thresholds: Array) -> Array:
-        """Return a row for each sample; `thresholds` is such a row."""
-        rows = np.empty((len(x), self.n_columns), x.dtype)
+        """Return a row for each sample, given a threshold for each column."""
+        rows = np.empty((len(x), self.width), x.dtype)
         for step, responses in _respond(self.steps, x, floor):
             pooled = step.statistic.pool(responses, thresholds[step.columns])
-            rows[:, step.columns] = (
-                step.rings.summarise(pooled) if step.rings else pooled
-            )
+            if step.rings:
+                pooled = step.rings.summarise(pooled)
+            rows[:, step.columns] = pooled
         return rows
 
-    def propose(self, x: Array, floor: float) -> Array:
+    def find_thresholds(self, x: Array, floor: float) -> Array:
         """Return the thresholds that each sample would set; NaN where none is due."""
-        rows = np.full((len(x), self.n_columns), np.nan)
-        shares = [step for step in self.steps if isinstance(step.statistic, Share)]
-        for step, responses in _respond(shares, x, floor):
-            assert isinstance(step.statistic, Share)
-            rows[:, step.columns] = step.statistic.propose(responses)
+        rows = np.full((len(x), self.width), np.nan)
+        steps = [step for step in self.steps if isinstance(step.statistic, Exceedance)]
+        for step, responses in _respond(steps, x, floor):
+            assert isinstance(step.statistic, Exceedance)
+            rows[:, step.columns] = step.statistic.find_thresholds(responses)
         return rows
 
     def table(self) -> Table:
         """Return a row for each column."""
-        return stack(
-            [
-                s.rings.table if s.rings else _describe(s.bank, s.name, s.statistic)
-                for s in self.steps
-            ]
-        )
+        tables = [
+            s.rings.table if s.rings else _describe(s.bank, s.name, s.statistic)
+            for s in self.steps
+        ]
+        return cross({"channel": np.arange(self.shape[0])}, stack(tables))
 
 
 def find_floor(samples: Iterable[Array]) -> float:
     """Return the modulus below which the responses to such samples are rounding."""
-    spreads = [float(abs(Source(x, x.ndim).centred).mean()) for x in samples]
+    spreads = [float(abs(Centred(x, x.ndim).values).mean()) for x in samples]
     return FLOOR * float(np.median([spread for spread in spreads if spread] or 1.0))
 
 
-def donors(n_columns: int, n_samples: int) -> Array:
-    """Return the sample that sets each column's threshold; neighbours lie far apart."""
+def assign_samples(n_columns: int, n_samples: int) -> Array:
+    """Return the sample that sets each column's threshold, spread without a seed."""
     return (np.arange(n_columns) * 2**0.5 % 1 * n_samples).astype(int)
 
 
@@ -135,18 +131,18 @@ def _choose(
     shape: Shape, order: int, levels: tuple[int, ...], names: tuple[str, ...]
 ) -> Iterator[tuple[Bank, str, Statistic]]:
     """Yield the statistics of each bank, then those of its envelopes."""
-    # A scaler gives each column the same weight, so these counts set each statistic's.
-    # They were chosen with the defaults.
+    # After a scaler all columns weigh the same, so these counts set the weight of each
+    # statistic. They were chosen together with `DESIGNS`.
     of_samples = {
         "amplitude": Amplitude(),
         "correlation": Correlation(),
-        "share": Share(n_phases=4, n_thresholds=12),
+        "share": Exceedance(n_phases=4, n_thresholds=12),
         "peak": Peak(n_phases=8, parts=(1,) * len(shape)),
         "local_peak": Peak(n_phases=4, parts=(3,) * len(shape)),
     }
     of_envelopes = {
         "modulation": Amplitude(),
-        "modulation_share": Share(n_phases=2, n_thresholds=4),
+        "modulation_share": Exceedance(n_phases=2, n_thresholds=4),
     }
     if "energy" in names:
         plan = Plan(padded_shape(shape, levels), order, levels)
@@ -163,13 +159,13 @@ def _respond(
     steps: list[Step], x: Array, floor: float
 ) -> Iterator[tuple[Step, Responses]]:
     """Yield each step with its responses; only one level's are held at a time."""
-    samples = Source(x, x.ndim - 1)
+    samples = Centred(x, x.ndim - 1)
     for first, of_level in groupby(steps, lambda step: step.bank.parent or step.bank):
         parent, envelopes = Responses(first.respond(samples), floor, None), None
         for bank, of_bank in groupby(of_level, lambda step: step.bank):
             responses = parent
             if bank is not first:
-                envelopes = envelopes or Source(parent.modulus, x.ndim - 1)
+                envelopes = envelopes or Centred(parent.modulus, x.ndim - 1)
                 responses = Responses(bank.respond(envelopes), floor, parent)
             yield from ((step, responses) for step in of_bank)
 

@@ -18,12 +18,14 @@ class Rings:
 
     def __init__(self, columns: Table) -> None:
         keys = _rings(columns, "")
-        # Rings beyond the last band of an axis have only their diagonals.
+        # A ring beyond the last band of an axis is only an arc, so it is left out.
         complete = keys["ring"] <= columns["band_0"].max()
         if "second_level" in columns:
             keys |= _rings(columns, "second_")
             complete &= keys["second_ring"] <= columns["second_band_0"].max()
-            if (keys["level"] == keys["second_level"]).all():  # a pair has no order
+            if (
+                keys["level"] == keys["second_level"]
+            ).all():  # Such a pair is unordered.
                 for field in ("ring", "low", "high"):
                     pair = np.sort([keys[field], keys[f"second_{field}"]], axis=0)
                     keys[field], keys[f"second_{field}"] = pair

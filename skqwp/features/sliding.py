@@ -14,12 +14,22 @@ from skqwp.packets.filters import one_sided, packet_spectra
 Padding = Literal["constant", "edge", "symmetric"]
 # The padding at each end, in units of 2**level: an order-2 packet has died out by then.
 MARGIN = 4
-# The responses of a row, and its length, up to which a matrix product beats the FFT.
+# A matrix product beats the FFT for rows with at most so many responses and values.
 DENSE_RESPONSES = 512
 DENSE_LENGTH = 1024
 CACHE_BYTES = 2**27
 
 _operators: ByteCache[Array] = ByteCache(CACHE_BYTES)
+
+
+def next_smooth(n: int) -> int:
+    """Return the first number from `n` on that has no prime factor above 5.
+
+    The columns depend on it, and SciPy's `next_fast_len` may change between releases.
+    """
+    powers = range(n.bit_length() + 1)
+    odd = (3**i * 5**j for i in powers for j in powers)
+    return min(m << ((n - 1) // m).bit_length() for m in odd)
 
 
 @dataclass(frozen=True)
@@ -35,7 +45,7 @@ class Extension:
         """Return the extension that suits the packets down to `level`."""
         cell = 2 ** ceil(level)
         cells = ceil((length + min(length, 2 * MARGIN * cell)) / cell)
-        return cls(length, cell * fft.next_fast_len(cells, real=True), padding)
+        return cls(length, cell * next_smooth(cells), padding)
 
     @property
     def before(self) -> int:
@@ -63,7 +73,7 @@ class SlidingAxis:
 
     @property
     def positions(self) -> range:
-        """The samples that get a response; they leave like gaps at the two ends."""
+        """The samples that get a response, centred between the two ends."""
         length = self.extension.length
         return range((length - 1) % self.stride // 2, length, self.stride)
 
@@ -121,9 +131,9 @@ class SlidingAxis:
         bands, bins = np.array(self.bands), np.arange(period // 2 + 1)
         stretched = round(period * 2 ** (depth - self.level))
         spectra = packet_spectra(stretched, self.order, depth, bands=bands, bins=bins)
-        # Packets are symmetric, so to drop the phase is only to centre them.
+        # The packets are symmetric, so dropping their phase only centres them.
         gains = abs(spectra) / 2 ** (depth / 2)
-        gains[gains < np.finfo(float).eps] = 0  # or high orders give slow subnormals
+        gains[gains < np.finfo(float).eps] = 0  # Subnormal numbers would be slow.
         first = self.extension.before + self.positions.start
         shift = np.exp(2j * np.pi / period * (bins * float(first) % period))
         return gains * (one_sided(period, analytic=True)[bins] * shift / self.stride)

@@ -7,9 +7,8 @@ from math import prod
 import numpy as np
 
 from skqwp._typing import Array
-from skqwp.features.banks import as_second
 from skqwp.features.counting import count_above
-from skqwp.features.tables import Table, cross, length, take
+from skqwp.features.tables import Table, as_second, cross, length, take
 
 # Multiples of an irrational number, modulo 1, fill [0, 1) evenly with no seed.
 GOLDEN = (5**0.5 - 1) / 2
@@ -18,14 +17,15 @@ GOLDEN = (5**0.5 - 1) / 2
 class Responses:
     """One bank's responses `z`, as ``(samples, bands, *positions)``.
 
-    `floor` is the modulus below which all is taken for rounding. Responses to envelopes
-    have the responses that gave those as their `parent`.
+    A modulus below `floor` counts as rounding error. If `z` responds to envelopes,
+    `parent` holds the responses whose envelopes they are.
     """
 
     def __init__(self, z: Array, floor: float, parent: "Responses | None") -> None:
         self.z, self.floor, self.parent = z, floor, parent
         self.modulus = abs(z)
         self.amplitude = flat(self.modulus).mean(axis=-1)
+        self.unit = self.amplitude + floor  # Squares in this unit cannot overflow.
         self._phases: Array | None = None
 
     def at_phases(self, count: int) -> Array:
@@ -40,11 +40,9 @@ class Responses:
             real, imag = self._phases[:: count // 2]
             real[...], imag[...] = z.real, z.imag
             if count == 4:
-                for combine, out in zip(
-                    (np.add, np.subtract), self._phases[1::2], strict=True
-                ):
-                    combine(imag, real, out=out)
-                    out *= 0.5**0.5
+                np.add(imag, real, out=self._phases[1])
+                np.subtract(imag, real, out=self._phases[3])
+                self._phases[1::2] *= 0.5**0.5
         return self._phases[:: len(self._phases) // count]
 
     def series(self, count: int) -> Array:
@@ -77,7 +75,7 @@ class Energy(Statistic):
     """The log of the mean squared modulus."""
 
     def pool(self, responses: Responses, thresholds: Array) -> Array:
-        unit = responses.amplitude + responses.floor  # keeps the squares in range
+        unit = responses.unit
         power = np.square(flat(responses.modulus) / unit[..., None]).mean(axis=-1)
         return np.log(power + (responses.floor / unit) ** 2) + 2 * np.log(unit)
 
@@ -86,27 +84,25 @@ class Amplitude(Statistic):
     """The log of the mean modulus; for an envelope's bands, over its own mean."""
 
     def pool(self, responses: Responses, thresholds: Array) -> Array:
-        amplitude = responses.amplitude + responses.floor
         if responses.parent is None:
-            return np.log(amplitude)
-        carriers = responses.parent.amplitude[..., None] + responses.floor
-        depths = amplitude.reshape(*carriers.shape[:2], -1) / carriers
-        return np.log(depths).reshape(amplitude.shape)
+            return np.log(responses.unit)
+        carriers = responses.parent.unit[..., None]
+        depths = responses.unit.reshape(*carriers.shape[:2], -1) / carriers
+        return np.log(depths).reshape(responses.unit.shape)
 
 
 class Correlation(Statistic):
     """Pearson's correlation between the moduli of each pair of bands."""
 
     def pool(self, responses: Responses, thresholds: Array) -> Array:
-        swings = flat(responses.modulus) - responses.amplitude[..., None]
-        unit = responses.amplitude + responses.floor  # keeps the squares in range
-        swings /= unit[..., None]
-        products = swings @ swings.swapaxes(1, 2) / swings.shape[-1]
+        centred = flat(responses.modulus) - responses.amplitude[..., None]
+        centred /= responses.unit[..., None]
+        products = centred @ centred.swapaxes(1, 2) / centred.shape[-1]
         # The floor makes a flat envelope give 0, not the correlation of its rounding.
-        spreads = np.sqrt(products.diagonal(axis1=1, axis2=2))
-        spreads = np.maximum(spreads, responses.floor / unit)
-        first, second = np.triu_indices(spreads.shape[1], 1)
-        return products[:, first, second] / (spreads[:, first] * spreads[:, second])
+        stds = np.sqrt(products.diagonal(axis1=1, axis2=2))
+        stds = np.maximum(stds, responses.floor / responses.unit)
+        first, second = np.triu_indices(stds.shape[1], 1)
+        return products[:, first, second] / (stds[:, first] * stds[:, second])
 
     def n_columns(self, n_bands: int) -> int:
         return n_bands * (n_bands - 1) // 2
@@ -146,8 +142,8 @@ class Peak(Statistic):
 
 
 @dataclass(frozen=True)
-class Share(Statistic):
-    """The share of positions at which the response exceeds a learnt threshold."""
+class Exceedance(Statistic):
+    """The fraction of positions at which the response exceeds a learnt threshold."""
 
     n_phases: int
     n_thresholds: int
@@ -159,14 +155,15 @@ class Share(Statistic):
         counts = counts.transpose(3, 1, 0, 2).astype(values.dtype, order="C")
         return counts.reshape(len(counts), -1) / values.shape[-1]
 
-    def propose(self, responses: Responses) -> Array:
+    def find_thresholds(self, responses: Responses) -> Array:
         """Return the thresholds at each sample's own quantiles."""
         values = np.sort(responses.series(self.n_phases)).swapaxes(0, 2)
         values = values.reshape(len(values), -1, values.shape[-1])
         series = np.arange(values.shape[1])[:, None]
-        gaps = self._quantiles(responses.z.shape[1]) * (values.shape[-1] - 1)
-        below, above = np.floor(gaps).astype(int), np.ceil(gaps).astype(int)
-        # Between two values, and clear of ties, so that rounding moves no count.
+        ranks = self._quantiles(responses.z.shape[1]) * (values.shape[-1] - 1)
+        below, above = np.floor(ranks).astype(int), np.ceil(ranks).astype(int)
+        # A threshold lies midway between two values, and the floor lifts it above tied
+        # ones such as those of silence, so that rounding does not change a count.
         middles = (values[:, series, below] + values[:, series, above]) / 2
         return middles.reshape(len(values), -1) + responses.floor
 
@@ -179,6 +176,6 @@ class Share(Statistic):
         return cross(bands, {"phase": phases}) | {"quantile": quantiles}
 
     def _quantiles(self, n_bands: int) -> Array:
-        """Evenly spaced, and staggered so that like responses do not repeat them."""
+        """Evenly spaced quantiles, shifted by another offset for each response."""
         offsets = np.arange(1, n_bands * self.n_phases + 1)[:, None] * GOLDEN % 1
         return (np.arange(self.n_thresholds) + offsets) / self.n_thresholds

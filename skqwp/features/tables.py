@@ -1,6 +1,6 @@
 """Tables that describe output columns, and the column names that follow from them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from string import Formatter
 
 import numpy as np
@@ -10,7 +10,7 @@ from skqwp._typing import Array
 Table = dict[str, Array]
 
 
-def length(table: Mapping[str, Array]) -> int:
+def length(table: Table) -> int:
     return len(next(iter(table.values())))
 
 
@@ -24,6 +24,11 @@ def cross(outer: Table, inner: Table) -> Table:
     return take(outer, first) | take(inner, second)
 
 
+def as_second(bands: Table) -> Table:
+    """Rename the fields, for the second of the two bands that a column involves."""
+    return {f"second_{field}": values for field, values in bands.items()}
+
+
 def stack(tables: Sequence[Table]) -> Table:
     """Return the rows of all tables, with NaN in the fields that a table lacks."""
     fields = dict.fromkeys(field for table in tables for field in table)
@@ -35,8 +40,8 @@ def stack(tables: Sequence[Table]) -> Table:
     }
 
 
-def to_records(table: Table, templates: Sequence[str]) -> Array:
-    """Return a record array whose first field, ``name``, joins the filled `templates`.
+def to_names(table: Table, templates: Sequence[str]) -> Array:
+    """Return for each row the filled `templates`, joined by underscores.
 
     A row skips each template that needs a field which is absent or NaN.
     """
@@ -49,6 +54,4 @@ def to_records(table: Table, templates: Sequence[str]) -> Array:
         rows = zip(*(table[field][known].tolist() for field in fields), strict=True)
         words = [template.format_map(dict(zip(fields, r, strict=True))) for r in rows]
         names[known] += np.array(words, object) + "_"
-    table = {"name": np.array([name[:-1] for name in names], object), **table}
-    dtype = [(field, values.dtype) for field, values in table.items()]
-    return np.rec.fromarrays(list(table.values()), dtype=dtype)
+    return np.array([name[:-1] for name in names], object)

@@ -150,8 +150,23 @@ def test_refusals(parameters, y, message):
         BestBasisSelector(**parameters).fit(np.ones((4, 8)), y)
 
 
-def test_too_many_energy_maps_are_refused(monkeypatch):
+@pytest.mark.parametrize(
+    ("cost", "shape", "message"),
+    [
+        ("discriminant", (40, 2**18), "in 10 classes"),
+        ("entropy", (40, 2**21), r"shape \(2097152,\) would"),
+        ("l1", (40, 10**5, 10**5), "pieces"),
+    ],
+)
+def test_a_search_that_cannot_fit_is_refused(monkeypatch, cost, shape, message):
     monkeypatch.setattr(_memory, "memory_limit", lambda: 2**27)
-    X = np.broadcast_to(np.uint8(1), (40, 2**20))
-    with pytest.raises(MemoryError, match="10 classes"):
-        BestBasisSelector(cost="discriminant").fit(X, np.arange(40) % 10)
+    X = np.broadcast_to(np.uint8(1), shape)
+    with pytest.raises(MemoryError, match=message):
+        BestBasisSelector(cost=cost, n_features=1).fit(X, np.arange(40) % 10)
+
+
+def test_a_large_offset_does_not_change_the_scores(rng):
+    X, y = cylinder_bell_funnel(rng, 30)
+    selector = BestBasisSelector(level=1, cost="discriminant")
+    scores = selector.fit(X, y).scores_
+    assert_allclose(selector.fit(X + 1e8, y).scores_, scores, atol=1e-5)

@@ -10,7 +10,7 @@ from sklearn.preprocessing import StandardScaler
 
 from skqwp import PacketTransform, QWPFeatures, _memory
 from skqwp.estimators import tabular
-from skqwp.features.pooling import STATISTICS
+from skqwp.features.design import STATISTICS
 from skqwp.packets.parameters import max_level
 
 

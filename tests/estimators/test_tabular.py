@@ -5,6 +5,7 @@ import pickle
 import pickletools
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -159,12 +160,62 @@ def test_other_shape_than_fitted(rng, estimator):
         estimator.transform(np.ones((6, 8)))
 
 
-def test_failed_fit_leaves_it_unfitted(rng, estimator):
-    estimator.fit(rng.normal(size=(6, 20)), Y)
-    with pytest.raises(ValueError, match="level"):
-        estimator.set_params(level=9).fit(np.ones((6, 13)), Y)
-    with pytest.raises(NotFittedError):
-        estimator.transform(np.ones((6, 13)))
+def assert_unfitted(estimator, X):
+    for same in (estimator, pickle.loads(pickle.dumps(estimator))):
+        with pytest.raises(NotFittedError):
+            same.transform(X)
+        with pytest.raises(NotFittedError):
+            same.get_feature_names_out()
+        assert not hasattr(same, "feature_table_")
+
+
+def test_any_bad_parameter_leaves_it_unfitted(rng, estimator):
+    X = rng.normal(size=(6, 20))
+    for name in estimator.get_params():
+        used = clone(estimator).fit(X, Y).set_params(**{name: "wrong"})
+        with pytest.raises(ValueError, match=name):
+            used.fit(X, Y)
+        assert_unfitted(used, X)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS[1:], ids=repr)
+def test_a_fit_that_fails_halfway_leaves_it_unfitted(rng, estimator, monkeypatch):
+    X = rng.normal(size=(6, 20))
+    estimator = clone(estimator).fit(X, Y)
+    monkeypatch.setattr(tabular, "run_tasks", Mock(side_effect=KeyboardInterrupt))
+    with pytest.raises(KeyboardInterrupt):
+        estimator.fit(X, Y)
+    assert_unfitted(estimator, X)
+
+
+def test_parameters_take_effect_only_in_fit(rng, estimator):
+    X = rng.normal(size=(6, 9, 12))
+    Z, names = estimator.fit_transform(X, Y), estimator.get_feature_names_out()
+    changes = {"order": 8, "level": 3, "kind": "wp", "output": "magnitude"}
+    changes |= {"n_features": 1, "statistics": "energy", "rotation_invariant": True}
+    estimator.set_params(
+        **{k: changes[k] for k in estimator.get_params() if k in changes}
+    )
+    for same in (estimator, pickle.loads(pickle.dumps(estimator))):
+        assert_array_equal(same.transform(X), Z)
+        assert_array_equal(same.get_feature_names_out(), names)
+        if hasattr(same, "inverse_transform"):
+            assert same.inverse_transform(Z).shape == X.shape
+
+
+def test_the_layout_and_the_names_are_built_once(rng, estimator, monkeypatch):
+    X, lay_out = rng.normal(size=(6, 20)), type(estimator)._lay_out
+    layouts, to_names = Mock(wraps=lay_out), Mock(wraps=tabular.to_names)
+    monkeypatch.setattr(type(estimator), "_lay_out", lambda *args: layouts(*args))
+    monkeypatch.setattr(tabular, "to_names", to_names)
+    estimator.fit_transform(X, Y)
+    assert not to_names.called
+    state = vars(estimator.set_output(transform="pandas")).copy()
+    names = list(estimator.transform(X).columns)
+    estimator.get_feature_names_out()[0] = estimator.feature_table_["name"][0] = "mine"
+    assert list(estimator.transform(X).columns) == names
+    assert layouts.call_count == to_names.call_count == 1
+    assert vars(estimator) == state
 
 
 @pytest.mark.parametrize("change", [{"order": 6}, {"level": 1}])
@@ -218,6 +269,18 @@ def test_result_that_cannot_fit_is_refused(rng, estimator, monkeypatch):
     estimator.fit(rng.normal(size=(6, 2)), Y)
     with pytest.raises(MemoryError, match="in parts"):
         estimator.transform(np.broadcast_to(np.uint8(1), (10**9, 2)))
+
+
+@pytest.mark.parametrize(
+    ("estimator", "shape"), [(QWPTransform(), (1, 2**18)), (QWPFeatures(), (100, 24))]
+)
+def test_names_that_cannot_fit_are_refused(monkeypatch, estimator, shape):
+    estimator = clone(estimator).set_params(channel_axis=1).fit(np.ones((1, *shape)))
+    monkeypatch.setattr(_memory, "memory_limit", lambda: 2**27)
+    with pytest.raises(MemoryError, match=r"names of .* fewer columns"):
+        estimator.get_feature_names_out()
+    with pytest.raises(MemoryError, match=r"names of .* fewer columns"):
+        _ = estimator.feature_table_
 
 
 def test_a_large_input_is_checked_as_it_is_read(rng, estimator, monkeypatch):

@@ -6,17 +6,17 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skqwp import QWPFeatures
-from skqwp.features.banks import Source, sliding_banks
-from skqwp.features.pooling import ROTATABLE, STATISTICS
+from skqwp.features.banks import Centred, sliding_banks
+from skqwp.features.design import ROTATABLE, STATISTICS
 
 
 def responses_by_band(x, levels):
     """Map each band, and each pair of a band and one of its envelope, to a response."""
     found = {}
     for bank in sliding_banks(x.shape, 2, levels):
-        z = bank.respond(Source(x[None], x.ndim))
+        z = bank.respond(Centred(x[None], x.ndim))
         for child in [bank, *bank.envelope_banks(levels)]:
-            own = z if child is bank else child.respond(Source(abs(z), x.ndim))
+            own = z if child is bank else child.respond(Centred(abs(z), x.ndim))
             rows = pd.DataFrame(child.table()).to_dict("records")
             for row, response in zip(rows, own[0], strict=True):
                 found[band(row), band(row, "second_")] = response
@@ -64,10 +64,10 @@ def test_columns_are_what_their_rows_say(rng, shape, levels):
     assert_allclose(values[sample.index], expected, atol=2e-3)  # for the floor
 
 
-def test_a_threshold_is_its_donors_quantile(rng):
+def test_a_threshold_is_a_quantile_of_a_training_sample(rng):
     features = QWPFeatures(level=3, statistics=["share", "modulation_share"])
-    shares = features.fit_transform(rng.normal(size=(1, 800)))[0]
-    assert_allclose(shares, 1 - features.feature_table_["quantile"], atol=0.011)
+    fractions = features.fit_transform(rng.normal(size=(1, 800)))[0]
+    assert_allclose(fractions, 1 - features.feature_table_["quantile"], atol=0.011)
 
 
 def test_rings_summarise_the_plain_columns(rng):

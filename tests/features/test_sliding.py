@@ -7,7 +7,7 @@ from scipy.signal import hilbert
 
 from skqwp import PacketTransform
 from skqwp.features import sliding
-from skqwp.features.banks import Source, sliding_banks
+from skqwp.features.banks import Centred, sliding_banks
 from skqwp.features.sliding import Extension, SlidingAxis
 
 
@@ -38,12 +38,20 @@ def test_responses_are_inner_products_with_centred_packets(
         assert_allclose(z, expected, atol=1e-12)
 
 
+def test_periods_follow_a_rule_of_our_own(monkeypatch):
+    monkeypatch.setattr("scipy.fft.next_fast_len", None)
+    smooth = [n for n in range(1, 2001) if 30**11 % n == 0]
+    for n in range(1, 2001):
+        assert sliding.next_smooth(n) == min(m for m in smooth if m >= n)
+    assert Extension.for_level(1061, 3, "edge").period == 8 * 144
+
+
 @pytest.mark.parametrize("order", [2, 8, 20])
 def test_each_band_passes_half_the_power_at_its_reported_edge(order):
     t = np.arange(4001)
     for bank in sliding_banks(t.shape, order, (5,)):
         edge = bank.table()["high"][0]
-        z = bank.respond(Source(np.cos(2 * np.pi * edge * t)[None], 1))[0]
+        z = bank.respond(Centred(np.cos(2 * np.pi * edge * t)[None], 1))[0]
         assert_allclose(abs(z[:2, z.shape[1] // 2]) ** 2, 0.5, atol=0.03)
 
 
@@ -58,5 +66,5 @@ def test_images_are_filtered_axis_by_axis(rng, monkeypatch, dense_length):
         )
         trees = np.stack([down, down.conj()])
         expected = np.einsum("nij,tiap,jbq->ntabpq", x, trees, across, optimize=True)
-        z = bank.respond(Source(x, 2))
+        z = bank.respond(Centred(x, 2))
         assert_allclose(z, expected.reshape(z.shape), atol=1e-12)
