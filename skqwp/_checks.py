@@ -1,7 +1,7 @@
 """Checks of arrays and options that every part of the package needs."""
 
 from collections.abc import Collection
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -21,8 +21,41 @@ def check_option(name: str, value: Any, allowed: Collection[str]) -> None:
         raise ValueError(f"{name} must be one of {options}; got {name}={value!r}.")
 
 
+def check_count(name: str, value: Any) -> int:
+    """Return a parameter that must be a positive integer."""
+    if not is_integer(value) or value < 1:
+        raise ValueError(f"{name} must be a positive integer; got {name}={value!r}.")
+    return int(value)
+
+
+def check_positive(name: str, value: Any) -> float:
+    """Return a parameter that must be a positive, finite number."""
+    if isinstance(value, bool) or not (
+        isinstance(value, Real) and 0 < float(value) < np.inf
+    ):
+        raise ValueError(f"{name} must be a positive number; got {name}={value!r}.")
+    return float(value)
+
+
+def load(values: Any, name: str) -> Any:
+    """Compute a lazy array once, and keep the mask that `numpy.asarray` would drop."""
+    if isinstance(values, list | tuple) and values and not np.isscalar(values[0]):
+        values = [load(sample, name) for sample in values]
+        if any(map(np.ma.is_masked, values)):
+            raise ValueError(
+                f"{name} is a list of masked arrays, which would lose their masks: "
+                "join them with numpy.ma.stack."
+            )
+    elif hasattr(values, "__dask_graph__"):
+        values = values.compute()
+    if hasattr(values, "__array__") and not hasattr(values, "columns"):
+        return np.asanyarray(values)
+    return values
+
+
 def as_numbers(values: Any, name: str, *, allow_complex: bool = False) -> Array:
     """Return `values` as a dense array of numbers, with no copy where none is due."""
+    values = load(values, name)
     if sparse.issparse(values):
         raise TypeError(f"Sparse data is not supported: pass {name}.toarray().")
     if np.ma.is_masked(values):

@@ -8,4 +8,4 @@ Array = NDArray[Any]
 Index = tuple[Any, ...]  # slices, integers and an ellipsis
 Shape = tuple[int, ...]
 Kind = Literal["qwp", "wp", "cwp"]
-Level = int | tuple[int, int]
+Level = int | tuple[int, ...]

@@ -6,15 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from skimage import metrics
 
-from skqwp._checks import check_finite
+from skqwp._checks import check_finite, check_positive
+from skqwp._samples import as_array, channels_first, check_layout
 from skqwp._typing import Array
-from skqwp.estimators.validation import (
-    as_array,
-    channels_first,
-    check_layout,
-    check_positive,
-)
-from skqwp.restoration.scoring import decibels
 
 __all__ = ["psnr", "ssim"]
 
@@ -92,6 +86,11 @@ def ssim(
         for pair in _unit_pairs(true, predicted, data_range)
     ]
     return float(np.mean(scores))
+
+
+def decibels(error: Array) -> Array:
+    """Return the PSNR, kept finite, of mean square errors in units of the peak."""
+    return -10 * np.log10(np.maximum(error, np.finfo(float).eps ** 2))
 
 
 def _check(y_true: ArrayLike, y_pred: ArrayLike) -> tuple[Array, Array]:

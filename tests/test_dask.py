@@ -3,15 +3,24 @@
 import doctest
 from pathlib import Path
 
+import numpy as np
 import pytest
 from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
-from skqwp import QWPDenoiser, QWPFeatures, SBIInpainter
-from skqwp.restoration import windows
+from skqwp import (
+    PacketTransform,
+    QWPDenoiser,
+    QWPFeatures,
+    SBIInpainter,
+    denoise,
+    inpaint,
+)
+from skqwp.restoration.tiling import windows
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 
 
@@ -43,6 +52,26 @@ def test_workers_give_the_serial_result(client, rng, monkeypatch, estimator, sha
         result = clone(estimator).set_params(n_jobs=-1).fit_transform(X)
     assert tasks.data
     assert_array_equal(result, expected)
+
+
+def test_lazy_arrays_keep_their_masks_and_are_computed_once(rng):
+    da, computed = pytest.importorskip("dask.array"), []
+    x = np.ma.array(rng.normal(size=(12, 14)), mask=rng.random((12, 14)) < 0.3)
+
+    def count(block):
+        computed.append(block.shape)
+        return block
+
+    lazy = da.from_array(x, chunks=(6, -1), asarray=False).map_blocks(count, meta=x[:0])
+    with dask.config.set(scheduler="synchronous"):
+        assert_array_equal(inpaint(lazy, n_iter=2), inpaint(x, n_iter=2))
+        assert len(computed) == 2
+        inpainter = SBIInpainter(n_iter=2)
+        assert_array_equal(inpainter.fit_transform(lazy), inpainter.transform(x))
+        assert len(computed) == 4
+        for call in (denoise, PacketTransform(14).forward, QWPFeatures().fit):
+            with pytest.raises(ValueError, match="masked values"):
+                call(lazy)
 
 
 def test_a_grid_search(client, rng):

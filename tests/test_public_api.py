@@ -10,7 +10,6 @@ import skqwp
 from skqwp import plot
 
 HERE = Path(__file__).parent
-SHARED = {"_blocks", "_cache", "_checks", "_memory", "_typing"}
 
 
 def signature(function):
@@ -42,19 +41,31 @@ def test_names_and_signatures():
     assert list(surface()) == (HERE / "public_api.txt").read_text().splitlines()
 
 
-@pytest.mark.parametrize(
-    ("folder", "allowed"),
-    [
-        ("packets", {"packets"}),
-        ("features", {"features", "packets", "_parallel"}),
-        ("restoration", {"restoration", "packets", "_parallel"}),
-    ],
-)
-def test_imports_point_one_way(folder, allowed):
+# Each part may import itself, the modules at the root of the package and these.
+BELOW = {
+    "packets": [],
+    "features": ["packets"],
+    "metrics": [],
+    "restoration.noise": ["packets"],
+    "restoration.operators": ["packets", "restoration.noise"],
+    "restoration.priors": ["packets", "restoration.noise"],
+    "restoration.tiling": ["packets"],
+}
+
+
+@pytest.mark.parametrize("part", BELOW)
+def test_imports_point_one_way(part):
+    root = Path(skqwp.__file__).parent
+    paths = [*root.glob(f"{part}.py"), *root.glob(f"{part.replace('.', '/')}/**/*.py")]
     imported = {
-        node.module.partition(".")[2].partition(".")[0]
-        for path in (Path(skqwp.__file__).parent / folder).glob("*.py")
+        node.module.removeprefix("skqwp.")
+        for path in paths
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.ImportFrom) and node.module.startswith("skqwp")
     }
-    assert {"packets"} <= imported <= allowed | SHARED
+    assert imported
+    if part.startswith("restoration"):
+        imported -= {f"restoration.{p.stem}" for p in root.glob("restoration/*.py")}
+    assert not [
+        name for name in imported if not name.startswith(("_", part, *BELOW[part]))
+    ]

@@ -33,7 +33,7 @@ from skqwp import (
     denoise,
     inpaint,
 )
-from skqwp.restoration import windows
+from skqwp.restoration.tiling import windows
 
 
 def photograph(height: int, width: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Refit the gain functions that ship in ``skqwp/restoration/gains``.
+"""Refit the gain functions that ship in ``skqwp/restoration/priors/adaptive``.
 
     python examples/training/fit_gains.py images
     python examples/training/fit_gains.py signals
@@ -19,12 +19,14 @@ from scipy import ndimage
 from threadpoolctl import threadpool_limits
 
 from skqwp.packets.plan import Plan
-from skqwp.restoration.colour import mix, principal_axes
-from skqwp.restoration.denoising import GAINS, PASSES
-from skqwp.restoration.gain import Gain
-from skqwp.restoration.shrinkage import make_views, shrink
+from skqwp.restoration.dimensions import DIMENSIONS
+from skqwp.restoration.noise.model import Noise
+from skqwp.restoration.priors.adaptive.gain import Gain
+from skqwp.restoration.priors.adaptive.shrinkage import shrink
+from skqwp.restoration.priors.spinning import make_spins
+from skqwp.restoration.units import mix, principal_axes
 
-FOLDER = Path(__file__).parents[2] / "skqwp" / "restoration" / "gains"
+FOLDER = Path(__file__).parents[2] / "skqwp" / "restoration" / "priors" / "adaptive"
 BORDER = 6  # the crops are not periodic, so their edges do not count
 
 
@@ -69,17 +71,18 @@ def draw_example(
     noise, spectrum = draw_noise(clean.shape, rng)
     clean = mix(principal_axes(clean + noise), clean).astype("f4")
     x, pilot = (clean + noise).astype("f4"), None
+    told = Noise(np.ones((1,) * x.ndim), spectrum)
     for step, gain in enumerate(earlier):
-        views = make_views(plan, PASSES[ndim][step], step)
-        pilot = shrink(x, pilot, spectrum, views, gain)
-    views = make_views(plan, PASSES[ndim][len(earlier)], len(earlier))
+        spins = make_spins(plan, DIMENSIONS[ndim].passes[step], step)
+        pilot = shrink(x, pilot, told, spins, gain)
+    spins = make_spins(plan, DIMENSIONS[ndim].passes[len(earlier)], len(earlier))
     counted = np.pad(np.ones(np.subtract(plan.shape, 2 * BORDER), "f4"), BORDER)
-    return Example(x, pilot, spectrum, views, clean, counted, floor=0.03)
+    return Example(x, pilot, told, spins, clean, counted, floor=0.03)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("name", choices=GAINS.values())
+    parser.add_argument("name", choices=[d.gains for d in DIMENSIONS.values()])
     parser.add_argument("--steps", type=int, default=6000, help="for each pass")
     parser.add_argument("--folder", type=Path, default=FOLDER)
     arguments = parser.parse_args()
@@ -87,7 +90,7 @@ def main() -> None:
     rng = np.random.default_rng(0)
     ndim, corpus = (2, Images(rng)) if arguments.name == "images" else (1, Signals(rng))
     gains: list[Gain] = []
-    for _ in PASSES[ndim]:
+    for _ in DIMENSIONS[ndim].passes:
         draw = partial(draw_example, corpus, ndim, gains, rng)
         gains.append(descend(random_gain(draw(), rng), draw, arguments.steps))
     arrays = {

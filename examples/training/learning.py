@@ -12,8 +12,10 @@ from numpy.random import Generator
 from tqdm import trange
 
 from skqwp._blocks import blocks
-from skqwp.restoration.gain import Gain
-from skqwp.restoration.shrinkage import BLOCK_SIZE, View, examine
+from skqwp.restoration.noise.model import Noise
+from skqwp.restoration.priors.adaptive.gain import Gain
+from skqwp.restoration.priors.adaptive.shrinkage import BLOCK_SIZE, examine
+from skqwp.restoration.priors.spinning import Spin
 
 WIDTHS = (32, 16)
 RATE = 6e-3
@@ -26,8 +28,8 @@ class Example(NamedTuple):
 
     x: np.ndarray
     pilot: np.ndarray | None
-    noise: np.ndarray
-    views: list[View]
+    noise: Noise
+    spins: list[Spin]
     clean: np.ndarray
     counted: np.ndarray
     floor: float  # errors below this mean square earn little more credit
@@ -35,10 +37,10 @@ class Example(NamedTuple):
 
 def random_gain(example: Example, rng: Generator) -> Gain:
     """Return a gain function that changes nothing, sized for `example`."""
-    context, directions = examine(example.views[0], *example[:3])
+    context, directions = examine(example.spins[0], *example[:3])
     shapes = [
         (WIDTHS[0], len(context.table)),
-        (WIDTHS[0], context.traits.shape[2] + 1),
+        (WIDTHS[0], context.shared.shape[2] + 1),
         (WIDTHS[1], WIDTHS[0] + 1),
         (len(directions), WIDTHS[1] + 1),
     ]
@@ -52,10 +54,10 @@ def random_gain(example: Example, rng: Generator) -> Gain:
 
 def gradient(gain: Gain, example: Example) -> tuple[float, Gain]:
     """Return the log of the pass's mean square error, and its gradient."""
-    x, pilot, noise, views, clean, counted, floor = example
+    x, pilot, noise, spins, clean, counted, floor = example
     estimate, tapes = (x if pilot is None else pilot).copy(), []
-    for view in views:
-        context, directions = examine(view, x, pilot, noise)
+    for spin in spins:
+        context, directions = examine(spin, x, pilot, noise)
         stacked, change = np.stack(directions, axis=2), np.empty_like(directions[0])
         tape = []
         for block in blocks(change.shape, BLOCK_SIZE):
@@ -64,16 +66,16 @@ def gradient(gain: Gain, example: Example) -> tuple[float, Gain]:
             moves = stacked[(*block[:2], slice(None), *block[2:])]
             change[block] = (moves * layers[-1].reshape(moves.shape)).sum(axis=2)
             tape.append((block, moves, inputs, layers))
-        estimate += view.inverse(change) / len(views)
+        estimate += spin.inverse(change) / len(spins)
         tapes.append(tape)
     error = (estimate - clean) * counted
     count = np.broadcast_to(counted, error.shape).sum()
     loss = float(np.sum(error**2) / count + floor)
     total = Gain(*map(np.zeros_like, gain))
-    for view, tape in zip(views, tapes, strict=True):
-        scale = float(2 / (loss * count * len(views) * view.plan.frame_bound))
-        pull = view.forward(error * scale).reshape(*x.shape[:2], 1, -1)
-        pull = pull.reshape(*x.shape[:2], -1, np.prod(view.plan.band_shape)).conj()
+    for spin, tape in zip(spins, tapes, strict=True):
+        scale = float(2 / (loss * count * len(spins) * spin.plan.frame_bound))
+        pull = spin.forward(error * scale).reshape(*x.shape[:2], 1, -1)
+        pull = pull.reshape(*x.shape[:2], -1, np.prod(spin.plan.band_shape)).conj()
         for block, moves, inputs, layers in tape:
             slope = (moves * pull[block][:, :, None]).real.astype("f4")
             _backpropagate(gain, total, slope.reshape(layers[-1].shape), inputs, layers)
@@ -94,7 +96,7 @@ def _backpropagate(
         target[:, :-1] += outer(slope, values)
         target[:, -1] += slope.sum(axis=(0, 1, 3))
 
-    (local, traits), (first, second, _) = inputs, layers
+    (local, shared), (first, second, _) = inputs, layers
     accumulate(total.output, slope, second)
     slope = gain.output[:, :-1].T @ slope
     slope *= second > 0
@@ -103,7 +105,7 @@ def _backpropagate(
     slope *= first > 0
     total.local[...] += outer(slope, local.reshape(*local.shape[:3], -1))
     by_band = slope.reshape(*slope.shape[:3], *local.shape[3:])
-    accumulate(total.traits, by_band @ np.ones(local.shape[-1], "f4"), traits)
+    accumulate(total.shared, by_band @ np.ones(local.shape[-1], "f4"), shared)
 
 
 def descend(gain: Gain, draw: Callable[[], Example], n_steps: int) -> Gain:

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
-from skqwp._checks import check_option
+from skqwp._checks import check_count, check_option
 from skqwp._memory import check_fits
 from skqwp._parallel import threads
+from skqwp._samples import Samples
 from skqwp._typing import Array, Kind, Level, Shape
 from skqwp.estimators.coefficients import CoefficientEstimator
-from skqwp.estimators.validation import Samples, check_count
 from skqwp.features import discriminant
 from skqwp.features.coefficients import Coefficients, Output
 from skqwp.packets import bases, search

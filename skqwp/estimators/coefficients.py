@@ -8,9 +8,10 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skqwp._checks import as_numbers, check_finite, check_option, float_dtype
+from skqwp._samples import Samples, as_array, channels_back
 from skqwp._typing import Array, Kind, Level
 from skqwp.estimators.tabular import TabularEstimator
-from skqwp.estimators.validation import Samples, as_array, channels_back, check_samples
+from skqwp.estimators.validation import check_samples
 from skqwp.features.coefficients import OUTPUTS, Coefficients, Output
 from skqwp.packets.extension import padded_shape
 from skqwp.packets.parameters import check_levels

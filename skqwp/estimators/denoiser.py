@@ -1,20 +1,26 @@
 """The denoiser."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from functools import partial
+from typing import Literal
 
 from skqwp._checks import check_option
-from skqwp._typing import Array, Kind, Level
+from skqwp._samples import Samples
+from skqwp._typing import Array, Kind, Level, Shape
 from skqwp.estimators.parameters import check_rank, check_sigma, check_unused
 from skqwp.estimators.restorer import Restorer
-from skqwp.packets.parameters import KINDS, default_levels
-from skqwp.restoration.denoising import DEEPEST, ORDERS, AdaptiveDenoising
-from skqwp.restoration.driver import Method
+from skqwp.packets.parameters import KINDS
+from skqwp.restoration.dimensions import dimension
+from skqwp.restoration.noise.model import Estimator, Model
+from skqwp.restoration.noise.spectrum import coloured_noise, white_noise
+from skqwp.restoration.priors.adaptive.shrinkage import Adaptive
+from skqwp.restoration.priors.base import Prior
+from skqwp.restoration.priors.patches.ridge import Nonlocal
+from skqwp.restoration.priors.threshold import BASES, HardThreshold
 from skqwp.restoration.scoring import Restore, estimated_risk
-from skqwp.restoration.shrinkage import deep_levels
-from skqwp.restoration.source import Source
-from skqwp.restoration.threshold import BASES, PAPER_ORDER, HardThreshold
-from skqwp.restoration.windows import Boundary
+from skqwp.restoration.solvers.denoising import Denoising
+from skqwp.restoration.tiling.driver import Solver
+from skqwp.restoration.tiling.windows import Boundary
 
 METHODS = ("auto", "hard", "adaptive", "nonlocal")
 
@@ -38,7 +44,7 @@ class QWPDenoiser(Restorer):
         methods on pictures, band by band, which suits cameras.
     threshold_rank : int or float, optional
         For ``"hard"``, the paper's L: how many of the smallest coefficients each tree
-        drops, out of as many as a sample has values; a float in [0, 1) is that share.
+        drops, out of as many as a sample has values; a float in [0, 1) is a fraction.
         By default the threshold follows from `sigma`.
     order : int, optional
         The spline order, the paper's 2r. By default 4, or 2 for the adaptive methods on
@@ -117,36 +123,47 @@ class QWPDenoiser(Restorer):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _method_name(self) -> str:
+    def _choose(self, samples: Samples) -> None:
         check_option("method", self.method, METHODS)
-        if self.method != "auto":
-            return self.method
-        return "adaptive" if self.threshold_rank is None else "hard"
+        usual = "adaptive" if self.threshold_rank is None else "hard"
+        self.method_ = usual if self.method == "auto" else self.method
+        deepest = dimension(samples.values).denoising_level
+        self._choose_packets(samples.shape, None if self.method_ == "hard" else deepest)
 
-    def _build(self, source: Source) -> Method:
-        name, shape = self._method_name(), source.shape
-        sigma = check_sigma(self.sigma, source.n_channels)
+    def _solver(self, samples: Samples) -> Solver:
+        layout = self._layout(samples.shape)
+        prior = self._prior(samples, layout.levels)
+        return Denoising(layout, self._estimator(samples), prior)
+
+    def _prior(self, samples: Samples, levels: Shape) -> Prior:
         check_option("kind", self.kind, KINDS)
-        if name != "hard":
-            check_unused(
-                f"with method={name!r}",
-                "Leave it unset, or set method='hard'.",
-                threshold_rank=self.threshold_rank,
-                basis=self.basis,
-                kind=None if self.kind == "qwp" else self.kind,
-            )
-            levels = deep_levels(shape, DEEPEST[len(shape)])
-            geometry = self._geometry(shape, ORDERS[len(shape)], levels)
-            return AdaptiveDenoising(*geometry, sigma, patches=name == "nonlocal")
-        share = check_rank(self.threshold_rank, source.values[0].size)
-        if share is not None:
+        if self.method_ == "hard":
+            fraction = check_rank(self.threshold_rank, samples.values[0].size)
+            basis = "best" if self.basis is None else self.basis
+            check_option("basis", basis, BASES)
+            return HardThreshold(self.order_, levels, self.kind, basis, fraction)
+        check_unused(
+            f"with method={self.method_!r}",
+            "Leave it unset, or set method='hard'.",
+            threshold_rank=self.threshold_rank,
+            basis=self.basis,
+            kind=None if self.kind == "qwp" else self.kind,
+        )
+        prior = Adaptive(self.order_, levels)
+        return Nonlocal(prior) if self.method_ == "nonlocal" else prior
+
+    def _estimator(self, samples: Samples) -> Estimator | None:
+        sigma = check_sigma(self.sigma, samples.n_channels)
+        if self.threshold_rank is not None:
             check_unused(
                 "once threshold_rank is set", "Set only one.", sigma=self.sigma
             )
-        basis = "best" if self.basis is None else self.basis
-        check_option("basis", basis, BASES)
-        geometry = self._geometry(shape, PAPER_ORDER, default_levels(shape))
-        return HardThreshold(*geometry, self.kind, basis, share, sigma)
+            return None
+        if sigma is not None:
+            return partial(Model.white, sigma)
+        if self.method_ == "hard":
+            return white_noise
+        return partial(coloured_noise, generous=True)
 
-    def _self_error(self, method: Any, restore: Restore, x: Array) -> Array:
+    def _self_error(self, restore: Restore, x: Array) -> Array:
         return estimated_risk(restore, x)

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from skqwp._blocks import blocks
 from skqwp._checks import check_option
 from skqwp._memory import check_fits
+from skqwp._samples import Samples
 from skqwp._typing import Array, Index, Level, Shape
 from skqwp.estimators import tabular
-from skqwp.estimators.validation import Samples, check_samples
+from skqwp.estimators.validation import check_samples
 from skqwp.features import pooling
 from skqwp.features.banks import sliding_levels
 from skqwp.features.design import DESIGNS, ROTATABLE, STATISTICS

@@ -6,14 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import config_context
 
+from skqwp._memory import check_fits
 from skqwp._parallel import threads
 from skqwp._typing import Array
 from skqwp.estimators.denoiser import QWPDenoiser
 from skqwp.estimators.inpainter import SBIInpainter
 from skqwp.estimators.parameters import check_mask, check_single
 from skqwp.estimators.restorer import Restorer
-from skqwp.restoration.denoising import Noise
-from skqwp.restoration.gap_noise import gapped_sigma
+from skqwp.restoration.noise.damaged import gapped_sigma
+from skqwp.restoration.noise.spectrum import coloured_noise
+from skqwp.restoration.tiling.survey import survey
 
 
 def denoise(x: ArrayLike, *, channel_axis: int | None = None, **params: Any) -> Array:
@@ -84,8 +86,8 @@ def inpaint(
     """
     X, axis = check_single(x, channel_axis)
     if mask is not None:
-        missing = check_mask(mask, X.shape, axis) | np.ma.getmaskarray(X)
-        X = np.ma.array(np.ma.getdata(X), mask=missing)
+        check_fits(X.size, "The mask", "Restore x in parts.")
+        X = np.ma.array(X, mask=check_mask(mask, X.shape, axis))  # joined with its own
     return _restore_one(SBIInpainter(channel_axis=axis, **params), X)
 
 
@@ -116,10 +118,11 @@ def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | 
     20
     """
     X, axis = check_single(x, channel_axis)
-    part = SBIInpainter(channel_axis=axis)._source(X, reset=True).survey()
+    inpainter = SBIInpainter(channel_axis=axis)
+    part = survey(inpainter._samples(X, reset=True, restoring=False))
     with threads(1):
         gaps = np.isnan(part).any()
-        sigma = gapped_sigma(part) if gaps else Noise.of(part).sigma()
+        sigma = gapped_sigma(part) if gaps else coloured_noise(part).sigma()
     return float(sigma[0, 0]) if channel_axis is None else sigma[0]
 
 

@@ -1,26 +1,34 @@
 """The inpainter and deblurrer."""
 
+import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
-from skqwp._checks import check_option
+from skqwp._checks import check_count, check_option, check_positive
+from skqwp._samples import Samples
 from skqwp._typing import Array, Level
 from skqwp.estimators import parameters
 from skqwp.estimators.restorer import Restorer
-from skqwp.estimators.validation import check_count, check_positive, check_samples
-from skqwp.packets.parameters import default_levels
-from skqwp.restoration import bregman, inpainting
-from skqwp.restoration.damage import Damage
-from skqwp.restoration.driver import Method
+from skqwp.restoration.dimensions import dimension
+from skqwp.restoration.noise.damaged import blurred_noise
+from skqwp.restoration.noise.model import Estimator, Model
+from skqwp.restoration.operators.base import Damage
+from skqwp.restoration.operators.blur import Blur, convolve
+from skqwp.restoration.operators.mask import Mask
+from skqwp.restoration.priors.bivariate import Bivariate
+from skqwp.restoration.priors.patches.kriging import Kriging
+from skqwp.restoration.priors.patches.ridge import Ridge
+from skqwp.restoration.priors.threshold import BASES
 from skqwp.restoration.scoring import Restore, held_out_error
-from skqwp.restoration.shrinkage import deep_levels
-from skqwp.restoration.source import Source
-from skqwp.restoration.threshold import BASES, PAPER_ORDER
-from skqwp.restoration.windows import Boundary
+from skqwp.restoration.solvers import bregman
+from skqwp.restoration.solvers.annealing import Annealing
+from skqwp.restoration.tiling.driver import Solver
+from skqwp.restoration.tiling.windows import Boundary
 
 METHODS = ("auto", "l1", "adaptive")
 
@@ -54,7 +62,7 @@ class SBIInpainter(Restorer):
         signals, and 50 for ``"l1"``.
     cg_iter : int, optional
         For ``"l1"``, the most conjugate-gradient steps in each; by default 30. Without
-        a `kernel`, two solve it exactly.
+        a `kernel`, two solve it exactly, and asking for more gives a warning.
     order : int, optional
         The spline order, the paper's 2r; by default 4 for ``"l1"``. ``"adaptive"``
         takes turns with this order and the next two, by default from 2 on pictures
@@ -156,61 +164,87 @@ class SBIInpainter(Restorer):
         tags.input_tags.allow_nan = True
         return tags
 
-    def _source(self, X: ArrayLike, *, reset: bool) -> Source:
-        marker = parameters.check_missing_values(self.missing_values)
-        samples = check_samples(self, X, reset=reset, allow_missing=True, scan=True)
-        source = Source(samples.values, samples.masked, marker)
-        parameters.check_some_known(source)
-        return source
+    def _gap_marker(self) -> float:
+        return parameters.check_missing_values(self.missing_values)
 
-    def _method_name(self) -> str:
+    def _samples(self, X: Any, *, reset: bool, restoring: bool) -> Samples:
+        samples = super()._samples(X, reset=reset, restoring=restoring)
+        parameters.check_some_known(samples)
+        return samples
+
+    def _choose(self, samples: Samples) -> None:
         check_option("method", self.method, METHODS)
-        if self.method != "auto":
-            return self.method
-        return "adaptive" if self.lam is None and self.mu is None else "l1"
+        usual = "adaptive" if self.lam is None and self.mu is None else "l1"
+        self.method_ = usual if self.method == "auto" else self.method
+        paper, settings = self.method_ == "l1", dimension(samples.values)
+        self._choose_packets(
+            samples.shape, None if paper else settings.inpainting_level
+        )
+        self.n_iter_ = self._count(
+            "n_iter", bregman.N_ITER if paper else settings.n_iter
+        )
+        if paper and self.kernel is None and self._count("cg_iter", 2) > 2:
+            warnings.warn(
+                f"cg_iter={self.cg_iter} has no effect without a kernel, where two "
+                "steps are exact. Leave it unset.",
+                stacklevel=4,
+            )
 
-    def _build(self, source: Source) -> Method:
-        shape, kernel = source.shape, parameters.check_kernel(self.kernel, source.shape)
-        damage = Damage(kernel, parameters.check_sigma(self.sigma, source.n_channels))
-        support = None if kernel is None else kernel.shape
-        if self._method_name() == "adaptive":
-            parameters.check_unused(
-                "with method='adaptive'",
-                "Leave it unset, or set method='l1'.",
-                lam=self.lam,
-                mu=self.mu,
-                cg_iter=self.cg_iter,
-                basis=self.basis,
+    def _solver(self, samples: Samples) -> Solver:
+        kernel = parameters.check_kernel(self.kernel, samples.shape)
+        sigma = parameters.check_sigma(self.sigma, samples.n_channels)
+        layout = self._layout(samples.shape, None if kernel is None else kernel.shape)
+        noise: Estimator = partial(Model.white, np.zeros(1) if sigma is None else sigma)
+        damage: Damage = Mask
+        if kernel is not None:
+            noise = partial(blurred_noise, sigma)
+            damage = partial(Blur, kernel / self._gain)
+        if self.method_ == "l1":
+            basis = "level" if self.basis is None else self.basis
+            check_option("basis", basis, BASES)
+            counts = self.n_iter_, self._count("cg_iter", bregman.CG_ITER)
+            return bregman.SplitBregman(
+                layout, noise, damage, self.order_, basis, *self._weights(), *counts
             )
-            levels = deep_levels(shape, inpainting.DEEPEST[len(shape)])
-            return inpainting.AdaptiveInpainting(
-                *self._geometry(shape, inpainting.ORDERS[len(shape)], levels, support),
-                damage,
-                self._count("n_iter", inpainting.N_ITER[len(shape)]),
-            )
-        if self.lam is not None:
+        parameters.check_unused(
+            "with method='adaptive'",
+            "Leave it unset, or set method='l1'.",
+            lam=self.lam,
+            mu=self.mu,
+            cg_iter=self.cg_iter,
+            basis=self.basis,
+        )
+        priors = [Bivariate(self.order_, layout.levels, k) for k in range(self.n_iter_)]
+        closing = list(map(Ridge, dimension(samples.values).closing))
+        return Annealing(layout, noise, damage, priors, closing, Kriging())
+
+    @property
+    def _gain(self) -> float:
+        """The kernel's sum. Solvers get a kernel of sum 1, and find x times this."""
+        return (
+            1.0 if self.kernel is None else float(np.asarray(self.kernel, float).sum())
+        )
+
+    def _weights(self) -> tuple[float | None, float | None]:
+        """Return λ and μ for the kernel of sum 1."""
+        lam, mu = self.lam, self.mu
+        if lam is not None:
             parameters.check_unused(
                 "once lam is set", "Set only one.", sigma=self.sigma
             )
-        basis = "level" if self.basis is None else self.basis
-        check_option("basis", basis, BASES)
-        return bregman.SplitBregman(
-            *self._geometry(shape, PAPER_ORDER, default_levels(shape), support),
-            damage,
-            basis,
-            None if self.lam is None else check_positive("lam", self.lam),
-            None if self.mu is None else check_positive("mu", self.mu),
-            self._count("n_iter", bregman.N_ITER),
-            self._count("cg_iter", bregman.CG_ITER),
-        )
+            lam = check_positive("lam", lam) / abs(self._gain)
+        return lam, None if mu is None else check_positive("mu", mu) / self._gain**2
 
     def _count(self, name: str, default: int) -> int:
         value = getattr(self, name)
         return default if value is None else check_count(name, value)
 
-    def _record(self, method: Any) -> None:
-        super()._record(method)
-        self.n_iter_: int = method.n_iter
+    def _run(self, samples: Samples, out: Array) -> Array:
+        return np.divide(super()._run(samples, out), self._gain, out=out)
 
-    def _self_error(self, method: Any, restore: Restore, x: Array) -> Array:
-        return held_out_error(restore, x, method.damage.kernel, self.boundary)
+    def _self_error(self, restore: Restore, x: Array) -> Array:
+        kernel = parameters.check_kernel(self.kernel, x.shape[2:])
+        if kernel is None:
+            return held_out_error(restore, x)
+        blur = partial(convolve, kernel=kernel, periodic=self.boundary == "periodic")
+        return held_out_error(lambda hidden: blur(restore(hidden)), x)

@@ -1,19 +1,17 @@
 """Checks of the restorers' parameters, and of the arguments of their functions."""
 
 from numbers import Real
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from skqwp._blocks import blocks
 from skqwp._checks import check_finite, is_integer
+from skqwp._samples import Samples, as_array
 from skqwp._typing import Array, Shape
-from skqwp.estimators.validation import as_array
-from skqwp.restoration.source import Source
-from skqwp.restoration.units import axes
+from skqwp.restoration.dimensions import axes
 
-# A kernel whose sum is less than this share of its absolute sum loses the mean.
+# A kernel whose sum is less than this fraction of its absolute sum loses the mean.
 LEAST_GAIN = 1e-6
 
 
@@ -42,7 +40,7 @@ def check_sigma(sigma: Any, n_channels: int) -> Array | None:
 
 
 def check_rank(rank: Any, n_values: int) -> float | None:
-    """Return `threshold_rank` as a share of a sample's values, or None."""
+    """Return `threshold_rank` as a fraction of a sample's values, or None."""
     if rank is None:
         return None
     if is_integer(rank):
@@ -52,7 +50,7 @@ def check_rank(rank: Any, n_values: int) -> float | None:
         return float(rank)
     raise ValueError(
         f"threshold_rank must be an integer from 0 to {n_values}, the number of values "
-        f"in a sample, or a share in [0, 1); got threshold_rank={rank!r}."
+        f"in a sample, or a fraction in [0, 1); got threshold_rank={rank!r}."
     )
 
 
@@ -88,12 +86,12 @@ def check_missing_values(value: Any) -> float:
     return float(value)
 
 
-def check_some_known(source: Source) -> None:
+def check_some_known(samples: Samples) -> None:
     """Refuse a sample, or a channel of one, with no known value."""
-    seen: Array = np.zeros(source.values.shape[:2], bool)
-    for block in blocks(source.values.shape, 2**20):
+    seen: Array = np.zeros(samples.values.shape[:2], bool)
+    for block in blocks(samples.values.shape, 2**20):
         if not seen[block[:2]].all():
-            x = source.read(itemgetter(block))
+            x = samples.read(block)
             seen[block[:2]] |= ~np.isnan(x).all(axes(x))
     if not seen.all():
         sample, channel = np.argwhere(~seen)[0]
@@ -106,8 +104,7 @@ def check_some_known(source: Source) -> None:
 
 def check_single(x: Any, channel_axis: Any) -> tuple[Array, int | None]:
     """Return one signal or image as a batch, and the batch's channel axis."""
-    masked = np.ma.is_masked(x)
-    array = as_array(np.ma.getdata(x) if masked else x, "x")
+    array = as_array(x, "x", keep_mask=True)
     if channel_axis is not None and not (
         is_integer(channel_axis) and -array.ndim <= channel_axis < array.ndim
     ):
@@ -121,25 +118,25 @@ def check_single(x: Any, channel_axis: Any) -> tuple[Array, int | None]:
             f"{channel_axis!r}. Set channel_axis for colour, such as -1 for (height, "
             "width, 3), and give batches to the estimators."
         )
-    if masked:
-        array = np.ma.array(array, mask=np.ma.getmaskarray(x))
     return array[None], None if channel_axis is None else channel_axis % array.ndim + 1
 
 
 def check_mask(mask: Any, shape: Shape, channel_axis: int | None) -> Array:
     """Return a mask for one sample as booleans of its batch's `shape`."""
     array = as_array(mask, "mask")
-    check_finite(array, "mask")
-    if array.dtype != bool and not np.isin(array, (0, array.max(initial=0))).all():
-        raise ValueError(
-            "mask must hold zero for known values and one other value, such as True or "
-            "255, for missing ones. Threshold it first, as in mask > 127."
-        )
     shared = tuple(n for axis, n in enumerate(shape) if axis not in (0, channel_axis))
-    array = array[None] != 0
-    if channel_axis is not None and array.shape[1:] == shared:
-        array = np.expand_dims(array, channel_axis)
-    elif array.shape != shape:
+    if array.shape not in (shape[1:], shared):
         allowed = " or ".join(map(str, dict.fromkeys([shape[1:], shared])))
-        raise ValueError(f"mask must have the shape {allowed}; got {array.shape[1:]}.")
+        raise ValueError(f"mask must have the shape {allowed}; got {array.shape}.")
+    if array.dtype != bool:
+        check_finite(array, "mask")
+        values, array = array, array != 0
+        if values.min(where=array, initial=values.max()) != values.max():
+            raise ValueError(
+                "mask must hold zero for known values and one other value, such as "
+                "True or 255, for missing ones. Threshold it first, as in mask > 127."
+            )
+    array = array[None]
+    if channel_axis is not None and array.shape != shape:
+        array = np.expand_dims(array, channel_axis)
     return np.broadcast_to(array, shape)

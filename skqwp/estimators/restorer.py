@@ -6,42 +6,46 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin
-from sklearn.utils.validation import check_is_fitted
 
 from skqwp._blocks import blocks
-from skqwp._checks import check_option, float_dtype
+from skqwp._checks import check_option, load
 from skqwp._memory import check_fits
+from skqwp._samples import Samples, as_array, channels_first
 from skqwp._typing import Array, Level, Shape
 from skqwp.estimators.base import PacketEstimator
-from skqwp.estimators.validation import as_array, channels_first, check_samples
-from skqwp.metrics import psnr
-from skqwp.packets.parameters import check_levels, check_order
-from skqwp.restoration.driver import Method, restore_batch
-from skqwp.restoration.scoring import Restore, decibels
-from skqwp.restoration.source import Source
-from skqwp.restoration.windows import BOUNDARIES, Boundary, Layout, make_layout
+from skqwp.estimators.validation import check_samples
+from skqwp.metrics import decibels, psnr
+from skqwp.packets.parameters import (
+    check_levels,
+    check_order,
+    default_levels,
+    max_level,
+)
+from skqwp.restoration.dimensions import DIMENSIONS
+from skqwp.restoration.priors.threshold import PAPER_ORDER
+from skqwp.restoration.scoring import Restore
+from skqwp.restoration.tiling.driver import Solver, restore_batch
+from skqwp.restoration.tiling.windows import BOUNDARIES, Boundary, Layout, make_layout
 
 SCORE_VALUES = 2**22  # of the samples that are scored at a time
 Self = TypeVar("Self", bound="Restorer")
 
 
-class _TableRestorer(OneToOneFeatureMixin, PacketEstimator, ABC):
-    """Holds the `transform` that ``set_output`` wraps in a table."""
+class _Table(OneToOneFeatureMixin, PacketEstimator):
+    """Has the `transform` that ``set_output`` wraps, to label a result as X is."""
 
-    def transform(self, X: ArrayLike) -> Any:
-        return self.predict(X)
-
-    @abstractmethod
-    def predict(self, X: ArrayLike) -> Array: ...
+    def transform(self, X: Any, *result: Array) -> Any:
+        return result[0]  # scikit-learn would take a named argument for metadata
 
 
-class Restorer(_TableRestorer, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """A transformer whose output has the shape of its input."""
 
     order: int | None
     level: Level | None
     boundary: Boundary
     verbose: bool
+    method_: str
 
     def fit(self: Self, X: ArrayLike, y: Any = None) -> Self:
         """Check the parameters against X, and choose those that are not set.
@@ -58,11 +62,10 @@ class Restorer(_TableRestorer, auto_wrap_output_keys=None):  # type: ignore[call
         -------
         self
         """
-        self._forget()
-        self._record(self._build(self._source(X, reset=True)))
+        self._fit(X)
         return self
 
-    def transform(self, X: ArrayLike) -> Any:
+    def transform(self, X: ArrayLike) -> Any:  # type: ignore[override]
         """Return the restored samples.
 
         Parameters
@@ -76,8 +79,8 @@ class Restorer(_TableRestorer, auto_wrap_output_keys=None):  # type: ignore[call
             ``set_output`` makes a table of single-channel signals. Other samples have
             no columns, and stay arrays.
         """
-        check_is_fitted(self)
-        return super().transform(X) if len(self.sample_shape_) == 1 else self.predict(X)
+        X = load(X, "X")
+        return self._label(X, self.predict(X))
 
     def fit_transform(self, X: ArrayLike, y: Any = None) -> Any:
         """Fit to X, and return it restored.
@@ -92,8 +95,8 @@ class Restorer(_TableRestorer, auto_wrap_output_keys=None):  # type: ignore[call
         -------
         ndarray of X's shape
         """
-        _check_room(X)
-        return self.fit(X).transform(X)
+        X = load(X, "X")
+        return self._label(X, self._restore(self._fit(X, restoring=True)))
 
     def predict(self, X: ArrayLike) -> Array:
         """Return the restored samples as an array, for scorers.
@@ -107,12 +110,7 @@ class Restorer(_TableRestorer, auto_wrap_output_keys=None):  # type: ignore[call
         -------
         ndarray of X's shape
         """
-        _check_room(X)
-        source = self._source(X, reset=False)
-        dtype = float_dtype(source.values.dtype)
-        out = np.empty((len(source.values), *self.sample_shape_), dtype)
-        self._run(self._build(source), source, channels_first(out, self.channel_axis))
-        return out
+        return self._restore(self._samples(X, reset=False, restoring=True))
 
     def score(self, X: ArrayLike, y: ArrayLike | None = None) -> float:
         """Return the mean PSNR in dB: against clean `y`, or else self-supervised.
@@ -132,72 +130,94 @@ class Restorer(_TableRestorer, auto_wrap_output_keys=None):  # type: ignore[call
             The peak is the range of each sample of `y`, or of X. The self-supervised
             score ranks settings on the same data, and is no measure of the true PSNR.
         """
-        source = self._source(X, reset=False)
-        count = len(source.values)
-        if y is None or np.shape(y) == (count,):
-            return self._self_score(source)
-        clean, shape = as_array(y, "y"), (count, *self.sample_shape_)
+        samples, y = self._samples(X, reset=False, restoring=True), load(y, "y")
+        if y is None or np.shape(y) == (len(samples),):
+            return self._self_score(samples)
+        clean, shape = as_array(y, "y"), (len(samples), *self.sample_shape_)
         if clean.shape != shape:
             raise ValueError(
                 f"y must be the clean samples, of shape {shape}, a label for each "
                 f"sample, or None; got shape {clean.shape}."
             )
-        return psnr(clean, self.predict(X))
+        return psnr(clean, self._restore(samples))
 
-    def _self_score(self, source: Source) -> float:
-        method, scores = self._build(source), []
+    def _samples(self, X: Any, *, reset: bool, restoring: bool) -> Samples:
+        """Check X. If `restoring`, refuse a result too large before X is read."""
+        samples = check_samples(self, X, reset=reset, missing_value=self._gap_marker())
+        if restoring:
+            mend = "Restore X in parts, and write each to a memory map."
+            check_fits(samples.values.size * samples.dtype.itemsize, "The result", mend)
+        return samples.check()
 
+    def _fit(self, X: Any, *, restoring: bool = False) -> Samples:
+        self._forget()
+        try:
+            samples = self._samples(X, reset=True, restoring=restoring)
+            self._choose(samples)
+            self._solver(samples)  # it checks the other parameters
+        except BaseException:
+            self._forget()
+            raise
+        return samples
+
+    def _choose_packets(self, shape: Shape, deepest: int | None) -> None:
+        """Set ``order_`` and ``level_``. With no `deepest`, default to the paper's."""
+        order, levels = PAPER_ORDER, default_levels(shape)
+        if deepest is not None:
+            settings = DIMENSIONS[len(shape)]
+            order, spare = settings.order, settings.spare_levels
+            levels = tuple(min(deepest, max(1, max_level(n) - spare)) for n in shape)
+        if self.level is not None:
+            levels = check_levels(self.level, shape)
+        self.level_: Level = levels[0] if len(set(levels)) == 1 else levels
+        self.order_ = order if self.order is None else check_order(self.order)
+
+    def _layout(self, shape: Shape, support: Shape | None = None) -> Layout:
+        check_option("boundary", self.boundary, BOUNDARIES)
+        return make_layout(check_levels(self.level_, shape), support, self.boundary)
+
+    def _restore(self, samples: Samples) -> Array:
+        out = np.empty((len(samples), *self.sample_shape_), samples.dtype)
+        self._run(samples, channels_first(out, self.channel_axis))
+        return out
+
+    def _run(self, samples: Samples, out: Array) -> Array:
+        return restore_batch(
+            self._solver(samples),
+            samples,
+            out,
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+        )
+
+    def _label(self, X: Any, result: Array) -> Any:
+        return super().transform(X, result) if result.ndim == 2 else result
+
+    def _self_score(self, samples: Samples) -> float:
         def restore(x: Array) -> Array:
-            return self._run(method, Source(x), np.empty_like(x))
+            return self._run(Samples(x), np.empty_like(x))
 
-        size = SCORE_VALUES // source.values[0].size
-        for (samples,) in blocks((len(source.values),), size):
-            x = source.take(samples).read(np.asarray)
+        scores = []
+        for (some,) in blocks((len(samples),), SCORE_VALUES // samples.values[0].size):
+            x = samples.read(some, float)
             values = x.reshape(len(x), -1)
             peak = np.nanmax(values, axis=1) - np.nanmin(values, axis=1)
-            error = self._self_error(method, restore, x)
+            error = self._self_error(restore, x)
             scores.append(decibels(error / np.where(peak > 0, peak, 1) ** 2))
         return float(np.concatenate(scores).mean())
 
-    def _run(self, method: Method, source: Source, out: Array) -> Array:
-        return restore_batch(
-            method, source, out, n_jobs=self.n_jobs, verbose=self.verbose
-        )
-
-    def _source(self, X: ArrayLike, *, reset: bool) -> Source:
-        return Source(check_samples(self, X, reset=reset, scan=True).values)
-
-    def _geometry(
-        self, shape: Shape, order: int, levels: Shape, support: Shape | None = None
-    ) -> tuple[Layout, int]:
-        """Return the layout and the order, given the method's defaults."""
-        check_option("boundary", self.boundary, BOUNDARIES)
-        if self.level is not None:
-            levels = check_levels(self.level, shape)
-        order = order if self.order is None else check_order(self.order)
-        return make_layout(levels, support or (1,) * len(shape), self.boundary), order
-
-    def _record(self, method: Any) -> None:
-        levels = method.layout.levels
-        self.level_: Level = levels[0] if len(set(levels)) == 1 else levels
-        self.order_: int = method.order
-        self.method_ = self._method_name()
+    def _gap_marker(self) -> float | None:
+        """Return the value that marks a gap, or None if there may be none."""
+        return None
 
     @abstractmethod
-    def _method_name(self) -> str:
-        """Check `method`, and return it with ``"auto"`` resolved."""
+    def _choose(self, samples: Samples) -> None:
+        """Store ``method_`` and the other settings whose defaults may change."""
 
     @abstractmethod
-    def _build(self, source: Source) -> Method:
-        """Check the parameters, and return the method that they describe."""
+    def _solver(self, samples: Samples) -> Solver:
+        """Check the parameters, and return the solver for the stored settings."""
 
     @abstractmethod
-    def _self_error(self, method: Any, restore: Restore, x: Array) -> Array:
+    def _self_error(self, restore: Restore, x: Array) -> Array:
         """Return an estimate of each sample's mean square error."""
-
-
-def _check_room(X: ArrayLike) -> None:
-    """Refuse a result that cannot fit, before X is read from disk to be checked."""
-    if isinstance(X, np.ndarray):
-        mend = "Restore X in parts, and write each to a memory map."
-        check_fits(X.size * float_dtype(X.dtype).itemsize, "The result", mend)

@@ -1,4 +1,4 @@
-"""Denoising, inpainting and deblurring: arrays in, arrays out.
+"""Restoration of ``y = A(x) + noise``, from a noise model, an operator and a prior.
 
-Batches here have the shape ``(samples, channels, *axes)``, with one or two axes.
+Arrays here have the shape ``(samples, channels, *axes)``, with NaN for what is missing.
 """

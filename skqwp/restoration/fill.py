@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from skqwp._typing import Array
-from skqwp.restoration.units import axes
+from skqwp.restoration.dimensions import axes
 
 # A coarser level's guess counts as much as this density of known values.
 COARSE_WEIGHT = 0.02

@@ -1,5 +1,6 @@
 """Which bands and positions are a coefficient's neighbours."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,10 @@ class Bands(NamedTuple):
 
     near: Array  # (relation, band): the adjacent bands
     far: Array  # (relation, band): bands that an edge or a harmonic also excites
-    heading: Array  # (band,): the direction of oscillation, in steps of 45°
+    direction: Array  # (band,): the direction of oscillation, in steps of 45°
     pools: Array  # (pool, band): weights that average a group of bands
     pooled: Array  # (relation, band): the pools that a band belongs to
-    place: Array  # (trait, band): where the band lies in frequency
+    place: Array  # (feature, band): where the band lies in frequency
     lowest: Array  # (band,): whether it holds the mean
 
     @property
@@ -39,21 +40,21 @@ def get_bands(n_bands: Shape) -> Bands:
 def _describe(n_bands: Shape) -> Bands:
     counts = np.array(n_bands)[:, None]
     centre = np.indices(n_bands).reshape(len(n_bands), -1) + 0.5
-    if len(n_bands) == 2:
-        centre = np.hstack([centre, centre * [[1], [-1]]])
+    signs = product([1], *[[1, -1]] * (len(n_bands) - 1))
+    centre = np.hstack([centre * np.array(tree)[:, None] for tree in signs])
     frequency = centre / counts
     radius = np.linalg.norm(frequency, axis=0)
     lowest = abs(centre).max(axis=0) < 1
     groups = [np.zeros(len(radius), int), (np.sqrt(radius / 1.5) * N_RINGS).astype(int)]
     place = [2 * radius - 1, np.log(radius) / 2, lowest]
     if len(n_bands) == 1:
-        heading = groups[0]
+        direction = groups[0]
         near = [centre - 1, centre + 1]
         far = [centre / 2, centre * 2 + 0.5, centre - 2, centre + 2]
     else:
         angle = np.arctan2(*frequency)
-        heading = np.round(angle / (np.pi / 4)).astype(int)
-        out = np.round([np.sin(heading * np.pi / 4), np.cos(heading * np.pi / 4)])
+        direction = np.round(angle / (np.pi / 4)).astype(int)
+        out = np.round([np.sin(direction * np.pi / 4), np.cos(direction * np.pi / 4)])
         # Turn towards the nearer axis first, so that mirror images look alike.
         side = np.array([out[1], -out[0]]) * np.where(np.sin(4 * angle) > 0, -1, 1)
         near = [centre - out, centre + out, centre - side, centre + side]
@@ -67,7 +68,7 @@ def _describe(n_bands: Shape) -> Bands:
     return Bands(
         near=np.array([_band_at(point, counts) for point in near]),
         far=np.array([_band_at(point, counts) for point in far]),
-        heading=heading % 4,
+        direction=direction % 4,
         pools=(weights / weights.sum(axis=1, keepdims=True).clip(1)).astype("f4"),
         pooled=np.array(members) + starts[:, None],
         place=np.array(place, "f4"),
@@ -79,10 +80,12 @@ def _band_at(point: Array, counts: Array) -> Array:
     """The band at a signed frequency, in band widths. Spectra are periodic and even."""
     point = (point + counts) % (2 * counts) - counts
     bands = np.ravel_multi_index(tuple(abs(point).astype(int)), tuple(counts[:, 0]))
-    return bands + counts.prod() * ((point.prod(axis=0) < 0) & (len(point) == 2))
+    # The signs of the other axes, relative to the first, are the bits of the tree.
+    trees = 2 ** np.arange(len(point) - 1)[::-1] @ (point[1:] * point[0] < 0)
+    return bands + counts.prod() * trees
 
 
-def flanks(values: Array, axis: int, step: int = 1) -> Array:
+def neighbour_sum(values: Array, axis: int, step: int = 1) -> Array:
     """Return the sum of the values `step` before and after, periodically."""
     values = np.ascontiguousarray(values)
     length = values.shape[axis]
@@ -100,9 +103,9 @@ def flanks(values: Array, axis: int, step: int = 1) -> Array:
 
 
 def local_mean(values: Array, ndim: int, step: int = 1) -> Array:
-    """Return the mean of 3 or 3×3 values, `step` apart, over the last `ndim` axes."""
+    """Return the mean of 3 values, `step` apart, along each of the last `ndim` axes."""
     for axis in range(-ndim, 0):
-        total = flanks(values, axis, step)
+        total = neighbour_sum(values, axis, step)
         total += values
         values = total
     values *= 3.0**-ndim

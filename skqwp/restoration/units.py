@@ -3,12 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from skqwp._typing import Array
-from skqwp.restoration.colour import mix, principal_axes, unmix
+from skqwp.restoration.dimensions import axes, dimension
+from skqwp.restoration.fill import smooth_fill
 
-# No scale is less than this share of the data's range, so single precision suffices.
+# No scale is less than this fraction of the data's range, so single precision suffices.
 RESOLUTION = 1e-7
+# Channels less correlated than this stay apart: mixing only makes each less sparse.
+WEAK_CORRELATION = 0.1
 
 
 class Units(NamedTuple):
@@ -20,15 +24,18 @@ class Units(NamedTuple):
     active: Array  # whether a channel may change
 
     @classmethod
-    def of(cls, x: Array, scale: Array) -> "Units":
+    def of(cls, x: Array, scale: Array, rotation: Array | None = None) -> "Units":
         """Centre `x`, divide it by `scale` and decorrelate its channels.
 
         A channel whose scale is zero is left as it is.
         """
         offset, scale = mean(x), per_channel(scale, x)
-        floored = np.maximum(scale, RESOLUTION * _extent(x - offset))
+        centred = x - offset
+        floored = np.maximum(scale, RESOLUTION * _extent(centred))
         floored[floored == 0] = 1
-        return cls(offset, floored, principal_axes((x - offset) / floored), scale > 0)
+        if rotation is None:
+            rotation = principal_axes(centred / floored)
+        return cls(offset, floored, rotation, scale > 0)
 
     @classmethod
     def plain(cls, x: Array) -> "Units":
@@ -44,18 +51,48 @@ class Units(NamedTuple):
         """Undo `scaled`."""
         return x * (self.scale * self.active) + self.offset
 
+    def rotated(self, x: Array) -> Array:
+        return mix(self.rotation, x)
+
+    def unrotated(self, x: Array) -> Array:
+        return mix(self.rotation.swapaxes(1, 2), x)
+
     def convert(self, x: Array) -> Array:
         """Return data in these units."""
-        return mix(self.rotation, self.scaled(x))
+        return self.rotated(self.scaled(x))
 
     def revert(self, change: Array) -> Array:
         """Return a difference in the data's units. Added to data, it loses no digit."""
-        return unmix(self.rotation, change) * (self.scale * self.active)
+        return self.unrotated(change) * (self.scale * self.active)
 
 
-def axes(x: Array) -> tuple[int, ...]:
-    """Return the axes of space or time."""
-    return tuple(range(2, x.ndim))
+def principal_axes(x: Array) -> Array:
+    """Return, for each sample, the orthogonal matrix that decorrelates its detail.
+
+    Detail is the difference of neighbouring values. For a photograph the rows come out
+    as brightness and two opponent colours.
+    """
+    n_samples, n_channels = x.shape[:2]
+    covariance = np.zeros((n_samples, n_channels, n_channels))
+    if n_channels == 1:
+        return covariance + 1
+    x, step = smooth_fill(x), dimension(x).colour_smoothing
+    if min(x.shape[2:]) >= 4 * step:
+        x = ndimage.uniform_filter(x, step, axes=axes(x))
+        x = x[np.s_[:, :] + (np.s_[::step],) * len(axes(x))]
+    for axis in axes(x):
+        detail = np.diff(x, axis=axis).reshape(n_samples, n_channels, -1)
+        covariance += detail @ detail.swapaxes(1, 2)
+    spread = np.sqrt(np.einsum("nii->ni", covariance))
+    weak = abs(covariance) < WEAK_CORRELATION * spread[:, None] * spread[:, :, None]
+    return np.linalg.eigh(np.where(weak, 0, covariance))[1].swapaxes(1, 2)[:, ::-1]
+
+
+def mix(matrix: Array, x: Array) -> Array:
+    """Apply each sample's matrix to its channels. One channel comes back as it is."""
+    if x.shape[1] == 1:
+        return x
+    return (matrix.astype(x.dtype) @ x.reshape(*x.shape[:2], -1)).reshape(x.shape)
 
 
 def per_channel(values: Array, x: Array) -> Array:
@@ -82,8 +119,3 @@ def deviation(x: Array) -> Array:
 
 def _extent(x: Array) -> Array:
     return np.nan_to_num(np.fmax.reduce(abs(x), axes(x), keepdims=True))
-
-
-def working_dtype(x: Array) -> type[np.floating]:
-    """Images have little dynamic range, and go twice as fast in single precision."""
-    return np.float32 if x.ndim == 4 else np.float64

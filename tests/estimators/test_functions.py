@@ -40,9 +40,12 @@ METHODS = {
 every_method = pytest.mark.parametrize("restore", METHODS.values(), ids=METHODS)
 
 
-def sample(shape, seed=0):
-    wave = 60 * np.sin(0.3 * np.indices(shape).sum(axis=0))
-    return (128 + wave + np.random.default_rng(seed).normal(0, 10, shape)).round()
+def wave(shape):
+    return 128 + 60 * np.sin(0.3 * np.indices(shape).sum(axis=0))
+
+
+def sample(shape):
+    return (wave(shape) + np.random.default_rng(0).normal(0, 10, shape)).round()
 
 
 @every_method
@@ -53,6 +56,10 @@ def test_any_size(restore):
         result = restore(x)
         assert result.shape == shape
         assert np.std(result - x) < 35
+        # In the gaps, an inpainter never saw the noise. A denoiser must remove it.
+        if x.size > 500:
+            errors = (np.std((y - wave(shape))[gaps(shape)]) for y in (result, x))
+            assert np.divide(*errors) < 0.9
 
 
 @every_method

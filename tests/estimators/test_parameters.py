@@ -128,6 +128,11 @@ def test_bad_masks(mask, message):
         inpaint(X, mask)
 
 
+def test_cg_iter_is_not_ignored_in_silence():
+    with pytest.warns(UserWarning, match="cg_iter=5 has no effect without a kernel"):
+        SBIInpainter(method="l1", cg_iter=5).fit(X)
+
+
 def test_a_channel_with_nothing_known():
     with pytest.raises(ValueError, match="in channel 1"):
         inpaint([[1, 2], [np.nan, np.nan]], channel_axis=0)
@@ -140,5 +145,9 @@ def test_what_cannot_fit_is_refused_before_it_is_read(monkeypatch):
         for restorer in (QWPDenoiser, SBIInpainter):
             with pytest.raises(MemoryError, match=r"[48],000.0 GB.*in parts"):
                 restorer().fit_transform(huge)
+    for dtype in (bool, "u1"):
+        mask = np.broadcast_to(np.zeros((), dtype), (10**6, 10**6))
+        with pytest.raises(MemoryError, match="in parts"):
+            inpaint(np.broadcast_to(1.0, mask.shape), mask)
     with pytest.raises(MemoryError, match="lower level"):
         denoise(np.zeros((2000, 2000), "u1"), level=11)

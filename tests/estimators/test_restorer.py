@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import fft
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
-from skqwp import QWPDenoiser, QWPTransform, SBIInpainter
+from skqwp import QWPDenoiser, QWPTransform, SBIInpainter, _samples
 from skqwp.metrics import psnr
+from skqwp.restoration import dimensions
 
 RESTORERS = [
     QWPDenoiser(),
@@ -128,6 +130,42 @@ class TestBothKinds:
         for method in (restorer.transform, restorer.predict, restorer.score):
             with pytest.raises(NotFittedError):
                 method(np.ones((2, 8, 8)))
+
+    def test_a_fit_that_raised_leaves_nothing(self, restorer):
+        X = damaged(restorer, (2, 16))
+        used = clone(restorer).fit(X).set_params(sigma=-1)
+        with pytest.raises(ValueError, match="sigma"):
+            used.fit(X)
+        with pytest.raises(NotFittedError):
+            used.set_params(sigma=None).transform(X)
+
+    def test_stored_settings_outlive_the_defaults(self, restorer, monkeypatch):
+        X = damaged(restorer, (2, 200))
+        fitted = clone(restorer).set_params(
+            **{"n_iter": None} if "n_iter" in vars(restorer) else {}
+        )
+        expected = fitted.fit_transform(X)
+        changed = dimensions.SIGNALS._replace(order=8, spare_levels=5, n_iter=3)
+        monkeypatch.setitem(dimensions.DIMENSIONS, 1, changed)
+        monkeypatch.setattr(fft, "next_fast_len", lambda n, real=False: 2 * n)
+        assert_allclose(fitted.transform(X), expected, atol=1e-9)
+        assert abs(clone(fitted).fit_transform(X) - expected).max() > 0.01
+
+    @pytest.mark.parametrize("call", ["fit_transform", "transform", "score"])
+    def test_data_is_read_and_checked_once(self, restorer, call, monkeypatch):
+        X, events = damaged(restorer, (2, 16)), []
+
+        class Lazy:
+            def __array__(self, dtype=None, copy=None):
+                events.append("read")
+                return X
+
+        fitted = clone(restorer).fit(X)
+        monkeypatch.setattr(
+            _samples, "check_finite", lambda *_, **k: events.append("check")
+        )
+        getattr(fitted, call)(Lazy())
+        assert events == ["read", "check"]
 
     def test_tables_keep_their_names(self, restorer):
         table = pd.DataFrame(damaged(restorer, (3, 16)), [7, 8, 9]).add_prefix("t")

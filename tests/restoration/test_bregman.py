@@ -42,8 +42,8 @@ def test_the_limit_minimises_the_objective(rng, shape, kernel, basis):
     frame_bound = 2 if len(shape) == 1 else 8
     expected = minimise(impulses[:, ~mask].T, analysis, x[~mask], lam / frame_bound)
     result = inpaint(
-        x, mask, kernel=kernel, lam=lam, mu=0.3, n_iter=500, cg_iter=6, level=2,
-        basis=basis, boundary="periodic",
+        x, mask, kernel=kernel, lam=lam, mu=0.3, n_iter=500, level=2, basis=basis,
+        cg_iter=kernel and 6, boundary="periodic",
     )  # fmt: skip
     assert_allclose(result.ravel(), expected, atol=5e-3)
 

@@ -6,7 +6,8 @@ from scipy import ndimage
 from skqwp import PacketTransform
 from skqwp.packets.plan import Plan
 from skqwp.restoration.neighbours import get_bands, local_mean
-from skqwp.restoration.shrinkage import View, band_variances
+from skqwp.restoration.noise.model import Noise
+from skqwp.restoration.priors.spinning import Spin
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 5), (9, 7)])
@@ -24,7 +25,8 @@ def test_near_bands_touch_in_frequency():
 
 @pytest.mark.parametrize("plan", [Plan((4096,), 4, (2,)), Plan((128, 128), 2, (1, 2))])
 def test_band_variances_are_those_of_white_noise(rng, plan):
-    z = View(plan, (1,) * plan.ndim).forward(rng.normal(0, 3, (1, 1, *plan.shape)))
+    spin = Spin(plan, (1,) * plan.ndim)
+    z = spin.forward(rng.normal(0, 3, (1, 1, *plan.shape)))
     measured = np.mean(abs(z) ** 2, tuple(range(3, z.ndim)), keepdims=True)
-    spectrum = np.full((1, 1) + (1,) * plan.ndim, 9.0)
-    assert_allclose(measured, band_variances(spectrum, plan), rtol=0.15)
+    noise = Noise.white(np.full((1, 1) + (1,) * plan.ndim, 3.0))
+    assert_allclose(measured, spin.variances(noise), rtol=0.15)

@@ -5,7 +5,7 @@ from scipy import ndimage
 from skimage import data
 
 from skqwp import denoise, estimate_noise
-from skqwp.restoration.gap_noise import rounding_sigma
+from skqwp.restoration.noise.damaged import rounding_sigma
 
 PICTURE = data.camera()[:256, 128:384].astype(float)
 

@@ -5,26 +5,29 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
-from skqwp.restoration.grouping import Grouping, aggregate, make_searches, nearest
-from skqwp.restoration.kriging import condition
-from skqwp.restoration.ridge import invert, regress
+from skqwp.restoration.dimensions import Grouping
+from skqwp.restoration.priors.patches.grouping import aggregate, make_searches, nearest
+from skqwp.restoration.priors.patches.kriging import condition
+from skqwp.restoration.priors.patches.ridge import invert, regress
 
 
 @pytest.mark.parametrize("itself", [True, False])
 def test_nearest_patches(rng, itself):
-    patches, leaders = rng.normal(size=(50, 9)), np.array([3, 20])
-    ranked = np.argsort(cdist(patches[leaders], patches))[:, 1 - itself :][:, :6]
-    found = nearest(patches, leaders, 6, itself=itself)
+    patches, references = rng.normal(size=(50, 9)), np.array([3, 20])
+    ranked = np.argsort(cdist(patches[references], patches))[:, 1 - itself :][:, :6]
+    found = nearest(patches, references, 6, itself=itself)
     assert_allclose(np.sort(found), np.sort(ranked))
 
 
 @pytest.mark.parametrize("shape", [(300,), (3, 50), (47, 61)])
-def test_the_leaders_patches_rebuild_a_sample(rng, shape):
+def test_the_references_patches_rebuild_a_sample(rng, shape):
     x = rng.normal(size=(1, *shape))
 
     def estimate(search):
-        patches = search.patches(x)[0, search.leaders]
-        return search.sums(search.leaders, patches, 1 + rng.random(len(patches)))[None]
+        patches = search.patches(x)[0, search.references]
+        return search.sums(search.references, patches, 1 + rng.random(len(patches)))[
+            None
+        ]
 
     searches = make_searches(shape, Grouping(6, 8, 4, 5))
     assert_allclose(aggregate(estimate, searches, np.zeros_like(x)), x)

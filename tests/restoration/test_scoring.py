@@ -1,10 +1,13 @@
 """The self-supervised errors, against the true ones."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import ndimage
 from skimage import data
 
+from skqwp import SBIInpainter
 from skqwp.restoration.fill import smooth_fill
 from skqwp.restoration.scoring import estimated_risk, held_out_error
 
@@ -26,10 +29,23 @@ def test_estimated_risk(rng, restore):
     assert estimated_risk(restore, x)[0] == pytest.approx(truth, rel=0.12)
 
 
+def test_a_large_kernel_is_scored_in_little_memory():
+    inpainter = SBIInpainter(
+        kernel=np.ones((101, 101)), method="l1", n_iter=1, cg_iter=1
+    )
+    X = CLEAN[0, :, :128, :128]
+    tracemalloc.start()
+    score = inpainter.fit(X).score(X)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.isfinite(score)
+    assert peak < 1e8  # a table of the kernel's offsets at each border would be 8e8
+
+
 def test_held_out_error_is_the_error_in_the_gaps(rng):
     mask = rng.random(CLEAN.shape) < 0.4
     x = np.where(mask, np.nan, CLEAN)
     truth = np.mean((smooth_fill(x) - CLEAN)[mask] ** 2)
-    found = held_out_error(smooth_fill, x, None, "symmetric")
+    found = held_out_error(smooth_fill, x)
     assert found[0] == pytest.approx(truth, rel=0.2)
-    assert found == held_out_error(smooth_fill, x, None, "symmetric")
+    assert found == held_out_error(smooth_fill, x)

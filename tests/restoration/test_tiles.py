@@ -1,6 +1,8 @@
 """Tiles, memory maps and workers give what one serial pass over the whole gives."""
 
 import tracemalloc
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -11,10 +13,22 @@ from scipy import ndimage
 from skimage import data
 
 from skqwp import QWPDenoiser, SBIInpainter, denoise, inpaint
-from skqwp.restoration import windows
+from skqwp._samples import Samples, channels_first
+from skqwp.restoration.tiling import survey, windows
+from skqwp.restoration.tiling.driver import restore_batch
 
 PICTURE = data.camera()[:400, 100:330].astype(float)
 KERNEL = np.ones((3, 3)) / 9
+
+
+class Unchanged(NamedTuple):
+    layout: windows.Layout
+
+    def calibrate(self, x, tiled):
+        return "nothing"
+
+    def restore(self, x, window, calibration):
+        return x
 
 
 @pytest.fixture
@@ -29,7 +43,7 @@ def small_tiles(monkeypatch):
 )
 def test_windows_cover_each_value_once(shape, level, boundary):
     x = np.arange(np.prod(shape), dtype=np.int32).reshape(shape)
-    layout = windows.make_layout((level,) * len(shape), (1,) * len(shape), boundary)
+    layout = windows.make_layout((level,) * len(shape), None, boundary)
     total = np.zeros_like(x)
     for window in windows.make_windows(x.shape, 2000 if x.ndim == 1 else 9, layout):
         assert all(n % 2**level == 0 for n in window.shape)
@@ -58,8 +72,33 @@ def test_tiles_leave_no_seam(rng, small_tiles, restore):
     assert not np.array_equal(tiled, whole)
     errors = np.std(tiled - PICTURE), np.std(whole - PICTURE)
     assert abs(20 * np.log10(np.divide(*errors))) < 0.05
-    seam = np.s_[131:135]
-    assert np.std((tiled - whole)[seam]) < 0.5 * np.std((whole - PICTURE)[seam])
+    # Without a halo, the tiles differ from the whole most where they meet.
+    difference = np.sqrt(np.mean((tiled - whole) ** 2, axis=1))
+    assert difference[131:135].mean() < 1.25 * np.median(difference) + 0.01
+    assert difference[131:135].mean() < 0.5 * errors[1]
+
+
+@pytest.mark.parametrize("size", [400, 1500], ids=["one window", "tiles"])
+@pytest.mark.parametrize("second", [False, True], ids=["one subject", "two"])
+@pytest.mark.parametrize("fault", ["noise", "gaps"])
+def test_a_small_subject_on_a_blank_background(rng, monkeypatch, fault, second, size):
+    monkeypatch.setattr(windows, "TILE_VALUES", 2**18)
+    monkeypatch.setattr(survey, "SURVEY_VALUES", 2**16)
+    clean, place = PICTURE[100:164, 100:164], np.s_[100:164, 120:184]
+    subject = clean + rng.normal(0, 20, clean.shape)
+    restore = partial(denoise, method="hard")
+    if fault == "gaps":
+        subject = np.where(rng.random(clean.shape) < 0.5, np.nan, clean)
+        restore = partial(inpaint, n_iter=12)
+    x = np.zeros((size, 400))
+    x[place] = subject
+    if second:
+        x[-200:-136, -90:-26] = subject
+    inner = np.s_[6:-6, 6:-6]
+    found, cropped = (
+        np.std((y - clean)[inner]) for y in (restore(x)[place], restore(subject))
+    )
+    assert found < 1.1 * cropped
 
 
 def test_a_hole_larger_than_a_tile(small_tiles):
@@ -78,6 +117,7 @@ def test_a_long_signal(rng, small_tiles):
     small_tiles()
     tiled = denoise(x, level=7)
     assert np.std(tiled - whole) < 0.05
+    assert abs(tiled - whole).max() < 0.15
     assert_array_equal(denoise(x, level=7, n_jobs=2), tiled)
 
 
@@ -93,3 +133,18 @@ def test_a_memory_mapped_batch_is_read_in_blocks(rng, tmp_path, restorer):
     tracemalloc.stop()
     assert peak < 1.9 * result.nbytes
     assert_allclose(result[-3:], restorer.transform(np.array(X[-3:])))
+
+
+@pytest.mark.parametrize("boundary", windows.BOUNDARIES)
+def test_a_channels_last_picture_is_read_in_windows(rng, monkeypatch, boundary):
+    monkeypatch.setattr(windows, "TILE_VALUES", 2**15)
+    monkeypatch.setattr(survey, "SURVEY_VALUES", 2**14)
+    x = rng.normal(size=(1200, 1200, 3))
+    solver = Unchanged(windows.make_layout((2, 2), None, boundary))
+    samples, out = Samples(channels_first(x[None], -1)), np.empty((1, 3, 1200, 1200))
+    tracemalloc.start()
+    restore_batch(solver, samples, out)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert_array_equal(out, samples.values)
+    assert peak < x.nbytes / 2

@@ -1,0 +1,110 @@
+"""All that differs between signals and pictures, in one table.
+
+The values come from coarse searches on crops of photographs and on generated signals.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skqwp._typing import Array
+
+
+class Grouping(NamedTuple):
+    """How similar patches are grouped. Lengths are in values along each axis."""
+
+    side: int  # of a patch
+    size: int  # patches in a group
+    stride: int  # between the reference patches
+    reach: int  # of a search, beyond its outermost references
+
+
+class Dimension(NamedTuple):
+    """The settings for samples with one number of axes."""
+
+    dtype: type[np.floating]  # pictures have little dynamic range, and single is faster
+    order: int  # edges want short packets, and tones sharp bands
+    spare_levels: int  # left unused by default, so that a band keeps some coefficients
+    survey_pieces: int  # along each axis of a large sample
+    colour_smoothing: int  # values averaged, or noise would hide what channels share
+
+    noise_level: int  # of the packets that measure the noise
+    coloured_noise: bool  # a signal's coloured spectrum is often the signal itself
+    noise_fit: tuple[int, int]  # a polynomial's degree, and the values that it fits
+
+    denoising_level: int
+    gains: str  # the file of the adaptive prior
+    passes: tuple[tuple[float, ...], ...]  # its levels, as fractions of the deepest
+    rounds: tuple[tuple[Grouping, float], ...]  # with their fractions of the variance
+    pilot_weight: float  # in the non-local estimate; signals repeat themselves less
+
+    inpainting_level: int
+    n_iter: int
+    last_sigma: float  # of the annealing, over the data's deviation
+    closing: tuple[Grouping, ...]  # the last steps under blur or noise
+    kriging: Grouping
+    nugget: float  # the fraction of a group's variance that kriging leaves unexplained
+    kriging_weight: float  # against the estimate that it starts from
+
+
+SIGNALS = Dimension(
+    dtype=np.float64,
+    order=4,
+    spare_levels=2,
+    survey_pieces=64,
+    colour_smoothing=1,
+    noise_level=5,
+    coloured_noise=False,
+    noise_fit=(3, 10),
+    denoising_level=10,
+    gains="signals",
+    passes=((1, 0.7, 0.45, 0.2), (0.85, 0.6, 0.35, 0.1), (1, 0.7, 0.45, 0.2)),
+    rounds=((Grouping(32, 32, 8, 512), 0.3), (Grouping(16, 32, 5, 256), 0.15)),
+    pilot_weight=0.5,
+    inpainting_level=8,
+    n_iter=60,
+    last_sigma=0.005,
+    closing=(Grouping(24, 32, 8, 256),) * 2,
+    kriging=Grouping(48, 112, 10, 128),
+    nugget=0.003,
+    kriging_weight=0.5,
+)
+PICTURES = Dimension(
+    dtype=np.float32,
+    order=2,
+    spare_levels=1,
+    survey_pieces=6,
+    colour_smoothing=4,
+    noise_level=3,
+    coloured_noise=True,
+    noise_fit=(2, 14),
+    denoising_level=5,
+    gains="images",
+    passes=((1, 0.6), (0.8, 0.4)),
+    rounds=(
+        (Grouping(8, 40, 6, 8), 0.25),
+        (Grouping(11, 48, 7, 10), 0.16),
+        (Grouping(6, 32, 5, 6), 0.11),
+        (Grouping(11, 48, 7, 10), 0.09),
+        (Grouping(8, 40, 6, 8), 0.07),
+    ),
+    pilot_weight=0,
+    inpainting_level=5,
+    n_iter=36,
+    last_sigma=0.08,
+    closing=(Grouping(9, 32, 7, 8), Grouping(7, 32, 6, 8)) * 3,
+    kriging=Grouping(8, 56, 3, 6),
+    nugget=0.1,
+    kriging_weight=0.85,
+)
+DIMENSIONS = {1: SIGNALS, 2: PICTURES}
+
+
+def dimension(x: Array) -> Dimension:
+    """Return the settings for a batch."""
+    return DIMENSIONS[x.ndim - 2]
+
+
+def axes(x: Array) -> tuple[int, ...]:
+    """Return a batch's axes of space or time."""
+    return tuple(range(2, x.ndim))

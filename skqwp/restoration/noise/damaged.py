@@ -1,0 +1,70 @@
+"""The noise of data that is blurred or has gaps, where no band can be measured."""
+
+from itertools import product
+
+import numpy as np
+from scipy import spatial, stats
+
+from skqwp._typing import Array
+from skqwp.restoration.dimensions import DIMENSIONS
+from skqwp.restoration.noise.model import Model
+from skqwp.restoration.noise.spectrum import white_sigma
+
+N_FITS = 4000
+QUIET_FRACTION = 0.2
+ROUNDING_VALUES = 2**16
+
+
+def blurred_noise(sigma: Array | None, x: Array) -> Model:
+    """Count rounding as noise too, since deblurring would amplify even that."""
+    if sigma is None:
+        return Model.white(np.maximum(gapped_sigma(x), rounding_sigma(x)), x)
+    return Model.white(np.hypot(sigma, rounding_sigma(x)), x)
+
+
+def gapped_sigma(x: Array) -> Array:
+    """Return the σ of white noise, as ``(sample, channel)``; NaN marks a gap."""
+    sigma = np.zeros(x.shape[:2])
+    for index in np.ndindex(sigma.shape):
+        if np.isnan(x[index]).any():
+            sigma[index] = _residual_sigma(x[index])
+        else:
+            sigma[index] = white_sigma(x[index][None, None])[0, 0]
+    return sigma
+
+
+def _residual_sigma(x: Array) -> float:
+    """Fit polynomials to clusters of known values, and measure the quiet residuals."""
+    degree, size = DIMENSIONS[x.ndim].noise_fit
+    known = ~np.isnan(x)
+    places, values = np.argwhere(known), x[known]
+    if len(places) < size:
+        return 0.0
+    centres = places[:: len(places) // N_FITS + 1]
+    tree = spatial.KDTree(places, balanced_tree=False, compact_nodes=False)
+    distances, near = tree.query(centres, size)
+    offsets = (places[near] - centres[:, None]) / distances[:, -1:, None]
+    powers = [p for p in product(range(degree + 1), repeat=x.ndim) if sum(p) <= degree]
+    design = (offsets[:, :, None] ** powers).prod(axis=-1)
+    unexplained = np.linalg.qr(design, mode="complete").Q[..., len(powers) :]
+    clusters = values[near] - values[near[:, :1]]
+    norms = np.hypot.reduce((clusters[:, None] @ unexplained)[:, 0], axis=1)
+    norms = norms[clusters.any(axis=1)]  # blank regions say nothing of the noise
+    if not norms.size:
+        return 0.0
+    expected = stats.chi.ppf(QUIET_FRACTION, size - len(powers))
+    return float(np.quantile(norms, QUIET_FRACTION) / expected)
+
+
+def rounding_sigma(x: Array) -> Array:
+    """Return the σ of rounding for each channel with evenly spaced values, else 0."""
+    sigma = np.zeros(x.shape[:2])
+    for index in np.ndindex(sigma.shape):
+        values = x[index][~np.isnan(x[index])]
+        gaps = np.diff(np.unique(values[:: values.size // ROUNDING_VALUES + 1]))
+        # Floats that are all distinct can look like multiples of their last digit.
+        if 0 < gaps.size < values.size / 2:
+            steps = gaps / gaps.min()
+            if np.allclose(steps, steps.round(), rtol=1e-3, atol=0):
+                sigma[index] = gaps.min() / np.sqrt(12)
+    return sigma

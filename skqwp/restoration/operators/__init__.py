@@ -1,0 +1,1 @@
+"""What happened to the data before the noise: gaps and blur."""

@@ -1,0 +1,1 @@
+"""What clean data looks like, each as a way to denoise it."""

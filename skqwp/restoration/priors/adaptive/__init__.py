@@ -1,0 +1,1 @@
+"""Shrinkage of each coefficient by a fitted function of its neighbours."""

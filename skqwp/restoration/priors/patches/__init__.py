@@ -1,0 +1,1 @@
+"""Priors that learn from the similar patches of the same sample."""

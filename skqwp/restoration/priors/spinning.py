@@ -1,0 +1,57 @@
+"""Cycle spinning: transforms of shifted copies, whose aliasing averages out."""
+
+from collections.abc import Sequence
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from skqwp._typing import Array, Shape
+from skqwp.packets.plan import Plan
+from skqwp.restoration.dimensions import axes
+from skqwp.restoration.noise.model import Noise
+
+# The powers of the plastic number, whose multiples spread points evenly in a square.
+SHIFT_RATIOS = (0.75487767, 0.56984029)
+
+
+class Spin(NamedTuple):
+    """The transform of a circularly shifted copy."""
+
+    plan: Plan
+    shift: Shape
+
+    def forward(self, x: Array) -> Array:
+        """Return coefficients as ``(sample, channel, band, *positions)``."""
+        z = self.plan.forward(np.roll(x, self.shift, axes(x)))
+        return z.reshape(*x.shape[:2], -1, *self.plan.band_shape)
+
+    def inverse(self, z: Array) -> Array:
+        x = self.plan.inverse(z.reshape(*z.shape[:2], *self.plan.coef_shape))
+        return np.roll(x, np.negative(self.shift), axes(x))
+
+    def variances(self, noise: Noise) -> Array:
+        """Return the variance of each coefficient, to broadcast against them."""
+        plan, power = self.plan, noise.band_powers(self.plan.n_bands)
+        power = np.tile(power.reshape(*power.shape[:2], -1), 2 ** (plan.ndim - 1))
+        power = plan.noise_gain * power.reshape(power.shape + (1,) * plan.ndim)
+        return power * noise.sigma[:, :, None] ** 2
+
+
+def scale_levels(levels: Shape, fraction: float) -> Shape:
+    return tuple(max(1, round(fraction * level)) for level in levels)
+
+
+def make_spins(plan: Plan, fractions: Sequence[float], step: int) -> list[Spin]:
+    """Return a spin at each of the `fractions` of the depth, shifted by the `step`."""
+    spins = []
+    for index, fraction in enumerate(fractions, step * len(fractions)):
+        levels = scale_levels(plan.levels, fraction)
+        shift = tuple(
+            int(index * ratio % 1 * 2**level)
+            for ratio, level in zip(SHIFT_RATIOS, levels, strict=False)
+        )
+        # Shallow levels are there for jumps, which short packets serve best.
+        order = plan.order if fraction >= 0.5 else 2 * ceil(plan.order / 4)
+        spins.append(Spin(Plan(plan.shape, order, levels), shift))
+    return spins

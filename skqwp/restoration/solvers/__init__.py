@@ -1,0 +1,1 @@
+"""The ways to join a noise model, an operator and a prior."""

@@ -1,0 +1,78 @@
+"""Reading a bounded part of a large sample, to learn what holds for all of it."""
+
+from collections.abc import Callable
+from math import prod
+
+import numpy as np
+from scipy import ndimage
+
+from skqwp._samples import Samples
+from skqwp._typing import Array, Shape
+from skqwp.restoration.dimensions import axes, dimension
+
+SURVEY_VALUES = 2**21
+LEAST_PIECE = 64  # values along each axis; less would be mostly seams
+CELL_VALUES = 256  # the grain at which a subject is told from a blank background
+
+
+def survey(sample: Samples) -> Array:
+    """Return one sample whole or, if it is large, a mosaic of pieces spread over it.
+
+    Where those are mostly blank, the pieces are taken from the parts that are not.
+    """
+    fraction = (SURVEY_VALUES / sample.values.size) ** (1 / len(sample.shape))
+    count = dimension(sample.values).survey_pieces
+    sides = [max(LEAST_PIECE, int(fraction * n / count)) for n in sample.shape]
+    places = [
+        (np.linspace(0, n - side, count).astype(int)[:, None] + np.arange(side)).ravel()
+        if fraction < 1 and count * side < n
+        else np.arange(n)
+        for n, side in zip(sample.shape, sides, strict=True)
+    ]
+    mosaic = sample.read((..., *np.ix_(*places)), float)
+    cell = (round(CELL_VALUES ** (1 / len(sides))),) * len(sides)
+    if _varies(Samples(mosaic), cell).mean() >= 0.5:
+        return mosaic
+    subject = np.argwhere(_varies(sample, cell)) * cell
+    return _pieces(sample, subject, cell[0]) if subject.size else mosaic
+
+
+def scan(sample: Samples, cell: Shape, summarise: Callable[[Array], Array]) -> Array:
+    """Join the summaries of strips of whole cells. Their axes of space come last."""
+    step = cell[0] * max(1, SURVEY_VALUES // (cell[0] * sample.values[:, :, 0].size))
+    strips = (np.s_[:, :, k : k + step] for k in range(0, sample.shape[0], step))
+    summaries = [summarise(sample.read(strip, float)) for strip in strips]
+    return np.concatenate(summaries, axis=-len(cell))
+
+
+def reduce_cells(function: np.ufunc, x: Array, cell: Shape) -> Array:
+    """Reduce the last axes of `x` over each cell."""
+    for axis, side in enumerate(cell, -len(cell)):
+        x = function.reduceat(x, np.arange(0, x.shape[axis], side), axis)
+    return x
+
+
+def _varies(sample: Samples, cell: Shape) -> Array:
+    """The cells whose known values differ, among themselves or from the last cell's."""
+
+    def extremes(x: Array) -> Array:
+        return np.concatenate([reduce_cells(f, x, cell) for f in (np.fmax, np.fmin)])
+
+    peaks = scan(sample, cell, extremes)
+    peaks[1] *= -1
+    peaks = ndimage.maximum_filter(np.fmax(peaks, -np.inf), 2, axes=axes(peaks))
+    return (peaks[0] > -peaks[1]).any(axis=0)
+
+
+def _pieces(sample: Samples, corners: Array, cell: int) -> Array:
+    """The box around the cells at `corners` or, if that is large, pieces at them."""
+    first, last = corners.min(axis=0), corners.max(axis=0) + cell
+    budget = SURVEY_VALUES // sample.n_channels
+    if prod(last - first) <= min(budget, 2 * len(corners) * CELL_VALUES):
+        return sample.read((..., *map(slice, first, last)), float)
+    sides = np.minimum(max(cell, LEAST_PIECE), sample.shape)
+    count = max(1, min(budget, len(corners) * CELL_VALUES) // prod(sides))
+    centres = corners[np.linspace(0, len(corners) - 1, count).astype(int)] + cell // 2
+    starts = (centres - sides // 2).clip(0, sample.shape - sides)
+    pieces = [sample.read((..., *map(slice, s, s + sides)), float) for s in starts]
+    return np.concatenate(pieces, axis=2)

@@ -1,0 +1,170 @@
+"""The periodic windows in which a sample is restored: one with margins, or tiles."""
+
+from itertools import pairwise, product, repeat
+from math import ceil, prod
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from skqwp._typing import Array, Index, Shape
+
+BOUNDARIES = ("symmetric", "periodic")
+Boundary = Literal["symmetric", "periodic"]
+# Values in a tile, over all channels. The solvers need about 250 bytes for each.
+TILE_VALUES = 5 * 2**18
+LEAST_MARGIN = 16
+SEAM = 4  # values beyond the reach of a blur, in which opposite edges meet smoothly
+HALO = 3  # margins by which tiles overlap
+
+
+class Layout(NamedTuple):
+    """What a solver needs of its windows. Each tuple has an entry for each axis."""
+
+    levels: Shape
+    margins: Shape  # beyond the sample's border
+    halos: Shape  # beyond a tile's border, inside the sample
+    seams: Shape  # along a window's edges, where a blur would mix in the opposite edge
+    boundary: Boundary
+
+
+def make_layout(levels: Shape, support: Shape | None, boundary: Boundary) -> Layout:
+    """Leave room for the packets of these `levels`, and a blur of this `support`."""
+    # Half a band width hides the periodic seam in pictures. Signals can afford more.
+    margins = tuple(max(LEAST_MARGIN, 2**level // len(levels)) for level in levels)
+    seams = (0,) * len(levels)
+    if support is not None:
+        margins = tuple(map(max, margins, support))
+        seams = tuple(side // 2 + SEAM for side in support)
+    return Layout(levels, margins, tuple(HALO * m for m in margins), seams, boundary)
+
+
+class Span(NamedTuple):
+    """A window along one axis, in the coordinates of the sample."""
+
+    start: int
+    stop: int
+    keep: slice  # the part that this window answers for
+    length: int  # the sample's
+    boundary: Boundary
+
+    def sources(self) -> Array:
+        """The place in the sample of each place in the window."""
+        places = np.arange(self.start, self.stop)
+        if self.boundary == "periodic":
+            return places % self.length
+        places %= 2 * self.length
+        return np.minimum(places, 2 * self.length - 1 - places)
+
+    def local(self, part: slice) -> slice:
+        return slice(max(0, part.start - self.start), part.stop - self.start)
+
+    def inside(self, seam: int) -> slice:
+        size = self.stop - self.start
+        if self.boundary == "periodic" and size % self.length == 0:
+            return slice(None)
+        first, last = seam, size - seam
+        if self.boundary == "symmetric":
+            first, last = max(first, -self.start), min(last, self.length - self.start)
+        keep = self.local(self.keep)
+        return slice(min(first, keep.start), max(last, keep.stop))
+
+
+class Window(NamedTuple):
+    """A window on the trailing axes of an array."""
+
+    spans: tuple[Span, ...]
+
+    @property
+    def shape(self) -> Shape:
+        return tuple(span.stop - span.start for span in self.spans)
+
+    @property
+    def target(self) -> Index:
+        """The part of the sample that this window answers for."""
+        return (..., *(span.keep for span in self.spans))
+
+    @property
+    def core(self) -> Index:
+        """The same part, in the window."""
+        return (..., *(span.local(span.keep) for span in self.spans))
+
+    @property
+    def source(self) -> Index:
+        """The place in the sample of each place in the window."""
+        return (..., *np.ix_(*(span.sources() for span in self.spans)))
+
+    def inside(self, seams: Shape = ()) -> Index:
+        """The part that is no mirror image, and not within `seams` of the edges.
+
+        Only that part holds data: a blur drew on a scene beyond the border that was no
+        mirror image, and a wave does not turn back.
+        """
+        return (..., *map(Span.inside, self.spans, seams or repeat(0)))
+
+    def mask(self, seams: Shape) -> Array:
+        """The same part, as booleans."""
+        mask = np.zeros(self.shape, bool)
+        mask[self.inside(seams)] = True
+        return mask
+
+    def read(self, x: Array) -> Array:
+        """Return a copy of the window."""
+        for axis, span in enumerate(self.spans, -len(self.spans)):
+            x = x.take(span.sources(), axis)
+        return x
+
+
+def make_windows(shape: Shape, n_channels: int, layout: Layout) -> list[Window]:
+    """Cover a sample with one window, or if it is large with overlapping tiles."""
+    budget = TILE_VALUES / n_channels
+    if prod(shape) <= budget:
+        return [whole_window(shape, layout)]
+    narrow = min(*shape, budget ** (1 / len(shape)))  # a strip gets long tiles
+    side = budget / narrow ** (len(shape) - 1)
+    counts = [
+        ceil(n / max(side - 2 * halo, 4 * halo))
+        for n, halo in zip(shape, layout.halos, strict=True)
+    ]
+    axes = zip(shape, counts, layout.levels, layout.margins, layout.halos, strict=True)
+    spans = [_spans(*axis, layout.boundary) for axis in axes]
+    return [Window(tile) for tile in product(*spans)]
+
+
+def whole_window(shape: Shape, layout: Layout) -> Window:
+    """Return one window around a sample, however large."""
+    axes = zip(shape, layout.levels, layout.margins, strict=True)
+    return Window(
+        tuple(
+            _spans(length, 1, level, margin, 0, layout.boundary)[0]
+            for length, level, margin in axes
+        )
+    )
+
+
+def _spans(
+    length: int, count: int, level: int, margin: int, halo: int, boundary: Boundary
+) -> list[Span]:
+    step = 2**level
+    if count == 1 and boundary == "periodic" and length % step == 0:
+        return [Span(0, length, slice(0, length), length, boundary)]
+    margin = min(margin, length // 2)  # twice the length is a whole mirror period
+    cuts = np.linspace(0, length, count + 1).astype(int).tolist()
+    spans = []
+    for first, last in pairwise(cuts):
+        # All tiles share the grid of the first, so they meet without a seam.
+        start = (first - halo + margin) // step * step * (first > 0) - margin
+        needed = last + (halo if last < length else margin) - start
+        size = step * _smooth_length(ceil(needed / step))
+        spans.append(Span(start, start + size, slice(first, last), length, boundary))
+    return spans
+
+
+def _smooth_length(least: int) -> int:
+    """The next length with small prime factors only, at which the FFT is fast.
+
+    SciPy's rule may change between versions, and results depend on the length.
+    """
+    length = least
+    while pow(2 * 3 * 5 * 7 * 11, length.bit_length(), length):
+        length += 1
+    return length

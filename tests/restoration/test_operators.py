@@ -1,0 +1,65 @@
+"""Each operator against its matrix, which SciPy builds."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import ndimage
+
+from skqwp.restoration.operators import blur
+from skqwp.restoration.operators.conjugate import conjugate_gradient
+from skqwp.restoration.operators.mask import Mask
+
+SUPPORTS = [(1,), (4,), (5,), (2, 3), (4, 1), (5, 6)]
+
+
+@pytest.fixture(params=["mask", *SUPPORTS], ids=str)
+def case(request, rng):
+    """An operator, and its matrix."""
+    if request.param == "mask":
+        kernel, damage = np.ones((1, 1)), Mask
+    else:
+        kernel = rng.normal(size=request.param)
+        damage = partial(blur.Blur, kernel)
+    data = rng.normal(size=(1, 1, 7, 8)[: 2 + kernel.ndim])
+    known = rng.random(data.shape) < 0.6
+    impulses = np.eye(data.size).reshape(-1, *data.shape[2:])
+    responses = known[0] * ndimage.convolve(impulses, kernel[None], mode="wrap")
+    return damage(data, known, np.ones(1)), responses.reshape(data.size, -1).T
+
+
+def test_forward_and_adjoint(case, rng):
+    operator, matrix = case
+    x = rng.normal(size=operator.data.shape)
+    assert_allclose(operator.forward(x).ravel(), matrix @ x.ravel(), atol=1e-12)
+    assert_allclose(operator.adjoint(x).ravel(), matrix.T @ x.ravel(), atol=1e-12)
+
+
+def test_the_data_step_is_the_least_squares_solution(case, rng, monkeypatch):
+    monkeypatch.setattr(blur, "CG_TOLERANCE", 1e-12)
+    monkeypatch.setattr(blur, "CG_STEPS", 100)
+    operator, matrix = case
+    guess = rng.normal(size=operator.data.shape)
+    expected = np.linalg.solve(
+        matrix.T @ matrix + 0.3 * np.eye(guess.size),
+        matrix.T @ operator.data.ravel() + 0.3 * guess.ravel(),
+    )
+    assert_allclose(operator.pull(guess, np.full(1, 0.3)).ravel(), expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("mode", ["wrap", "reflect"])
+@pytest.mark.parametrize("support", SUPPORTS)
+def test_convolve_is_scipy_s(rng, support, mode):
+    kernel = rng.normal(size=support)
+    x = rng.normal(size=(2, 1, 7, 8)[: 2 + kernel.ndim])
+    expected = ndimage.convolve(x, kernel[None, None], mode=mode)
+    assert_allclose(blur.convolve(x, kernel, periodic=mode == "wrap"), expected)
+
+
+def test_conjugate_gradient_solves_each_sample_on_its_own(rng):
+    factor = rng.normal(size=(6, 6))
+    matrix = factor @ factor.T + np.eye(6)
+    target = rng.normal(size=(3, 1, 6)) * [[[1]], [[0]], [[1e9]]]
+    x = conjugate_gradient(lambda v: v @ matrix, target, 0 * target, 20, 1e-12)
+    assert_allclose(x, target @ np.linalg.inv(matrix), rtol=1e-8)
