@@ -165,6 +165,12 @@ def test_a_search_that_cannot_fit_is_refused(monkeypatch, cost, shape, message):
         BestBasisSelector(cost=cost, n_features=1).fit(X, np.arange(40) % 10)
 
 
+def test_a_lone_sample_does_not_make_its_class_stand_out(rng):
+    X, y = rng.normal(size=(20, 32)), np.arange(20) == 0
+    scores = BestBasisSelector(cost="discriminant").fit(X, y).scores_
+    assert np.median(scores) < 0.05
+
+
 def test_a_large_offset_does_not_change_the_scores(rng):
     X, y = cylinder_bell_funnel(rng, 30)
     selector = BestBasisSelector(level=1, cost="discriminant")

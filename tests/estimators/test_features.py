@@ -30,6 +30,15 @@ def test_energies_split_the_mean_square(rng, shape, level):
     assert_allclose(energies / energies[:, :1], bands / bands[:, :1], 1e-4)
 
 
+@pytest.mark.parametrize("shape", [(21,), (13, 22)])
+def test_the_mean_counts_as_in_the_transform_of_a_mirrored_sample(rng, shape):
+    X = rng.normal(1, size=(3, *shape))
+    energies = np.exp(QWPFeatures(statistics="energy", level=2).fit_transform(X))
+    z = PacketTransform(shape, order=2, level=2).forward(X)
+    bands = (abs(z) ** 2).reshape(*energies.shape, -1).sum(axis=-1)
+    assert_allclose(energies / energies[:, -1:], bands / bands[:, -1:], 1e-6)
+
+
 @pytest.mark.parametrize("frequency", [0.3, 0.043])
 def test_tone_peaks_in_the_band_that_the_table_reports(frequency):
     X = 5 * np.cos(2 * np.pi * frequency * np.arange(1000))[None]
@@ -94,6 +103,23 @@ def test_a_statistic_does_not_depend_on_the_others(rng, shape):
     for name in STATISTICS:
         alone = features.set_params(statistics=name).fit_transform(X)
         assert_allclose(alone, every[:, names == name], atol=1e-12)
+
+
+def test_thresholds_come_evenly_from_all_of_sorted_data():
+    X = np.arange(640.0)[:, None] * np.ones(32)
+    features = QWPFeatures(statistics="share").fit(X)
+    table = features.feature_table_
+    levels = features.thresholds_[(table.band == 0) & (table.phase == 0)]
+    assert_allclose(np.histogram(levels, 4, (0, 640))[0] / len(levels), 0.25, atol=0.1)
+
+
+@pytest.mark.parametrize("shape", [(60,), (12, 17)])
+def test_rounding_in_silence_exceeds_no_threshold(rng, shape):
+    X = rng.normal(size=(2, *shape))
+    X[0] = 0
+    features = QWPFeatures(statistics=["share", "modulation_share"]).fit(X)
+    silent, nearly = features.transform(X[0] + [0 * X[1], 1e-12 * X[1]])
+    assert_array_equal(nearly, silent)
 
 
 def test_channels_are_pooled_apart(rng, monkeypatch):

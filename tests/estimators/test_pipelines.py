@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from joblib import parallel_config
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
@@ -69,7 +70,8 @@ def test_column_transformer(estimator, tones):
 
 def test_grid_search_on_two_processes(estimator, tones):
     grid = {"packets__level": [1, 3], "packets__order": [2, 8]}
-    search = GridSearchCV(classifier(estimator), grid, cv=3, n_jobs=2).fit(*tones)
+    with parallel_config(max_nbytes=None):  # Other tests can then reuse the workers.
+        search = GridSearchCV(classifier(estimator), grid, cv=3, n_jobs=2).fit(*tones)
     assert search.best_params_["packets__level"] == 3  # level 1 has both in one band
     assert search.best_score_ > 0.9
     serial = clone(search).set_params(n_jobs=None).fit(*tones)

@@ -80,6 +80,7 @@ def test_rings_summarise_the_plain_columns(rng):
         values = features.fit_transform(X)[0]
         tables.append(pd.DataFrame(features.feature_table_).assign(value=values))
     plain, rings = tables
+    assert (rings.high <= 0.5).all()  # A ring past the Nyquist frequency is an arc.
 
     def within(prefix, row):
         centres = [plain[f"{prefix}low_{a}"] + plain[f"{prefix}high_{a}"] for a in "01"]
