@@ -139,24 +139,10 @@ class BestBasisSelector(CoefficientEstimator):
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
 
-    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> "BestBasisSelector":
-        """Choose the basis and rank its columns.
-
-        Parameters
-        ----------
-        X : array_like of shape (n_samples, length) or (n_samples, height, width)
-            Signals or images, with one more axis if `channel_axis` is set.
-        y : array_like of shape (n_samples,) or None, default=None
-            Class labels. Only ``cost="discriminant"`` uses them, and needs them.
-
-        Returns
-        -------
-        self
-        """
-        self._forget()
+    def _fit(self, samples: Samples, y: ArrayLike | None) -> None:
         if not callable(self.cost):
             check_option("cost", self.cost, COSTS)
-        samples = self._fit_packets(X)
+        self._fit_packets(samples.shape)
         labels = _check_labels(samples, y) if self.cost == "discriminant" else None
         plan, shape = self._plan(), (samples.n_channels, *samples.shape)
         _check_memory(plan, samples, labels)
@@ -173,7 +159,6 @@ class BestBasisSelector(CoefficientEstimator):
         self.scores_ = scores[self.support_]
         self.basis_ = bases.to_basis(plan, layout.depths)
         self._set_layout()
-        return self
 
     def _check_n_features(self, n_columns: int) -> None:
         wanted = self.n_features

@@ -9,9 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from skqwp._checks import as_numbers, check_finite, check_option, float_dtype
 from skqwp._samples import Samples, as_array, channels_back
-from skqwp._typing import Array, Kind, Level
+from skqwp._typing import Array, Kind, Level, Shape
 from skqwp.estimators.tabular import TabularEstimator
-from skqwp.estimators.validation import check_samples
 from skqwp.features.coefficients import OUTPUTS, Coefficients, Output
 from skqwp.packets.extension import padded_shape
 from skqwp.packets.parameters import check_levels
@@ -63,12 +62,11 @@ class CoefficientEstimator(TabularEstimator[Coefficients]):
         )
         return channels_back(samples, self.channel_axis)
 
-    def _fit_packets(self, X: ArrayLike) -> Samples:
-        """Check X and the shared parameters, and set ``packets_``."""
+    def _fit_packets(self, shape: Shape) -> None:
+        """Check the shared parameters, and set ``packets_``."""
         check_option("output", self.output, OUTPUTS)
-        samples = check_samples(self, X, reset=True)
         packets = PacketTransform(
-            samples.shape, order=self.order, level=self.level, kind=self.kind
+            shape, order=self.order, level=self.level, kind=self.kind
         )
         if self.output == "complex" and self.kind != "qwp":
             raise ValueError(
@@ -76,7 +74,6 @@ class CoefficientEstimator(TabularEstimator[Coefficients]):
                 "coefficients. Use output='real'."
             )
         self.packets_ = packets
-        return samples
 
     def _plan(self) -> Plan:
         packets = self.packets_

@@ -14,7 +14,6 @@ from skqwp._memory import check_fits
 from skqwp._samples import Samples
 from skqwp._typing import Array, Index, Level, Shape
 from skqwp.estimators import tabular
-from skqwp.estimators.validation import check_samples
 from skqwp.features import pooling
 from skqwp.features.banks import sliding_levels
 from skqwp.features.design import DESIGNS, ROTATABLE, STATISTICS
@@ -31,8 +30,8 @@ class QWPFeatures(tabular.TabularEstimator[Pooling]):
     """Statistics of packet responses, ready for a scaler and a linear classifier.
 
     The analytic packets of the lowest bands of each level slide over a sample, and
-    their responses are pooled over position. There is no random step, and each channel
-    has columns of its own.
+    their responses are pooled over position. Each channel has columns of its own.
+    `fit` reads up to 64 samples, spread evenly through X, and has no random step.
 
     Parameters
     ----------
@@ -157,23 +156,8 @@ class QWPFeatures(tabular.TabularEstimator[Pooling]):
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
 
-    def fit(self, X: ArrayLike, y: object = None) -> "QWPFeatures":
-        """Set the thresholds from up to 64 samples, spread evenly through X.
-
-        Parameters
-        ----------
-        X : array_like of shape (n_samples, length) or (n_samples, height, width)
-            Signals or images, with one more axis if `channel_axis` is set.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        self
-        """
-        self._forget()
+    def _fit(self, samples: Samples, y: ArrayLike | None) -> None:
         check_order(self.order)
-        samples = check_samples(self, X, reset=True)
         self.statistics_ = self._check_statistics(samples.shape)
         levels = self._check_levels(samples.shape)
         self.level_ = levels[0] if len(set(levels)) == 1 else levels
@@ -198,7 +182,6 @@ class QWPFeatures(tabular.TabularEstimator[Pooling]):
             ]
         )
         self.thresholds_ = self._learn_thresholds(samples, chosen)
-        return self
 
     def _transform(self, samples: Samples) -> Array:
         layout = self._layout

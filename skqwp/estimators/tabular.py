@@ -14,15 +14,17 @@ from sklearn.utils.validation import check_is_fitted
 from skqwp._blocks import blocks
 from skqwp._memory import check_fits
 from skqwp._parallel import run_tasks
+from skqwp._samples import Samples
 from skqwp._typing import Array, Index, Shape
 from skqwp.estimators.base import PacketEstimator
-from skqwp.estimators.validation import Samples, check_samples
+from skqwp.estimators.validation import check_samples
 from skqwp.features.coefficients import Coefficients
 from skqwp.features.pooling import Pooling
 from skqwp.features.tables import Table, to_names
 
 Layout = TypeVar("Layout", Coefficients, Pooling)
 Result = TypeVar("Result")
+Self = TypeVar("Self", bound="TabularEstimator[Any]")
 # The input values of one task: enough to hide its overhead, yet many tasks to spread.
 TASK_VALUES = 2**16
 BYTES_PER_NAME = 500  # to build a column's name and row; 340 to 610 were measured
@@ -43,7 +45,28 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         """Return the fitted map for samples of `shape`, channels first."""
 
     @abstractmethod
+    def _fit(self, samples: Samples, y: ArrayLike | None) -> None: ...
+
+    @abstractmethod
     def _transform(self, samples: Samples) -> Array: ...
+
+    def fit(self: Self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
+        """Fix the columns for samples like those of X.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, length) or (n_samples, height, width)
+            Signals or images, with one more axis if `channel_axis` is set.
+        y : array_like of shape (n_samples,) or None, default=None
+            Class labels. Only ``BestBasisSelector(cost="discriminant")`` uses them.
+
+        Returns
+        -------
+        self
+        """
+        self._forget()
+        self._fit(check_samples(self, X, reset=True), y)
+        return self
 
     def transform(self, X: ArrayLike) -> Array:
         """Return the columns of each sample.

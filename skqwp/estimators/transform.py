@@ -2,6 +2,7 @@
 
 from numpy.typing import ArrayLike
 
+from skqwp._samples import Samples
 from skqwp._typing import Kind, Level, Shape
 from skqwp.estimators.coefficients import CoefficientEstimator
 from skqwp.features.coefficients import Coefficients, Output
@@ -12,7 +13,8 @@ class QWPTransform(CoefficientEstimator):
     """All wavelet packet coefficients of one level, as a row for each sample.
 
     Columns run over channels, then over the coefficients in the order of
-    `PacketTransform.forward`, then over real and imaginary parts.
+    `PacketTransform.forward`, then over real and imaginary parts. `fit` uses only the
+    shape of X.
 
     Parameters
     ----------
@@ -86,24 +88,9 @@ class QWPTransform(CoefficientEstimator):
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
 
-    def fit(self, X: ArrayLike, y: object = None) -> "QWPTransform":
-        """Check the parameters against the shape of X. Its values are not used.
-
-        Parameters
-        ----------
-        X : array_like of shape (n_samples, length) or (n_samples, height, width)
-            Signals or images, with one more axis if `channel_axis` is set.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        self
-        """
-        self._forget()
-        self._fit_packets(X)
+    def _fit(self, samples: Samples, y: ArrayLike | None) -> None:
+        self._fit_packets(samples.shape)
         self._set_layout()
-        return self
 
     def _lay_out(self, shape: Shape) -> Coefficients:
         plan = self._plan()
