@@ -9,6 +9,7 @@ from skqwp.estimators.denoiser import QWPDenoiser
 from skqwp.estimators.features import QWPFeatures
 from skqwp.estimators.functions import denoise, estimate_noise, inpaint
 from skqwp.estimators.inpainter import SBIInpainter
+from skqwp.estimators.noise_model import NoiseModel
 from skqwp.estimators.transform import QWPTransform
 from skqwp.packets.bases import Basis
 from skqwp.packets.transform import PacketTransform
@@ -18,6 +19,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Basis",
     "BestBasisSelector",
+    "NoiseModel",
     "PacketTransform",
     "QWPDenoiser",
     "QWPFeatures",

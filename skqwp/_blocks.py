@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from scipy import fft
 
+from skqwp._blas import one_blas_thread
 from skqwp._typing import Shape
 
 Item = TypeVar("Item")
@@ -36,5 +37,6 @@ def thread_map(
     workers = min(fft.get_workers(), len(items))
     if workers <= 1:
         return [function(item) for item in items]
+    # Some builds of BLAS keep their limit for each thread.
     with ThreadPoolExecutor(workers) as pool:
-        return list(pool.map(function, items))
+        return list(pool.map(one_blas_thread()(function), items))

@@ -24,6 +24,7 @@ class Samples:
     missing_value: float | None = None  # it marks a gap, as NaN does; None allows none
     masked: Array | None = None  # more gaps, from a mask
     checked: bool = True  # if not, values are checked as they are read
+    offsets: Array | None = None  # taken off as they are read; of the shape of `values`
 
     @property
     def shape(self) -> Shape:
@@ -43,8 +44,12 @@ class Samples:
         return len(self.values)
 
     def __getitem__(self, samples: slice) -> "Samples":
-        masked = None if self.masked is None else self.masked[samples]
-        return replace(self, values=self.values[samples], masked=masked)
+        masked, offsets = (
+            a if a is None else a[samples] for a in (self.masked, self.offsets)
+        )
+        return replace(
+            self, values=self.values[samples], masked=masked, offsets=offsets
+        )
 
     def read(self, index: Any = ..., dtype: Any = None) -> Array:
         """Return a part as floats with NaN for gaps. It may be the caller's memory."""
@@ -54,6 +59,8 @@ class Samples:
             x = np.where(stored == self.missing_value, np.nan, x)
         if self.masked is not None:
             x = np.where(self.masked[index], np.nan, x)
+        if self.offsets is not None:
+            x = x - self.offsets[index]
         if not self.checked:
             check_finite(x, "X", allow_nan=self.missing_value is not None)
         return np.ascontiguousarray(x)

@@ -16,6 +16,7 @@ from skqwp import metrics
 from skqwp._checks import check_positive
 from skqwp._memory import check_fits
 from skqwp._typing import Array
+from skqwp.estimators.noise_model import NoiseModel
 from skqwp.packets.transform import BasisLike, PacketTransform
 
 try:
@@ -35,6 +36,7 @@ except ModuleNotFoundError as error:
 __all__ = [
     "before_after",
     "direction_energy",
+    "noise_model",
     "spectra",
     "tiling",
     "time_frequency",
@@ -319,10 +321,7 @@ def before_after(
         )
     truth = pair[1] if clean is None else np.asarray(clean, float)
     low, high = np.nanmin(truth), np.nanmax(truth)
-    if ax is None:
-        ax = plt.subplots(1, 2, figsize=(9, 4.8), sharey=True, layout="constrained")[1]
-    if np.shape(np.array(ax, object)) != (2,):
-        raise ValueError("ax must be a pair of axes, as from pyplot.subplots(1, 2).")
+    ax = _pair(ax, sharey=True)
     artists: list[Artist] = []
     for axes, x, title in zip(ax, pair, ("before", "after"), strict=True):
         if np.isnan(x).any():
@@ -338,6 +337,52 @@ def before_after(
             artists.append(axes.imshow(unit, cmap="gray", vmin=0, vmax=1))
             axes.set_axis_off()
     return artists
+
+
+def noise_model(
+    model: NoiseModel,
+    *,
+    sampling_rate: float | None = None,
+    ax: Sequence[Axes] | None = None,
+) -> list[Line2D]:
+    """Draw the noise's σ over brightness, and its spectrum.
+
+    Parameters
+    ----------
+    model : NoiseModel
+        The noise of signals or pictures. A picture's spectrum is averaged over rings.
+    sampling_rate : float, optional
+        In Hz, for the frequency axis.
+    ax : pair of matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    list of matplotlib.lines.Line2D
+        Each channel's curve, then each channel's spectrum.
+    """
+    if not isinstance(model, NoiseModel):
+        raise ValueError(f"model must be a NoiseModel; got {type(model).__name__}.")
+    (left, right), (rate, label) = _pair(ax), _frequency_unit(sampling_rate)
+    brightness, sigma = model._curves()
+    frequency, amplitude = model._spectra()
+    lines = left.plot(brightness.T, sigma.T) + right.plot(rate * frequency, amplitude.T)
+    left.set(xlabel="brightness", ylabel="σ", ylim=(0, 1.1 * sigma.max() or 1))
+    right.set(xlabel=label, ylabel="σ of white noise with this power")
+    right.set_ylim(0, 1.1 * amplitude.max() or 1)
+    if len(sigma) > 1:
+        left.legend([f"channel {k}" for k in range(len(sigma))])
+    return lines
+
+
+def _pair(ax: Sequence[Axes] | None, *, sharey: bool = False) -> Sequence[Axes]:
+    if ax is None:
+        return plt.subplots(
+            1, 2, figsize=(9, 4.8), sharey=sharey, layout="constrained"
+        )[1]
+    if np.shape(np.array(ax, object)) != (2,):
+        raise ValueError("ax must be a pair of axes, as from pyplot.subplots(1, 2).")
+    return ax
 
 
 def _axes(ax: Axes | None) -> Axes:

@@ -69,7 +69,10 @@ def test_lazy_arrays_keep_their_masks_and_are_computed_once(rng):
         inpainter = SBIInpainter(n_iter=2)
         assert_array_equal(inpainter.fit_transform(lazy), inpainter.transform(x))
         assert len(computed) == 4
-        for call in (denoise, PacketTransform(14).forward, QWPFeatures().fit):
+        assert_array_equal(np.isnan(denoise(lazy)), x.mask)
+        QWPFeatures(statistics="energy").fit_transform(da.ma.filled(lazy, 0))
+        assert len(computed) == 8
+        for call in (PacketTransform(14).forward, QWPFeatures().fit):
             with pytest.raises(ValueError, match="masked values"):
                 call(lazy)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skqwp import PacketTransform, plot
+from skqwp import NoiseModel, PacketTransform, plot
 
 SIGNALS, IMAGES = PacketTransform(256, level=3), PacketTransform((32, 48), level=2)
 
@@ -95,6 +95,23 @@ def test_a_volume_is_refused():
             draw(PacketTransform(x.shape), x)
     with pytest.raises(ValueError, match="volume, pass one slice"):
         plot.before_after(x, x)
+
+
+def test_a_noise_model_shows_the_root_of_the_counts(rng):
+    counts = rng.poisson(np.linspace(5, 100, 128), (2, 128, 128))
+    lines = plot.noise_model(NoiseModel.estimate(counts, channel_axis=0))
+    assert len(lines) == 4
+    brightness, sigma = lines[1].get_data()
+    assert_allclose(sigma, np.sqrt(brightness), rtol=0.2)
+    assert_allclose(lines[3].get_ydata(), np.sqrt(counts.mean()), rtol=0.1)
+
+
+def test_a_noise_model_shows_the_spectrum(rng):
+    model = NoiseModel.from_noise(np.diff(rng.normal(size=200_000)))
+    frequency, amplitude = plot.noise_model(model, sampling_rate=10)[1].get_data()
+    assert_allclose(amplitude, 2 * np.sin(np.pi * frequency / 10), atol=0.2)
+    with pytest.raises(ValueError, match="NoiseModel; got float"):
+        plot.noise_model(model.sigma)
 
 
 def test_a_missing_extra_is_named(monkeypatch):

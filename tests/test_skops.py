@@ -12,11 +12,7 @@ io = pytest.importorskip("skops.io")
 TRANSFORM = "skqwp.packets.transform.PacketTransform"
 BASIS = "skqwp.packets.bases.Basis"
 KERNEL = np.ones((3, 3)) / 9
-needs_getstate = pytest.mark.xfail(
-    "__getstate__" not in vars(PacketTransform),
-    reason="skops reads __getstate__, and PacketTransform has only __reduce__.",
-    strict=True,
-)
+MODEL = "skqwp.estimators.noise_model.NoiseModel"
 
 
 def reloaded(value, *other_types):
@@ -33,14 +29,9 @@ def reloaded(value, *other_types):
         (skqwp.QWPDenoiser(threshold_rank=0.9), []),
         (skqwp.SBIInpainter(n_iter=2, kernel=KERNEL), []),
         (skqwp.QWPFeatures(statistics=["energy", "share"], level=(1, 2)), []),
-        pytest.param(
-            skqwp.QWPTransform(level=(1, 2)), [TRANSFORM], marks=needs_getstate
-        ),
-        pytest.param(
-            skqwp.BestBasisSelector(n_features=9),
-            [TRANSFORM, BASIS],
-            marks=needs_getstate,
-        ),
+        (skqwp.QWPDenoiser(noise="fit"), [MODEL]),
+        (skqwp.QWPTransform(level=(1, 2)), [TRANSFORM]),
+        (skqwp.BestBasisSelector(n_features=9), [TRANSFORM, BASIS]),
     ],
 )
 def test_estimators(rng, estimator, other_types):
@@ -50,7 +41,6 @@ def test_estimators(rng, estimator, other_types):
     assert_array_equal(reloaded(fitted, *other_types).transform(X), expected)
 
 
-@needs_getstate
 def test_a_transform(rng):
     packets = PacketTransform((12, 16), order=6, level=(1, 3), kind="cwp")
     x = rng.normal(size=packets.shape)

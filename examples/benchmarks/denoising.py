@@ -1,9 +1,10 @@
-"""Denoising beside scikit-image and BM3D. Needs bm3d and PyWavelets."""
+"""Denoising beside scikit-image and BM3D. Needs PyWavelets, and see fast_bm3d.py."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from unittest import mock
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pywt
 from common import (
@@ -18,87 +19,88 @@ from common import (
     table,
     tuning_table,
 )
+from fast_bm3d import bm3d
 from scipy import signal
 from skimage import data, restoration
+from threadpoolctl import threadpool_limits
 
 from skqwp import QWPDenoiser, denoise
+from skqwp.restoration.priors.learned import network
 
-Denoiser = Callable[[np.ndarray, float | None], np.ndarray]
-
-
-def ours(x: np.ndarray, sigma: float | None, method: str) -> np.ndarray:
-    return denoise(
-        x, sigma=sigma, method=method, channel_axis=channel_axis(x), n_jobs=2
-    )
+Denoiser = Callable[[np.ndarray, float], np.ndarray]
 
 
-def their_sigma(x: np.ndarray) -> float:
-    axis = channel_axis(x)
-    return restoration.estimate_sigma(x, average_sigmas=bool(axis), channel_axis=axis)
+def ours(x: np.ndarray, sigma: float, method: str) -> np.ndarray:
+    return denoise(x, sigma=sigma, method=method, channel_axis=channel_axis(x))
 
 
-def non_local_means(x: np.ndarray, sigma: float | None) -> np.ndarray:
-    sigma = sigma or their_sigma(x)
+def non_local_means(x: np.ndarray, sigma: float) -> np.ndarray:
     return restoration.denoise_nl_means(
         x, 5, 6, h=0.6 * sigma, sigma=sigma, channel_axis=channel_axis(x)
     )
 
 
-def bm3d(x: np.ndarray, sigma: float | None) -> np.ndarray:
-    import bm3d
-
-    function = bm3d.bm3d_rgb if x.ndim == 3 else bm3d.bm3d
-    return 255 * function(x / 255, (sigma or their_sigma(x)) / 255)
-
-
 def denoisers(options: Options) -> dict[str, Denoiser]:
-    peers = (
-        {"non-local means": non_local_means, "BM3D": bm3d} if options.slow_peers else {}
+    peers = {f"BM3D, step {step}": partial(bm3d, step=step) for step in (4, 2)}
+    peers["non-local means"] = non_local_means
+    own = {m: partial(ours, method=m) for m in ("adaptive", "learned", "nonlocal")}
+    return peers | own if options.slow_peers else own
+
+
+def mean_psnr(method: Denoiser, cleans: list[np.ndarray], sigma: float) -> float:
+    return np.mean(
+        [psnr(c, method(add_noise(c, sigma, k), sigma)) for k, c in enumerate(cleans)]
     )
-    return peers | {m: partial(ours, method=m) for m in ("adaptive", "nonlocal")}
 
 
 def pictures(options: Options) -> None:
-    """Gaussian noise, mean PSNR in dB"""
+    """White noise of a given σ: mean PSNR in dB, and seconds for 1024² on one thread"""
     grey, colour = (read_all(options.data / name) for name in ("Set12", "Set5"))
-    cases = [("Set12", grey, sigma) for sigma in (15, 25, 50)] + [("Set5", colour, 25)]
+    cases = {f"Set12, σ = {sigma}": (grey, sigma) for sigma in (15, 25, 50)}
+    cases["Set5, σ = 25"] = colour, 25
     methods = denoisers(options)
-
-    def mean(method: Denoiser, cleans: list[np.ndarray], sigma: float) -> float:
-        noisy = [add_noise(clean, sigma, seed) for seed, clean in enumerate(cleans)]
-        return np.mean(
-            [psnr(c, method(x, sigma)) for c, x in zip(cleans, noisy, strict=True)]
-        )
-
-    def rows() -> Iterator[list[Any]]:
-        for name, cleans, sigma in cases:
-            yield [
-                f"{name}, σ = {sigma}",
-                *(mean(m, cleans, sigma) for m in methods.values()),
-            ]
-        blind = [
-            mean(lambda x, _, m=method: m(x, None), grey, 25) if name != "BM3D" else "–"
-            for name, method in methods.items()
-        ]
-        yield ["Set12, σ = 25 not given", *blind]
-
-    table(["", *methods], rows())
-    changes = [psnr(clean, denoise(clean)) for clean in grey]
-    print(f"\nClean Set12: {np.mean(changes):.1f} dB, and {min(changes):.1f} at least.")
-
-
-def cameras(options: Options) -> None:
-    """Real camera noise with no parameter set, mean PSNR in dB"""
-    noisy, clean = (
-        read_all(options.data / "CC15", f"*_{k}.png") for k in ("real", "mean")
+    noisy = add_noise(np.tile(data.camera(), (2, 2)), 25)
+    times = median_times({n: partial(m, noisy, 25) for n, m in methods.items()}, 3)
+    base = times.get("BM3D, step 2", np.nan)
+    scores = {
+        n: [mean_psnr(m, *case) for case in cases.values()] for n, m in methods.items()
+    }
+    table(
+        ["", *cases, "s", "over BM3D, step 2"],
+        ([name, *scores[name], time, time / base] for name, time in times.items()),
     )
-    methods = {"noisy": lambda x, _: x} | denoisers(options)
-    methods.pop("BM3D", None)  # it has no estimate of its own
-    scores = [
-        np.mean([psnr(c, method(x, None)) for c, x in zip(clean, noisy, strict=True)])
-        for method in methods.values()
-    ]
-    table(["", *methods], [["CC15", *scores]])
+    ax = plt.subplots(figsize=(6.4, 3.8), layout="constrained")[1]
+    for name, time in times.items():
+        point = time, scores[name][1]
+        ax.plot(*point, "o", color="C0" if name.isalpha() else "0.5")
+        ax.annotate(name, point, (0, 6), textcoords="offset points", ha="center")
+    ax.set(xscale="log", xlabel="seconds for 1024²", ylabel="Set12 at σ = 25, dB")
+    ax.margins(0.12)
+    plt.savefig("quality_time.png")
+
+
+def science(options: Options) -> None:
+    """Other pictures, with noise of a tenth of their range: mean PSNR in dB"""
+    folder, grey = options.data / "science", read_all(options.data / "Set12")
+    textures = np.load(options.data / "classification" / "kth_tips_part0.npz")["X"]
+    sets = {
+        "microscopy (FMD)": np.load(folder / "fmd.npz")["clean"],
+        "textures (KTH-TIPS)": textures[::40],
+        "Shepp–Logan phantom": [data.shepp_logan_phantom()],
+        "seismic section": [np.load(folder / "seismic.npz")["clean"]],
+        "MRI slices": np.load(folder / "mri.npz")["clean"][4::8],
+        "Barbara": grey[8:9],
+        "crops of 16²": [c[k : k + 16, 100:116] for c in grey for k in (50, 100, 150)],
+    }
+    methods = {m: partial(ours, method=m) for m in ("adaptive", "learned")}
+
+    def scores(pictures: list[np.ndarray]) -> list[float]:
+        cleans = [255 * (p - p.min() * 1.0) / np.ptp(p) for p in pictures]
+        return [mean_psnr(method, cleans, 25.5) for method in methods.values()]
+
+    table(
+        ["", *methods], ([name, *scores(pictures)] for name, pictures in sets.items())
+    )
 
 
 def signals(options: Options) -> None:
@@ -145,19 +147,30 @@ def tuning(options: Options) -> None:
             "order": [2, 6],
         },
         "adaptive": {"sigma": [15, 20, 25, 30, 40], "level": [3, 5]},
-        "nonlocal": {"sigma": [20, 25, 30]},
+        "learned": {"sigma": [15, 20, 25, 30, 40]},
     }
     tuning_table(QWPDenoiser, grids, noisy, clean)
 
 
-def speed(options: Options) -> None:
-    """Time for 512², with n_jobs=2"""
-    noisy = add_noise(data.camera().astype(float), 25)
-    jobs = {name: partial(m, noisy, 25) for name, m in denoisers(options).items()}
-    times = median_times(jobs, 3)
-    base = times.get("BM3D", np.nan)
-    table(["", "s", "over BM3D"], ([n, t, f"{t / base:.3f}"] for n, t in times.items()))
+def efficiency(options: Options) -> None:
+    """The learned prior's matrix products, against the machine's rate for large ones"""
+    square, noisy = np.ones((2048, 2048), "f4"), add_noise(np.zeros((1024, 1024)), 25)
+    with mock.patch.object(network, "apply", wraps=network.apply) as layer:
+        ours(noisy, 25, "learned")
+    products = sum(
+        weights.size * np.prod(source.shape[:3])
+        for (weights, source, _), _ in layer.call_args_list
+    )
+    with threadpool_limits(1):
+        jobs = {
+            "peak": lambda: square @ square,
+            "own": lambda: ours(noisy, 25, "learned"),
+        }
+        peak, own = median_times(jobs, 3).values()
+    rate = 2048**3 / peak
+    print(f"{products / noisy.size:,.0f} multiplications a pixel.")
+    print(f"A call reaches {products / own / rate:.0%} of {rate / 5e8:.0f} GFLOP/s.")
 
 
 if __name__ == "__main__":
-    run(__doc__, [pictures, cameras, signals, tuning, speed])
+    run(__doc__, [pictures, science, signals, tuning, efficiency])

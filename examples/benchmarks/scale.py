@@ -49,7 +49,7 @@ def grey(side: int) -> np.ndarray:
 
 def workers(options: Options) -> None:
     """One job and two, in seconds"""
-    batch, picture, large = grey(1600).reshape(-1, 80, 80), grey(768), grey(2048)
+    batch, picture, large = grey(1600).reshape(-1, 80, 80), grey(1024), grey(2048)
 
     def transform(n_jobs: int) -> None:
         with fft.set_workers(n_jobs):
@@ -66,7 +66,7 @@ def workers(options: Options) -> None:
         "denoise 400 images of 80²": lambda n_jobs: QWPDenoiser(
             n_jobs=n_jobs
         ).fit_transform(batch),
-        "denoise 768²": partial(denoise, picture, sigma=25),
+        "denoise 1024²": partial(denoise, picture, sigma=25),
         "denoise 2048², in tiles": partial(denoise, large, sigma=25),
         "inpaint 512²": partial(inpaint, grey(512), random_mask((512, 512), 0.5)),
         "a grid search": search,
@@ -129,8 +129,20 @@ def tiles(options: Options) -> None:
     table(["", "whole", "tiled"], rows())
 
 
+def noisy_photograph() -> np.ndarray:
+    """In 8 bits, as a camera gives it."""
+    x = photograph(4000, 6000)
+    for seed, rows in enumerate(np.split(x, 20)):
+        rows[...] = add_noise(rows, 25, seed).round().clip(0, 255)
+    return x
+
+
 def denoise_24_megapixels() -> None:
-    denoise(add_noise(photograph(4000, 6000), 25), channel_axis=-1, n_jobs=2)
+    denoise(noisy_photograph(), channel_axis=-1, n_jobs=2)
+
+
+def the_same_with_adaptive() -> None:
+    denoise(noisy_photograph(), method="adaptive", channel_axis=-1, n_jobs=2)
 
 
 def inpaint_24_megapixels() -> None:
@@ -155,6 +167,7 @@ def large(options: Options) -> None:
     """Large inputs with n_jobs=2: the whole process's peak memory, on Linux"""
     jobs = [
         denoise_24_megapixels,
+        the_same_with_adaptive,
         inpaint_24_megapixels,
         denoise_a_signal_of_10_to_the_8,
     ]

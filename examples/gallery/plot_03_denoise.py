@@ -2,7 +2,7 @@
 Denoising
 =========
 
-The three methods, none of which is told the noise level.
+Three methods, none of which is told the noise level.
 """
 
 import matplotlib.pyplot as plt
@@ -17,7 +17,7 @@ print("estimated σ:", estimate_noise(noisy, channel_axis=-1).round(1))
 
 figure, axes = plt.subplots(2, 2, figsize=(9, 9.5), layout="constrained")
 first, *others = axes.flat
-for method, ax in zip(("hard", "adaptive", "nonlocal"), others, strict=True):
+for method, ax in zip(("hard", "adaptive", "learned"), others, strict=True):
     restored = denoise(noisy, method=method, channel_axis=-1)
     plot.before_after(noisy, restored, clean, ax=(first, ax))
     ax.set_title(ax.get_title().replace("after", method))

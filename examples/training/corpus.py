@@ -5,6 +5,7 @@ scikit-learn's two (CC BY 2.0, by danielbuechele and vultilion on Flickr).
 """
 
 import numpy as np
+from drawings import dead_leaves
 from numpy.random import Generator
 from scipy import fft, ndimage, signal
 from skimage import color, data, transform
@@ -23,7 +24,7 @@ class Images:
         photographs = [getattr(data, name)() for name in PHOTOGRAPHS]
         self.photographs = _pyramids(photographs + load_sample_images().images)
         self.others = _pyramids([getattr(data, name)() for name in TEXTURES + SCIENCE])
-        self.synthetic = [self._dead_leaves(256) for _ in range(80)]
+        self.synthetic = [dead_leaves(rng, self.photographs) for _ in range(80)]
 
     def draw(self, side: int, n_channels: int) -> np.ndarray:
         rng = self.rng
@@ -42,50 +43,6 @@ class Images:
         picture = np.pad(picture, [*short, (0, 0)], "symmetric")
         top, left = (self.rng.integers(n - side + 1) for n in picture.shape[:2])
         return picture[top : top + side, left : left + side]
-
-    def _dead_leaves(self, side: int) -> np.ndarray:
-        """Overlapping shapes of all sizes: shaded, striped or filled with a picture."""
-        rng, fine = self.rng, 2 * side  # drawn at twice the size, for smooth edges
-        canvas = np.full((fine, fine, 3), 0.5, "f4")
-        radii = 6 * (1 - rng.random(rng.integers(30, 400))) ** -rng.uniform(0.7, 1.4)
-        for radius in [fine, *np.sort(radii.clip(max=fine / 2))[::-1]]:
-            centre = rng.integers(fine, size=2)
-            box = tuple(
-                slice(max(0, c - int(radius)), min(fine, c + int(radius) + 1))
-                for c in centre
-            )
-            y, x = (np.mgrid[box] - centre[:, None, None]).astype("f4")
-            turn = float(rng.uniform(0, np.pi) * (rng.random() < 0.8))
-            along = x * np.cos(turn) + y * np.sin(turn)
-            across = y * np.cos(turn) - x * np.sin(turn)
-            power, slim = rng.choice([1, 2, 16]), 1 + rng.exponential() ** 3
-            inside = (
-                abs(along / radius) ** power + abs(across * slim / radius) ** power < 1
-            )
-            canvas[box][inside] = self._fill(y, x, radius)[inside]
-        blurred = ndimage.gaussian_filter(canvas, (rng.uniform(0.3, 1.6),) * 2 + (0,))
-        grain = rng.normal(0, rng.uniform(0, 0.01), (side, side, 1))
-        return transform.downscale_local_mean(blurred, (2, 2, 1)) + grain
-
-    def _fill(self, y: np.ndarray, x: np.ndarray, radius: float) -> np.ndarray:
-        rng = self.rng
-        base = self._crop(self.photographs, 1)[0, 0]
-        shade = (rng.normal() * x + rng.normal() * y) * 0.05 / radius
-        kind = rng.random()
-        if radius > 25 and kind < 0.35:
-            for _ in range(rng.integers(1, 3)):
-                turn, bend = rng.uniform(0, np.pi), rng.normal(0, 0.15 / radius, 3)
-                phase = x * np.cos(turn) + y * np.sin(turn)
-                phase = phase + bend[0] * x * x + bend[1] * x * y + bend[2] * y * y
-                wave = np.sin(phase * _log_uniform(rng, 0.15, 1.3))
-                shade = shade + np.tanh(wave * rng.uniform(0.5, 3)) * rng.uniform(
-                    0, 0.2
-                )
-        elif radius > 25 and kind < 0.6:
-            texture = self._crop(self.photographs + self.others, max(x.shape) // 2 + 1)
-            texture = texture.repeat(2, 0).repeat(2, 1)[: x.shape[0], : x.shape[1]]
-            return base + (texture - texture.mean()) * rng.uniform(0.2, 1)
-        return base + shade[..., None] * rng.normal(1, 0.15, 3)
 
 
 def _pyramids(pictures: list[np.ndarray]) -> list[np.ndarray]:

@@ -1,5 +1,8 @@
 """What every estimator has in common."""
 
+import inspect
+from typing import Any
+
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
@@ -21,6 +24,12 @@ class PacketEstimator(TransformerMixin, BaseEstimator):
         tags.input_tags.three_d_array = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An estimator that was stored before a parameter existed gains its default.
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+        super().__setstate__(defaults | state)
 
     def _forget(self) -> None:
         """Drop the last fit, so that one that fails halfway is not mixed with it."""

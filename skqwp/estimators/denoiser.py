@@ -1,47 +1,75 @@
 """The denoiser."""
 
-from collections.abc import Sequence
-from functools import partial
-from typing import Literal
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from skqwp._checks import check_option
+from skqwp._parallel import threads
 from skqwp._samples import Samples
 from skqwp._typing import Array, Kind, Level, Shape
-from skqwp.estimators.parameters import check_rank, check_sigma, check_unused
+from skqwp.estimators.diagnosis import diagnose
+from skqwp.estimators.noise_model import NoiseModel
+from skqwp.estimators.noise_options import fit_noise, is_option, noise_estimator
+from skqwp.estimators.parameters import (
+    check_rank,
+    check_stripes,
+    check_unused,
+    picture_axes,
+)
 from skqwp.estimators.restorer import Restorer
 from skqwp.packets.parameters import KINDS
-from skqwp.restoration.dimensions import dimension
-from skqwp.restoration.noise.model import Estimator, Model
-from skqwp.restoration.noise.spectrum import coloured_noise, white_noise
+from skqwp.restoration.dimensions import LEARNED_REFINEMENT, dimension
+from skqwp.restoration.noise.impulses import Impulses
+from skqwp.restoration.noise.model import Estimator
+from skqwp.restoration.noise.stripes import stripe_offsets
 from skqwp.restoration.priors.adaptive.shrinkage import Adaptive
 from skqwp.restoration.priors.base import Prior
+from skqwp.restoration.priors.learned.ensemble import Ensemble
+from skqwp.restoration.priors.learned.inputs import CELL, LEVELS, ORDER
+from skqwp.restoration.priors.learned.prior import Learned
 from skqwp.restoration.priors.patches.ridge import Nonlocal
 from skqwp.restoration.priors.threshold import BASES, HardThreshold
+from skqwp.restoration.priors.wiener import Wiener
 from skqwp.restoration.scoring import Restore, estimated_risk
 from skqwp.restoration.solvers.denoising import Denoising
 from skqwp.restoration.tiling.driver import Solver
+from skqwp.restoration.tiling.survey import frames
 from skqwp.restoration.tiling.windows import Boundary
 
-METHODS = ("auto", "hard", "adaptive", "nonlocal")
+METHODS = ("auto", "learned", "adaptive", "nonlocal", "hard")
 
 
 class QWPDenoiser(Restorer):
     """Remove noise from signals or images by shrinking their packet coefficients.
 
-    Axis 0 of X counts samples, and each is denoised on its own. A parameter that the
-    method would not use is an error.
+    Axis 0 of X counts samples, and each is denoised on its own. NaN and masked values
+    come back as NaN. A parameter that the method would not use is an error.
 
     Parameters
     ----------
-    method : {"auto", "adaptive", "nonlocal", "hard"}, default="auto"
-        ``"adaptive"`` shrinks each coefficient by its neighbours in space and band, at
-        several levels. ``"nonlocal"`` refines that with similar patches: better on
-        pictures, and several times slower. ``"hard"`` is the paper's threshold.
-        ``"auto"`` is ``"hard"`` if `threshold_rank` is set, and else ``"adaptive"``.
-    sigma : float or sequence of float, optional
-        The standard deviation of white noise in the data's units, for all channels or
-        for each. By default the noise of each sample is estimated: for the adaptive
-        methods on pictures, band by band, which suits cameras.
+    method : {"auto", "learned", "adaptive", "nonlocal", "hard"}, default="auto"
+        ``"learned"`` is a small trained network on the packets of a picture, at its
+        own order and level. ``"adaptive"`` shrinks each coefficient by its neighbours,
+        at any order and level. ``"nonlocal"`` refines either with similar patches, and
+        is several times slower. ``"hard"`` is the paper's threshold. ``"auto"`` is
+        ``"hard"`` if `threshold_rank` is set, ``"learned"`` for pictures if `order` and
+        `level` are not, and else ``"adaptive"``.
+    sigma : float or array_like, optional
+        The standard deviation of white noise in the data's units: for all channels, for
+        each, or as a map of a sample's shape, with or without its channels.
+    noise : {"auto", "white", "fit"} or NoiseModel, default="auto"
+        What the noise is, if `sigma` is not set. ``"auto"`` finds how it depends on
+        brightness, position, frequency and channel in each sample, and ``"white"``
+        finds only its level. ``"fit"`` learns one model from all samples in `fit`.
+        For ``"hard"`` the noise is always white.
+    outliers : bool, default=False
+        Also remove impulses, such as hot pixels, salt and pepper, and clicks.
+    stripes : int, optional
+        Also remove offsets that are constant along this axis of a picture: 0 for an
+        offset in each column of a grey or channels-last picture.
     threshold_rank : int or float, optional
         For ``"hard"``, the paper's L: how many of the smallest coefficients each tree
         drops, out of as many as a sample has values; a float in [0, 1) is a fraction.
@@ -73,6 +101,8 @@ class QWPDenoiser(Restorer):
         The order in use.
     level_ : int or tuple of int
         The level in use.
+    noise_ : NoiseModel
+        With ``noise="fit"``, the noise of the training samples.
     sample_shape_ : tuple of int
         The shape of one sample of X.
     n_features_in_ : int
@@ -99,8 +129,11 @@ class QWPDenoiser(Restorer):
     def __init__(
         self,
         *,
-        method: Literal["auto", "adaptive", "nonlocal", "hard"] = "auto",
-        sigma: float | Sequence[float] | None = None,
+        method: Literal["auto", "learned", "adaptive", "nonlocal", "hard"] = "auto",
+        sigma: ArrayLike | None = None,
+        noise: Literal["auto", "white", "fit"] | NoiseModel = "auto",
+        outliers: bool = False,
+        stripes: int | None = None,
         threshold_rank: float | None = None,
         order: int | None = None,
         level: Level | None = None,
@@ -113,6 +146,9 @@ class QWPDenoiser(Restorer):
     ) -> None:
         self.method = method
         self.sigma = sigma
+        self.noise = noise
+        self.outliers = outliers
+        self.stripes = stripes
         self.threshold_rank = threshold_rank
         self.order = order
         self.level = level
@@ -123,17 +159,71 @@ class QWPDenoiser(Restorer):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    def _samples(self, X: Any, *, reset: bool, restoring: bool) -> Samples:
+        samples = super()._samples(X, reset=reset, restoring=restoring)
+        if self.stripes is None:
+            return samples
+        axis = check_stripes(self.stripes, self.sample_shape_, self.channel_axis)
+        if not restoring and not is_option(self.noise, "fit"):
+            return samples
+        offsets = np.broadcast_to(stripe_offsets(samples, axis), samples.values.shape)
+        return replace(samples, offsets=offsets)
+
     def _choose(self, samples: Samples) -> None:
+        self._choose_method(samples)
+        if not isinstance(self.outliers, bool | np.bool_):
+            raise ValueError(
+                f"outliers must be True or False; got outliers={self.outliers!r}."
+            )
+        with threads(1):
+            if is_option(self.noise, "fit"):
+                x = self._without_outliers(frames(samples))
+                self.noise_ = fit_noise(x, white=self.method_ == "hard")
+            names = picture_axes(len(self.sample_shape_), self.channel_axis)
+            diagnose(samples, not self.outliers, names if self.stripes is None else [])
+
+    def _choose_method(self, samples: Samples) -> None:
         check_option("method", self.method, METHODS)
-        usual = "adaptive" if self.threshold_rank is None else "hard"
-        self.method_ = usual if self.method == "auto" else self.method
-        deepest = dimension(samples.values).denoising_level
-        self._choose_packets(samples.shape, None if self.method_ == "hard" else deepest)
+        self.method_ = self.method
+        if self.method == "auto":
+            usual = "learned" if self._can_learn(samples.shape) else "adaptive"
+            self.method_ = usual if self.threshold_rank is None else "hard"
+        if self.method_ == "learned":
+            check_unused(
+                "with method='learned', which has its own",
+                "Leave it unset, or set method='adaptive'.",
+                order=self.order,
+                level=self.level,
+            )
+            if not self._can_learn(samples.shape):
+                raise ValueError(
+                    f"method='learned' needs pictures of at least {CELL}×{CELL}; got "
+                    f"samples of shape {samples.shape}. Set method='adaptive'."
+                )
+        if self.method_ in ("learned", "nonlocal") and self._can_learn(samples.shape):
+            self.order_, self.level_ = ORDER, LEVELS[0]
+        else:
+            deepest = dimension(samples.values).denoising_level
+            self._choose_packets(
+                samples.shape, None if self.method_ == "hard" else deepest
+            )
+
+    def _can_learn(self, shape: Shape) -> bool:
+        unset = self.order is None and self.level is None
+        return unset and len(shape) == len(LEVELS) and min(shape) >= CELL
+
+    def _is_learned(self, shape: Shape) -> bool:
+        """A non-local estimator that was stored with another level keeps it."""
+        learned = self.method_ in ("learned", "nonlocal") and self._can_learn(shape)
+        return learned and self.level_ == LEVELS[0]
 
     def _solver(self, samples: Samples) -> Solver:
         layout = self._layout(samples.shape)
         prior = self._prior(samples, layout.levels)
-        return Denoising(layout, self._estimator(samples), prior)
+        layout = layout._replace(aligned=self.method_ != "hard")
+        if self._is_learned(samples.shape):
+            layout = layout._replace(margins=(CELL, CELL))  # more adds only time
+        return Denoising(layout, self._estimator(samples), prior, bool(self.outliers))
 
     def _prior(self, samples: Samples, levels: Shape) -> Prior:
         check_option("kind", self.kind, KINDS)
@@ -149,21 +239,27 @@ class QWPDenoiser(Restorer):
             basis=self.basis,
             kind=None if self.kind == "qwp" else self.kind,
         )
-        prior = Adaptive(self.order_, levels)
-        return Nonlocal(prior) if self.method_ == "nonlocal" else prior
+        if self.method_ == "learned":
+            return Learned()
+        adaptive: Prior = Adaptive(self.order_, levels)
+        if len(levels) == 1:
+            adaptive = Wiener(self.order_, levels, adaptive)
+        if self.method_ == "adaptive":
+            return adaptive
+        if self._is_learned(samples.shape):
+            return Nonlocal(Ensemble(Learned()), LEARNED_REFINEMENT)
+        return Nonlocal(adaptive, dimension(samples.values).refinement)
 
     def _estimator(self, samples: Samples) -> Estimator | None:
-        sigma = check_sigma(self.sigma, samples.n_channels)
-        if self.threshold_rank is not None:
-            check_unused(
-                "once threshold_rank is set", "Set only one.", sigma=self.sigma
-            )
-            return None
-        if sigma is not None:
-            return partial(Model.white, sigma)
-        if self.method_ == "hard":
-            return white_noise
-        return partial(coloured_noise, generous=True)
+        if self.threshold_rank is None:
+            return noise_estimator(self, samples, white=self.method_ == "hard")
+        noise = None if is_option(self.noise, "auto") else self.noise
+        reason = "once threshold_rank is set", "Set only one."
+        check_unused(*reason, sigma=self.sigma, noise=noise)
+        return None
+
+    def _without_outliers(self, x: Array) -> Array:
+        return Impulses.of(x).remove(x) if self.outliers else x
 
     def _self_error(self, restore: Restore, x: Array) -> Array:
-        return estimated_risk(restore, x)
+        return estimated_risk(restore, self._without_outliers(x))

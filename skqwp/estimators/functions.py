@@ -11,10 +11,12 @@ from skqwp._parallel import threads
 from skqwp._typing import Array
 from skqwp.estimators.denoiser import QWPDenoiser
 from skqwp.estimators.inpainter import SBIInpainter
-from skqwp.estimators.parameters import check_mask, check_single
+from skqwp.estimators.parameters import check_mask
 from skqwp.estimators.restorer import Restorer
+from skqwp.estimators.validation import check_sample, check_single
+from skqwp.restoration.dimensions import axes
 from skqwp.restoration.noise.damaged import gapped_sigma
-from skqwp.restoration.noise.spectrum import coloured_noise
+from skqwp.restoration.noise.estimate import any_noise
 from skqwp.restoration.tiling.survey import survey
 
 
@@ -24,7 +26,7 @@ def denoise(x: ArrayLike, *, channel_axis: int | None = None, **params: Any) -> 
     Parameters
     ----------
     x : array_like
-        A signal or an image.
+        A signal or an image. NaN and masked values come back as NaN.
     channel_axis : int, optional
         The axis of `x` that holds channels, such as -1 for RGB.
     **params
@@ -95,6 +97,7 @@ def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | 
     """Estimate the standard deviation of the noise in one signal or image.
 
     It is measured where the data is quietest, away from blank and saturated regions.
+    `NoiseModel.estimate` also tells how it varies.
 
     Parameters
     ----------
@@ -117,12 +120,11 @@ def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | 
     >>> round(estimate_noise(data.camera() + noise))
     20
     """
-    X, axis = check_single(x, channel_axis)
-    inpainter = SBIInpainter(channel_axis=axis)
-    part = survey(inpainter._samples(X, reset=True, restoring=False))
+    part = survey(check_sample(x, channel_axis), aligned=True)
     with threads(1):
-        gaps = np.isnan(part).any()
-        sigma = gapped_sigma(part) if gaps else coloured_noise(part).sigma()
+        model = any_noise(part)
+        coloured = np.ptp(model.spectrum, axes(part)).any()
+        sigma = model.sigma() if coloured else gapped_sigma(part)
     return float(sigma[0, 0]) if channel_axis is None else sigma[0]
 
 

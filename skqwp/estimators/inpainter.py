@@ -7,12 +7,12 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils import Tags
 
 from skqwp._checks import check_count, check_option, check_positive
 from skqwp._samples import Samples
 from skqwp._typing import Array, Level
 from skqwp.estimators import parameters
+from skqwp.estimators.noise_options import check_sigma
 from skqwp.estimators.restorer import Restorer
 from skqwp.restoration.dimensions import dimension
 from skqwp.restoration.noise.damaged import blurred_noise
@@ -159,11 +159,6 @@ class SBIInpainter(Restorer):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
-
     def _gap_marker(self) -> float:
         return parameters.check_missing_values(self.missing_values)
 
@@ -192,12 +187,12 @@ class SBIInpainter(Restorer):
 
     def _solver(self, samples: Samples) -> Solver:
         kernel = parameters.check_kernel(self.kernel, samples.shape)
-        sigma = parameters.check_sigma(self.sigma, samples.n_channels)
+        sigma = check_sigma(0 if self.sigma is None else self.sigma, samples.n_channels)
         layout = self._layout(samples.shape, None if kernel is None else kernel.shape)
-        noise: Estimator = partial(Model.white, np.zeros(1) if sigma is None else sigma)
+        noise: Estimator = partial(Model.white, sigma)
         damage: Damage = Mask
         if kernel is not None:
-            noise = partial(blurred_noise, sigma)
+            noise = partial(blurred_noise, None if self.sigma is None else sigma)
             damage = partial(Blur, kernel / self._gain)
         if self.method_ == "l1":
             basis = "level" if self.basis is None else self.basis

@@ -1,5 +1,6 @@
 """Checks of the restorers' parameters, and of the arguments of their functions."""
 
+import reprlib
 from numbers import Real
 from typing import Any
 
@@ -19,24 +20,31 @@ def check_unused(reason: str, mend: str, **parameters: Any) -> None:
     """Refuse parameters that are set but would have no effect."""
     for name, value in parameters.items():
         if value is not None:
-            raise ValueError(f"{name}={value!r} has no effect {reason}. {mend}")
+            raise ValueError(
+                f"{name}={reprlib.repr(value)} has no effect {reason}. {mend}"
+            )
 
 
-def check_sigma(sigma: Any, n_channels: int) -> Array | None:
-    """Return one σ for all channels or one for each, or None."""
-    if sigma is None:
-        return None
-    values = np.atleast_1d(sigma)
+def check_stripes(stripes: Any, sample_shape: Shape, channel_axis: int | None) -> int:
+    """Return the axis along which stripes run, in ``(sample, channel, *axes)``."""
+    ndim = len(sample_shape)
+    allowed = picture_axes(ndim, channel_axis)
     if not (
-        values.dtype.kind in "iuf"
-        and values.shape in ((1,), (n_channels,))
-        and ((values >= 0) & (values < np.inf)).all()
+        is_integer(stripes) and -ndim <= stripes < ndim and stripes % ndim in allowed
     ):
+        wanted = " or ".join(map(str, allowed)) or "None for signals"
         raise ValueError(
-            "sigma must be None, a number from 0 up, or one such number for each of "
-            f"the {n_channels} channel(s); got sigma={sigma!r}."
+            f"stripes must be the axis of a picture that they run along: {wanted}, "
+            f"with samples of shape {sample_shape}; got stripes={stripes!r}."
         )
-    return values.astype(float)
+    return 2 + allowed.index(stripes % ndim)
+
+
+def picture_axes(ndim: int, channel_axis: int | None) -> list[int]:
+    """Return the axes of rows and columns in one sample, or none for a signal."""
+    skipped = None if channel_axis is None else channel_axis % (ndim + 1) - 1
+    found = [axis for axis in range(ndim) if axis != skipped]
+    return found if len(found) == 2 else []
 
 
 def check_rank(rank: Any, n_values: int) -> float | None:
@@ -100,25 +108,6 @@ def check_some_known(samples: Samples) -> None:
             f"Every value of sample {sample} is missing{where}, so there is nothing to "
             "restore it from. Drop it, or check the mask: True marks what is missing."
         )
-
-
-def check_single(x: Any, channel_axis: Any) -> tuple[Array, int | None]:
-    """Return one signal or image as a batch, and the batch's channel axis."""
-    array = as_array(x, "x", keep_mask=True)
-    if channel_axis is not None and not (
-        is_integer(channel_axis) and -array.ndim <= channel_axis < array.ndim
-    ):
-        raise ValueError(
-            f"channel_axis must be None or an axis of x; got channel_axis="
-            f"{channel_axis!r} for shape {array.shape}."
-        )
-    if array.ndim - (channel_axis is not None) not in (1, 2):
-        raise ValueError(
-            f"x must be one signal or image; got shape {array.shape} with channel_axis="
-            f"{channel_axis!r}. Set channel_axis for colour, such as -1 for (height, "
-            "width, 3), and give batches to the estimators."
-        )
-    return array[None], None if channel_axis is None else channel_axis % array.ndim + 1
 
 
 def check_mask(mask: Any, shape: Shape, channel_axis: int | None) -> Array:

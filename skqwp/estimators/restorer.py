@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin
+from sklearn.utils import Tags
 
 from skqwp._blocks import blocks
 from skqwp._checks import check_option, load
@@ -50,7 +51,7 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
     def fit(self: Self, X: ArrayLike, y: Any = None) -> Self:
         """Check the parameters against X, and choose those that are not set.
 
-        Nothing is learnt from the values: each sample is restored on its own.
+        Nothing is learnt from the values, unless the denoiser has ``noise="fit"``.
 
         Parameters
         ----------
@@ -201,14 +202,19 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
         for (some,) in blocks((len(samples),), SCORE_VALUES // samples.values[0].size):
             x = samples.read(some, float)
             values = x.reshape(len(x), -1)
-            peak = np.nanmax(values, axis=1) - np.nanmin(values, axis=1)
+            peak = np.fmax.reduce(values, 1) - np.fmin.reduce(values, 1)
             error = self._self_error(restore, x)
             scores.append(decibels(error / np.where(peak > 0, peak, 1) ** 2))
         return float(np.concatenate(scores).mean())
 
-    def _gap_marker(self) -> float | None:
-        """Return the value that marks a gap, or None if there may be none."""
-        return None
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _gap_marker(self) -> float:
+        """Return the value that marks a gap, as NaN always does."""
+        return np.nan
 
     @abstractmethod
     def _choose(self, samples: Samples) -> None:

@@ -68,6 +68,23 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         self._fit(check_samples(self, X, reset=True), y)
         return self
 
+    def fit_transform(self, X: ArrayLike, y: ArrayLike | None = None) -> Array:
+        """Fit to X and return its columns, reading and checking it once.
+
+        Parameters
+        ----------
+        X, y
+            As in `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features_out)
+        """
+        self._forget()
+        samples = check_samples(self, X, reset=True)
+        self._fit(samples, y)
+        return self._transform(samples)
+
     def transform(self, X: ArrayLike) -> Array:
         """Return the columns of each sample.
 

@@ -7,7 +7,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skqwp._checks import is_integer, load
 from skqwp._samples import Samples, as_array, channels_first, check_layout
-from skqwp._typing import Shape
+from skqwp._typing import Array, Shape
 
 SCAN_VALUES = 2**27  # about a second's reading
 
@@ -32,10 +32,40 @@ def check_samples(
     validate_data(estimator, named, reset=reset, skip_check_array=True)
     if reset:
         estimator.sample_shape_ = array.shape[1:]
-    array = channels_first(array, channel_axis)
-    masked = np.ma.getmaskarray(array) if np.ma.isMaskedArray(array) else None
-    samples = Samples(np.asarray(array), missing_value, masked, checked=False)
+    samples = _view(array, channel_axis, missing_value)
     return samples if array.size > SCAN_VALUES else samples.check()
+
+
+def check_single(x: Any, channel_axis: Any) -> tuple[Array, int | None]:
+    """Return one signal or image as a batch, and the batch's channel axis."""
+    array = as_array(x, "x", keep_mask=True)
+    if channel_axis is not None and not (
+        is_integer(channel_axis) and -array.ndim <= channel_axis < array.ndim
+    ):
+        raise ValueError(
+            f"channel_axis must be None or an axis of x; got channel_axis="
+            f"{channel_axis!r} for shape {array.shape}."
+        )
+    if array.ndim - (channel_axis is not None) not in (1, 2):
+        raise ValueError(
+            f"x must be one signal or image; got shape {array.shape} with channel_axis="
+            f"{channel_axis!r}. Set channel_axis for colour, such as -1 for (height, "
+            "width, 3), and give batches to the estimators."
+        )
+    return array[None], None if channel_axis is None else channel_axis % array.ndim + 1
+
+
+def check_sample(x: Any, channel_axis: Any) -> Samples:
+    """Check one signal or image, which may have gaps, and return it as a batch."""
+    X, axis = check_single(x, channel_axis)
+    check_layout(X.shape, axis, warn=False)
+    return _view(X, axis, np.nan).check()
+
+
+def _view(X: Array, channel_axis: int | None, missing_value: float | None) -> Samples:
+    X = channels_first(X, channel_axis)
+    masked = np.ma.getmaskarray(X) if np.ma.isMaskedArray(X) else None
+    return Samples(np.asarray(X), missing_value, masked, checked=False)
 
 
 def _check_fitted_shape(estimator: Any, shape: Shape) -> None:

@@ -129,11 +129,11 @@ class PacketTransform:
             f"kind={self.kind!r})"
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> dict[str, Any]:
         # Pickles hold the parameters alone, so they outlive changes to the internals.
-        names = ("shape", "order", "level", "kind")
-        state = {name: getattr(self, name) for name in names}
-        return type(self), (self.shape,), state
+        return {
+            name: getattr(self, name) for name in ("shape", "order", "level", "kind")
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         PacketTransform.__init__(self, **state)

@@ -19,6 +19,14 @@ class Grouping(NamedTuple):
     reach: int  # of a search, beyond its outermost references
 
 
+class Refinement(NamedTuple):
+    """How similar patches refine a pilot estimate."""
+
+    rounds: tuple[tuple[Grouping, float], ...]  # with their fractions of the variance
+    pilot_step: float  # how far the pilot follows each round's estimate
+    pilot_weight: float  # in the result
+
+
 class Dimension(NamedTuple):
     """The settings for samples with one number of axes."""
 
@@ -29,14 +37,14 @@ class Dimension(NamedTuple):
     colour_smoothing: int  # values averaged, or noise would hide what channels share
 
     noise_level: int  # of the packets that measure the noise
-    coloured_noise: bool  # a signal's coloured spectrum is often the signal itself
+    noise_bands: int  # along each axis, of a recording of noise
+    brightness_width: float  # of the Gaussian mean at which a noise curve is read
     noise_fit: tuple[int, int]  # a polynomial's degree, and the values that it fits
 
     denoising_level: int
     gains: str  # the file of the adaptive prior
     passes: tuple[tuple[float, ...], ...]  # its levels, as fractions of the deepest
-    rounds: tuple[tuple[Grouping, float], ...]  # with their fractions of the variance
-    pilot_weight: float  # in the non-local estimate; signals repeat themselves less
+    refinement: Refinement  # of its result
 
     inpainting_level: int
     n_iter: int
@@ -54,13 +62,15 @@ SIGNALS = Dimension(
     survey_pieces=64,
     colour_smoothing=1,
     noise_level=5,
-    coloured_noise=False,
+    noise_bands=256,
+    brightness_width=4,
     noise_fit=(3, 10),
     denoising_level=10,
     gains="signals",
     passes=((1, 0.7, 0.45, 0.2), (0.85, 0.6, 0.35, 0.1), (1, 0.7, 0.45, 0.2)),
-    rounds=((Grouping(32, 32, 8, 512), 0.3), (Grouping(16, 32, 5, 256), 0.15)),
-    pilot_weight=0.5,
+    refinement=Refinement(
+        ((Grouping(32, 32, 8, 512), 0.3), (Grouping(16, 32, 5, 256), 0.15)), 0.65, 0.5
+    ),
     inpainting_level=8,
     n_iter=60,
     last_sigma=0.005,
@@ -76,19 +86,23 @@ PICTURES = Dimension(
     survey_pieces=6,
     colour_smoothing=4,
     noise_level=3,
-    coloured_noise=True,
+    noise_bands=8,
+    brightness_width=1.5,
     noise_fit=(2, 14),
     denoising_level=5,
     gains="images",
     passes=((1, 0.6), (0.8, 0.4)),
-    rounds=(
-        (Grouping(8, 40, 6, 8), 0.25),
-        (Grouping(11, 48, 7, 10), 0.16),
-        (Grouping(6, 32, 5, 6), 0.11),
-        (Grouping(11, 48, 7, 10), 0.09),
-        (Grouping(8, 40, 6, 8), 0.07),
+    refinement=Refinement(
+        (
+            (Grouping(8, 40, 6, 8), 0.25),
+            (Grouping(11, 48, 7, 10), 0.16),
+            (Grouping(6, 32, 5, 6), 0.11),
+            (Grouping(11, 48, 7, 10), 0.09),
+            (Grouping(8, 40, 6, 8), 0.07),
+        ),
+        0.65,
+        0,
     ),
-    pilot_weight=0,
     inpainting_level=5,
     n_iter=36,
     last_sigma=0.08,
@@ -96,6 +110,16 @@ PICTURES = Dimension(
     kriging=Grouping(8, 56, 3, 6),
     nugget=0.1,
     kriging_weight=0.85,
+)
+# The learned prior is a better pilot than the adaptive one, and needs fewer rounds.
+LEARNED_REFINEMENT = Refinement(
+    (
+        (Grouping(8, 40, 6, 8), 0.3),
+        (Grouping(11, 48, 7, 10), 0.2),
+        (Grouping(6, 32, 5, 6), 0.12),
+    ),
+    0.3,
+    0.2,
 )
 DIMENSIONS = {1: SIGNALS, 2: PICTURES}
 

@@ -1,5 +1,6 @@
 """Which bands and positions are a coefficient's neighbours."""
 
+from functools import reduce
 from itertools import product
 from typing import NamedTuple
 
@@ -110,3 +111,22 @@ def local_mean(values: Array, ndim: int, step: int = 1) -> Array:
         values = total
     values *= 3.0**-ndim
     return values
+
+
+def cell_means(x: Array, cell: Shape) -> Array:
+    """Average over cells. An axis of length 1 stays, to be broadcast."""
+    for axis, side in enumerate(cell, 2):
+        if x.shape[axis] > 1:
+            parts = np.moveaxis(x, axis, 0)
+            x = np.moveaxis(
+                reduce(np.add, (parts[k::side] for k in range(side))) / side, 0, axis
+            )
+    return x
+
+
+def interpolate(values: Array, places: Array, axis: int) -> Array:
+    """Read `values` linearly at fractional `places` along one axis."""
+    below = np.floor(places).astype(int)
+    low, high = (values.take(below + k, axis, mode="clip") for k in (0, 1))
+    fraction = (places - below).reshape(-1, *(1,) * (values.ndim - 1 - axis))
+    return low + fraction * (high - low)

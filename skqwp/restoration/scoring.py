@@ -12,9 +12,11 @@ from scipy import fft
 from skqwp._samples import Samples
 from skqwp._typing import Array
 from skqwp.restoration.dimensions import axes
-from skqwp.restoration.noise.model import Model
-from skqwp.restoration.noise.spectrum import coloured_noise
+from skqwp.restoration.fill import smooth_fill
+from skqwp.restoration.noise.estimate import any_noise
+from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.tiling.survey import SURVEY_VALUES, survey
+from skqwp.restoration.units import mean
 
 Restore = Callable[[Array], Array]
 
@@ -34,24 +36,27 @@ def estimated_risk(restore: Restore, x: Array) -> Array:
     one can judge what was made of the other, however abrupt the denoiser is. The noise
     is always estimated here, so that the denoiser's own σ can be tuned.
     """
-    pieces = survey(Samples(x)) if x[0].size > SURVEY_VALUES else x
-    model = coloured_noise(pieces)
-    probe = model.units(pieces).revert(_draw_like(model, x.shape))
+    pieces = survey(Samples(x), aligned=True) if x[0].size > SURVEY_VALUES else x
+    model, places = any_noise(pieces), [np.linspace(0, 1, n) for n in x.shape[2:]]
+    units = model.units(pieces)
+    probe = units.revert(
+        _draw_like(model.noise(smooth_fill(x), units, places), x.shape)
+    )
     up, down = restore(x + PROBE * probe), restore(x - PROBE * probe)
     misfit = ((up - x) ** 2 + (down - x) ** 2) / 2 + probe * (up - down) / PROBE
     variance = np.mean(model.sigma() ** 2, axis=1)
-    risk = misfit.mean(axis=(1, *axes(x))) - variance
+    risk = mean(misfit).mean(axis=(1, *axes(x))) - variance
     return (risk + np.hypot(risk, 2 * LEAST_RISK * variance)) / 2
 
 
-def _draw_like(model: Model, shape: tuple[int, ...]) -> Array:
+def _draw_like(noise: Noise, shape: tuple[int, ...]) -> Array:
     white = np.random.default_rng(SEED).choice([-1.0, 1.0], shape[1:])
     space = range(2, len(shape))
-    amplitude = np.sqrt(model.spectrum)
+    amplitude = np.sqrt(noise.spectrum)
     for axis in space:  # the cosine transform's bins lie in the order of the bands
         bands = np.arange(shape[axis]) * amplitude.shape[axis] // shape[axis]
         amplitude = amplitude.take(bands, axis)
-    return fft.idctn(amplitude * white, axes=space, norm="ortho")
+    return noise.sigma * fft.idctn(amplitude * white, axes=space, norm="ortho")
 
 
 def held_out_error(predict: Restore, x: Array) -> Array:

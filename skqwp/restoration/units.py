@@ -33,9 +33,14 @@ class Units(NamedTuple):
         centred = x - offset
         floored = np.maximum(scale, RESOLUTION * _extent(centred))
         floored[floored == 0] = 1
-        if rotation is None:
-            rotation = principal_axes(centred / floored)
-        return cls(offset, floored, rotation, scale > 0)
+        if rotation is not None:
+            return cls(offset, floored, rotation, scale > 0)
+        units = cls(offset, floored, principal_axes(centred / floored), scale > 0)
+        # A prior takes the first component for brightness, so idle ones go last.
+        order = np.argsort(~units.busy(), axis=1, kind="stable")[..., None]
+        return units._replace(
+            rotation=np.take_along_axis(units.rotation, order, axis=1)
+        )
 
     @classmethod
     def plain(cls, x: Array) -> "Units":
@@ -58,8 +63,17 @@ class Units(NamedTuple):
         return mix(self.rotation.swapaxes(1, 2), x)
 
     def convert(self, x: Array) -> Array:
-        """Return data in these units."""
-        return self.rotated(self.scaled(x))
+        """Return data in these units. Components that may not change become zero."""
+        x = self.rotated(self.scaled(x))
+        x[~self.busy()] = 0
+        return x
+
+    def busy(self) -> Array:
+        """Return which components are mostly of channels that may change."""
+        return (
+            mix(self.rotation**2, 1.0 * self.active).reshape(self.active.shape[:2])
+            > 0.5
+        )
 
     def revert(self, change: Array) -> Array:
         """Return a difference in the data's units. Added to data, it loses no digit."""
@@ -70,12 +84,11 @@ def principal_axes(x: Array) -> Array:
     """Return, for each sample, the orthogonal matrix that decorrelates its detail.
 
     Detail is the difference of neighbouring values. For a photograph the rows come out
-    as brightness and two opponent colours.
+    as brightness and two opponent colours. Their signs make each skewness positive, so
+    that even a prior that tells dark from bright treats a negative as its original.
     """
     n_samples, n_channels = x.shape[:2]
     covariance = np.zeros((n_samples, n_channels, n_channels))
-    if n_channels == 1:
-        return covariance + 1
     x, step = smooth_fill(x), dimension(x).colour_smoothing
     if min(x.shape[2:]) >= 4 * step:
         x = ndimage.uniform_filter(x, step, axes=axes(x))
@@ -85,14 +98,16 @@ def principal_axes(x: Array) -> Array:
         covariance += detail @ detail.swapaxes(1, 2)
     spread = np.sqrt(np.einsum("nii->ni", covariance))
     weak = abs(covariance) < WEAK_CORRELATION * spread[:, None] * spread[:, :, None]
-    return np.linalg.eigh(np.where(weak, 0, covariance))[1].swapaxes(1, 2)[:, ::-1]
+    rotation = np.linalg.eigh(np.where(weak, 0, covariance))[1].swapaxes(1, 2)[:, ::-1]
+    components = mix(rotation, x - x.mean(axes(x), keepdims=True))
+    skewness = np.sum(components**2 * components, axes(x))
+    return np.where(skewness[..., None] < 0, -rotation, rotation)
 
 
 def mix(matrix: Array, x: Array) -> Array:
-    """Apply each sample's matrix to its channels. One channel comes back as it is."""
-    if x.shape[1] == 1:
-        return x
-    return (matrix.astype(x.dtype) @ x.reshape(*x.shape[:2], -1)).reshape(x.shape)
+    """Apply each sample's matrix to its channels."""
+    product = np.multiply if x.shape[1] == 1 else np.matmul  # the same, but faster
+    return product(matrix.astype(x.dtype), x.reshape(*x.shape[:2], -1)).reshape(x.shape)
 
 
 def per_channel(values: Array, x: Array) -> Array:

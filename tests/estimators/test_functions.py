@@ -29,7 +29,8 @@ def deblur(x, **params):
 
 
 METHODS = {
-    "adaptive": denoise,
+    "auto": denoise,
+    "adaptive": partial(denoise, method="adaptive"),
     "nonlocal": partial(denoise, method="nonlocal"),
     "hard": partial(denoise, method="hard"),
     "inpaint": fill,
@@ -70,7 +71,7 @@ def test_a_constant_comes_back(restore, value, shape):
     assert_array_equal(restore(x), x)
 
 
-@pytest.mark.parametrize("method", ["adaptive", "nonlocal", "hard"])
+@pytest.mark.parametrize("method", ["adaptive", "learned", "nonlocal", "hard"])
 def test_no_noise_means_no_change(method):
     x = sample((20, 23, 3))
     assert_array_equal(denoise(x, method=method, sigma=0, channel_axis=-1), x)

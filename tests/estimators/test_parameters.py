@@ -42,6 +42,16 @@ def test_shared_parameters(restorer, params, message):
         (QWPDenoiser(threshold_rank=True), "threshold_rank=True"),
         (QWPDenoiser(threshold_rank=3, sigma=1), "sigma=1 has no effect"),
         (QWPDenoiser(threshold_rank=3, method="nonlocal"), "rank=3 has no effect"),
+        (QWPDenoiser(method="learned"), r"pictures.*\(13,\).*'adaptive'"),
+        (QWPDenoiser(method="learned", level=2), "level=2 has no effect"),
+        (QWPDenoiser(noise="pink"), "'white'.*noise='pink'"),
+        (QWPDenoiser(noise="fit", sigma=1), "noise='fit' has no effect"),
+        (QWPDenoiser(noise="white", threshold_rank=3), "noise='white' has no effect"),
+        (QWPDenoiser(sigma=np.ones(12)), r"map of shape \(13,\)"),
+        (QWPDenoiser(sigma=np.arange(13) - 1), "finite numbers from 0"),
+        (QWPDenoiser(sigma=np.arange(13), method="hard"), "one threshold"),
+        (QWPDenoiser(outliers="yes"), "outliers='yes'"),
+        (QWPDenoiser(stripes=0), "None for signals.*stripes=0"),
         (QWPDenoiser(kind="wp"), "kind='wp' has no effect"),
         (QWPDenoiser(method="hard", basis="all"), "'wavelet'.*basis='all'"),
         (SBIInpainter(method="adaptive", lam=1), "lam=1 has no effect"),
@@ -58,7 +68,7 @@ def test_shared_parameters(restorer, params, message):
         (SBIInpainter(kernel=[1, -1]), "sums to zero"),
         (SBIInpainter(kernel=[1, np.nan]), "NaN"),
     ],
-    ids=repr,
+    ids=lambda value: repr(value)[:50],
 )
 def test_own_parameters(estimator, message):
     with pytest.raises(ValueError, match=message):
@@ -99,9 +109,8 @@ def test_another_shape_than_in_fit(restorer, shape):
 
 
 @pytest.mark.parametrize("x", [[1, np.nan, 2], np.ma.array([1, 2], mask=[0, 1])])
-def test_the_denoiser_points_gaps_to_the_inpainter(x):
-    with pytest.raises(ValueError, match="SBIInpainter"):
-        denoise(x)
+def test_the_denoiser_keeps_gaps(x):
+    assert np.isnan(denoise(x)).nonzero()[0].tolist() == [1]
 
 
 @pytest.mark.parametrize("function", [denoise, inpaint, estimate_noise])

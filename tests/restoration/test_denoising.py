@@ -22,10 +22,9 @@ def test_each_method_improves_on_the_last():
         np.std(restoration.denoise_tv_chambolle(noisy, weight) - PICTURE)
         for weight in (10, 15, 20, 30)
     )
-    hard, adaptive, patches = (
-        error(PICTURE, 25, method=method) for method in ("hard", "adaptive", "nonlocal")
-    )
-    assert patches < adaptive < min(hard, peer)
+    methods = "hard", "adaptive", "learned", "nonlocal"
+    hard, adaptive, learned, patches = (error(PICTURE, 25, method=m) for m in methods)
+    assert patches < learned < adaptive < min(hard, peer)
 
 
 @pytest.mark.parametrize("method", ["adaptive", "nonlocal"])
@@ -44,7 +43,7 @@ def test_every_order_and_level_helps(order, level):
     assert error(PICTURE, 25, order=order, level=level) < 20
 
 
-@pytest.mark.parametrize("method", ["adaptive", "nonlocal"])
+@pytest.mark.parametrize("method", ["adaptive", "learned", "nonlocal"])
 @pytest.mark.parametrize("sigma", [1e-6, 1e-2, 1, 1e4])
 def test_no_noise_level_does_harm(sigma, method):
     noisy = PICTURE[:64, :64] + np.random.default_rng(0).normal(0, sigma, (64, 64))

@@ -23,6 +23,7 @@ KERNEL = np.ones((3, 3)) / 9
 
 class Unchanged(NamedTuple):
     layout: windows.Layout
+    fills_gaps = False
 
     def calibrate(self, x, tiled):
         return "nothing"
@@ -55,13 +56,14 @@ def test_windows_cover_each_value_once(shape, level, boundary):
     "restore",
     [
         lambda noisy, mask: denoise(noisy),
+        lambda noisy, mask: denoise(noisy, method="adaptive"),
         lambda noisy, mask: denoise(noisy, threshold_rank=0.9, boundary="periodic"),
         lambda noisy, mask: inpaint(PICTURE, mask, n_iter=8),
         lambda noisy, mask: inpaint(
             noisy, mask, kernel=KERNEL, lam=9, n_iter=3, cg_iter=8
         ),
     ],
-    ids=["adaptive", "hard", "inpaint", "l1 under blur"],
+    ids=["learned", "adaptive", "hard", "inpaint", "l1 under blur"],
 )
 def test_tiles_leave_no_seam(rng, small_tiles, restore):
     noisy = PICTURE + rng.normal(0, 20, PICTURE.shape)

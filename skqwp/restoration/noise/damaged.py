@@ -6,9 +6,9 @@ import numpy as np
 from scipy import spatial, stats
 
 from skqwp._typing import Array
-from skqwp.restoration.dimensions import DIMENSIONS
+from skqwp.restoration.dimensions import DIMENSIONS, axes
 from skqwp.restoration.noise.model import Model
-from skqwp.restoration.noise.spectrum import white_sigma
+from skqwp.restoration.noise.white import white_sigma
 
 N_FITS = 4000
 QUIET_FRACTION = 0.2
@@ -24,12 +24,11 @@ def blurred_noise(sigma: Array | None, x: Array) -> Model:
 
 def gapped_sigma(x: Array) -> Array:
     """Return the σ of white noise, as ``(sample, channel)``; NaN marks a gap."""
-    sigma = np.zeros(x.shape[:2])
-    for index in np.ndindex(sigma.shape):
-        if np.isnan(x[index]).any():
-            sigma[index] = _residual_sigma(x[index])
-        else:
-            sigma[index] = white_sigma(x[index][None, None])[0, 0]
+    gappy = np.isnan(x).any(axes(x))
+    sigma = np.zeros(gappy.shape)
+    if not gappy.all():
+        sigma[~gappy] = white_sigma(x[~gappy][:, None])[:, 0]
+    sigma[gappy] = [_residual_sigma(channel) for channel in x[gappy]]
     return sigma
 
 

@@ -4,14 +4,19 @@ A *spectrum* is ``(sample, channel, *bands)``: the power of the noise in the ban
 any one level, scaled so that white noise has σ² in each. One band stands for white.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from skqwp._typing import Array, Index, Shape
-from skqwp.restoration.dimensions import axes
-from skqwp.restoration.units import Units, per_channel
+from skqwp.restoration.dimensions import axes, dimension
+from skqwp.restoration.neighbours import interpolate
+from skqwp.restoration.units import Units, mix, per_channel
+
+# Past its ends a curve goes on straight, but falls no lower than this fraction of them.
+LEAST_EXTRAPOLATION = 0.3
 
 
 class Noise(NamedTuple):
@@ -20,16 +25,15 @@ class Noise(NamedTuple):
     sigma: Array  # it broadcasts against the data, so it may vary with position
     spectrum: Array
     inside: Index = (...,)  # the rest of the window is a mirror image, noise and all
+    compressed: Array | bool = False  # whether each sample's noise is JPEG's error
 
     @classmethod
     def white(cls, sigma: Array, inside: Index = (...,)) -> "Noise":
         return cls(sigma, np.ones((1,) * sigma.ndim, sigma.dtype), inside)
 
-    def power(self) -> Array:
-        """Return the mean variance of a value, as ``(sample, channel, 1, ...)``."""
-        over = axes(self.sigma)
-        variance = np.mean(self.sigma**2, over, keepdims=True)
-        return variance * self.spectrum.mean(over, keepdims=True)
+    def variance(self) -> Array:
+        """Return the variance of each value, to broadcast against the data."""
+        return self.sigma**2 * self.spectrum.mean(axes(self.spectrum), keepdims=True)
 
     def band_powers(self, n_bands: Shape) -> Array:
         """Return the spectrum for `n_bands` along each axis."""
@@ -44,34 +48,126 @@ class Noise(NamedTuple):
 
 
 class Model(NamedTuple):
-    """The noise of each sample of a batch, in the data's units."""
+    """The noise of each sample of a batch. Every array starts with (sample, channel).
 
-    scale: Array  # (sample, channel)
-    # The noise over `scale` has independent components: the rows of each sample's
-    # rotation. With None they are the channels themselves.
+    Over its `scale`, the noise has independent components. The variance of each is its
+    spectrum, times a curve over brightness, times a map over position.
+    """
+
+    scale: Array
     spectrum: Array
-    rotation: Array | None = None
+    rotation: Array | None = None  # its rows are the components; None is the channels
+    knots: Array | None = None  # values of `mixed_brightness`, in rising order
+    curve: Array | None = None  # the log of the factor at each
+    field: Array | None = None  # the log of the factor, on a grid from edge to edge
+    compressed: Array | None = None  # true for JPEG's error
+    clipping: Array | None = None  # the limits and the σ before them, or zeros
+    # The rotation if it was fitted to a picture and so suits a prior too, or else None.
+    principal: Array | None = None
 
     @classmethod
     def white(cls, sigma: Array, x: Array) -> "Model":
         """Describe white noise in `x`, from one σ or one for each channel."""
         return cls(np.broadcast_to(sigma, x.shape[:2]), per_channel(np.ones(1), x))
 
+    @classmethod
+    def of_map(cls, sigma: Array) -> "Model":
+        """Describe white noise from its σ at each place."""
+        top = sigma.max(axes(sigma), keepdims=True)
+        ratio = np.divide(sigma, top, out=np.ones(sigma.shape, "f4"), where=top > 0)
+        rms = np.sqrt(np.mean(ratio**2, axes(sigma), float, keepdims=True))
+        field = 2 * np.log(np.maximum(ratio / rms.astype("f4"), 1e-4))
+        return cls((top * rms).reshape(sigma.shape[:2]), np.ones_like(rms), field=field)
+
+    def sample(self, index: int) -> "Model":
+        return Model._make(a if a is None else a[index : index + 1] for a in self)
+
+    def for_batch(self, x: Array) -> "Model":
+        """Repeat the model of one sample for each of `x`. This is an `Estimator`."""
+        return Model._make(
+            a if a is None else np.broadcast_to(a, (len(x), *a.shape[1:])) for a in self
+        )
+
+    def is_white(self) -> bool:
+        """Whether each channel's noise is the same at all places and frequencies."""
+        varies = np.ptp(self.spectrum, axes(self.spectrum)), self.curve, self.field
+        return not any(map(np.any, varies))
+
     def sigma(self) -> Array:
-        """Return the standard deviation of a value, as ``(sample, channel)``."""
-        power = self.spectrum.mean(axes(self.spectrum))
-        if self.rotation is not None:
-            power = np.einsum("nkc,nk->nc", self.rotation**2, power)
-        return self.scale * np.sqrt(power)
+        """Return the RMS of the noise, as ``(sample, channel)``."""
+        return self.scale * np.sqrt(
+            self.by_channel(self.spectrum.mean(axes(self.spectrum)))
+        )
+
+    def by_channel(self, power: Array) -> Array:
+        """Return the channels' power over their scale, from the components'."""
+        rotation = self.rotation
+        return power if rotation is None else mix(rotation.swapaxes(1, 2) ** 2, power)
 
     def units(self, x: Array) -> Units:
         """Return units in which the noise of `x` is about 1."""
-        return Units.of(x, self.scale, self.rotation)
+        return Units.of(x, self.scale, self.principal)
 
-    def noise(self, x: Array, inside: Index) -> Noise:
-        """Return the noise of a window of the data, in those units."""
-        return Noise(per_channel(np.ones(1), x), self.spectrum, inside)
+    def noise(self, x: Array, units: Units, places: Sequence[Array]) -> Noise:
+        """Return the noise of a window in those units.
+
+        Along each axis, the window's `places` run from 0 to 1 across the sample.
+        """
+        factor = np.ones(self.scale.shape + (1,) * len(places))
+        if self.field is not None:
+            field = self.field
+            for axis, place in enumerate(places, 2):
+                field = interpolate(field, place * (field.shape[axis] - 1), axis)
+            factor = np.exp(field)
+        if self.curve is not None:
+            width = dimension(x).brightness_width
+            factor = factor * self.factor(
+                ndimage.gaussian_filter(x, width, axes=axes(x))
+            )
+        overlap = units.rotation
+        if self.rotation is not None:
+            overlap = overlap @ self.rotation.swapaxes(1, 2)
+        spectrum = mix(overlap**2, self.spectrum)
+        if factor[0, 0].size > 1:
+            power = self.spectrum.mean(axes(x), keepdims=True)
+            factor = mix(overlap**2, factor * power) / mix(overlap**2, power)
+        compressed = False if self.compressed is None else self.compressed[:, 0]
+        return Noise(np.sqrt(factor), spectrum, compressed=compressed)
+
+    def factor(self, x: Array) -> Array:
+        """Return each component's factor on the variance, at the brightness `x`."""
+        if self.curve is None or self.knots is None:
+            return np.ones(x.shape)
+        brightness = mixed_brightness(self.rotation, x, self.scale)
+        for index in np.ndindex(x.shape[:2]):
+            parts = self.knots[index], self.curve[index]
+            brightness[index] = _read_curve(*parts, brightness[index])
+        return brightness
 
 
 # A way to find the noise of a batch. It must pickle.
 Estimator = Callable[[Array], Model]
+
+
+def mixed_brightness(rotation: Array | None, x: Array, scale: Array) -> Array:
+    """Return the brightness that sets each component's noise.
+
+    Its sign follows the first component's, so that a negative has the same.
+    """
+    x = x / per_channel(np.where(scale > 0, scale, np.inf), x)
+    if rotation is None:
+        return x
+    signs = np.where(rotation[:, :1].sum(axis=2, keepdims=True) < 0, -1, 1)
+    return mix(signs * rotation**2, x)
+
+
+def _read_curve(knots: Array, curve: Array, brightness: Array) -> Array:
+    if not curve.any():
+        return np.ones(1)
+    factor, ends = np.exp(np.interp(brightness, knots, curve)), np.exp(curve)
+    for end, inner in ((0, 2), (-1, -3)):
+        run = knots[end] - knots[inner]
+        beyond = np.flatnonzero((brightness - knots[end]) * run > 0)
+        rise = (brightness.flat[beyond] - knots[end]) / run * (ends[end] - ends[inner])
+        factor.flat[beyond] += np.maximum(rise, (LEAST_EXTRAPOLATION - 1) * ends[end])
+    return factor

@@ -1,6 +1,6 @@
 """Cycle spinning: transforms of shifted copies, whose aliasing averages out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import ceil
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from skqwp._typing import Array, Shape
 from skqwp.packets.plan import Plan
 from skqwp.restoration.dimensions import axes
+from skqwp.restoration.neighbours import cell_means
 from skqwp.restoration.noise.model import Noise
 
 # The powers of the plastic number, whose multiples spread points evenly in a square.
@@ -23,11 +24,11 @@ class Spin(NamedTuple):
 
     def forward(self, x: Array) -> Array:
         """Return coefficients as ``(sample, channel, band, *positions)``."""
-        z = self.plan.forward(np.roll(x, self.shift, axes(x)))
+        z = _apply(self.plan.forward, np.roll(x, self.shift, axes(x)))
         return z.reshape(*x.shape[:2], -1, *self.plan.band_shape)
 
     def inverse(self, z: Array) -> Array:
-        x = self.plan.inverse(z.reshape(*z.shape[:2], *self.plan.coef_shape))
+        x = _apply(self.plan.inverse, z.reshape(*z.shape[:2], *self.plan.coef_shape))
         return np.roll(x, np.negative(self.shift), axes(x))
 
     def variances(self, noise: Noise) -> Array:
@@ -35,7 +36,17 @@ class Spin(NamedTuple):
         plan, power = self.plan, noise.band_powers(self.plan.n_bands)
         power = np.tile(power.reshape(*power.shape[:2], -1), 2 ** (plan.ndim - 1))
         power = plan.noise_gain * power.reshape(power.shape + (1,) * plan.ndim)
-        return power * noise.sigma[:, :, None] ** 2
+        # A packet lies in the cell that ends at its position.
+        shift = np.add(self.shift, plan.n_bands) - 1
+        variance = np.roll(noise.sigma**2, shift, axes(noise.sigma))
+        return power * cell_means(variance, plan.n_bands)[:, :, None]
+
+
+def _apply(transform: Callable[[Array], Array], x: Array) -> Array:
+    """Rounding depends on the batch, which in single precision would show."""
+    if len(x) == 1 or x.real.dtype == np.float64:
+        return transform(x)
+    return np.array(list(map(transform, x)))
 
 
 def scale_levels(levels: Shape, fraction: float) -> Shape:

@@ -42,7 +42,7 @@ class HardThreshold(Prior):
             factor = COMPLEX_THRESHOLD if self.kind == "qwp" else REAL_THRESHOLD
             bands = np.full(plan.n_bands + (1,) * plan.ndim, factor)
             bands.flat[0] = 0  # the lowest band is never sparse
-            rms = np.sqrt(plan.noise_gain * noise.power())
+            rms = np.sqrt(plan.noise_gain * noise.variance())
             thresholds = bands * rms.reshape(rms.shape[:2] + (1,) * (z.ndim - 2))
         elif thresholds is None:
             thresholds = self._rank(x, moduli)

@@ -7,7 +7,7 @@ of a level that falls from step to step, so strong structure settles first.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -52,6 +52,7 @@ class Calibration(NamedTuple):
 class Annealing:
     """Needs no weights: they follow from the data's deviation, damage and noise."""
 
+    fills_gaps: ClassVar[bool] = True
     layout: Layout
     estimator: Estimator
     damage: Damage

@@ -7,7 +7,7 @@ bound.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -42,6 +42,7 @@ class Calibration(NamedTuple):
 class SplitBregman:
     """The l1 method. A given `lam` applies to the data as it is, uncentred."""
 
+    fills_gaps: ClassVar[bool] = True
     layout: Layout
     estimator: Estimator
     damage: Damage

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 from math import prod
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from tqdm import tqdm
 
@@ -24,6 +24,8 @@ BYTES_PER_VALUE = 250  # the solvers' working memory, as measured
 
 class Solver(Protocol):
     """A way to restore data. It and its calibration must pickle."""
+
+    fills_gaps: ClassVar[bool]  # if so, holes that are wider than a tile come filled
 
     @property
     def layout(self) -> Layout:
@@ -80,11 +82,14 @@ def _tasks(solver: Solver, samples: Samples, windows: list[Window]) -> Iterator[
         yield _Task(samples.read(dtype=float), windows[0])
         return
     with threads(1):
-        calibration = solver.calibrate(survey(samples), tiled=True)
+        calibration = solver.calibrate(
+            survey(samples, aligned=solver.layout.aligned), tiled=True
+        )
     holes = Holes(samples, solver.layout.margins)
     for window in windows:
         tile = samples.read(window.source, float)
-        yield _Task(holes.fill(tile, window), window, calibration)
+        tile = holes.fill(tile, window) if solver.fills_gaps else tile
+        yield _Task(tile, window, calibration)
 
 
 def _run(solver: Solver, verbose: bool, task: _Task) -> Array:

@@ -8,6 +8,7 @@ from scipy import ndimage
 from skqwp._samples import Samples
 from skqwp._typing import Array, Shape
 from skqwp.restoration.fill import smooth_fill
+from skqwp.restoration.neighbours import interpolate
 from skqwp.restoration.tiling.survey import reduce_cells, scan
 from skqwp.restoration.tiling.windows import Window
 
@@ -31,7 +32,7 @@ class Holes:
         ):
             places = span.sources()
             deep = deep.take(places // cell, axis)
-            guess = _interpolate(guess, (places + 0.5) / cell - 0.5, axis)
+            guess = interpolate(guess, (places + 0.5) / cell - 0.5, axis)
         np.copyto(x, guess, where=deep)
         return x
 
@@ -46,10 +47,3 @@ class Holes:
         sums = np.stack([np.nan_to_num(x), ~np.isnan(x)])
         total, count = reduce_cells(np.add, sums, self._cell)
         return np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0)
-
-
-def _interpolate(values: Array, places: Array, axis: int) -> Array:
-    below = np.floor(places).astype(int)
-    low, high = (values.take(below + k, axis, mode="clip") for k in (0, 1))
-    fraction = (places - below).reshape(-1, *(1,) * (values.ndim - 1 - axis))
-    return low + fraction * (high - low)

@@ -11,30 +11,34 @@ from skqwp._typing import Array, Shape
 from skqwp.restoration.dimensions import axes, dimension
 
 SURVEY_VALUES = 2**21
+JPEG_BLOCK = 8
 LEAST_PIECE = 64  # values along each axis; less would be mostly seams
 CELL_VALUES = 256  # the grain at which a subject is told from a blank background
 
 
-def survey(sample: Samples) -> Array:
+def survey(sample: Samples, *, aligned: bool = False) -> Array:
     """Return one sample whole or, if it is large, a mosaic of pieces spread over it.
 
     Where those are mostly blank, the pieces are taken from the parts that are not.
+    `aligned` pieces are whole blocks of JPEG.
     """
     fraction = (SURVEY_VALUES / sample.values.size) ** (1 / len(sample.shape))
-    count = dimension(sample.values).survey_pieces
-    sides = [max(LEAST_PIECE, int(fraction * n / count)) for n in sample.shape]
-    places = [
-        (np.linspace(0, n - side, count).astype(int)[:, None] + np.arange(side)).ravel()
-        if fraction < 1 and count * side < n
-        else np.arange(n)
-        for n, side in zip(sample.shape, sides, strict=True)
-    ]
+    count, grid = dimension(sample.values).survey_pieces, JPEG_BLOCK if aligned else 1
+    places = [_spread(length, fraction, count, grid) for length in sample.shape]
     mosaic = sample.read((..., *np.ix_(*places)), float)
-    cell = (round(CELL_VALUES ** (1 / len(sides))),) * len(sides)
+    cell = (round(CELL_VALUES ** (1 / len(places))),) * len(places)
     if _varies(Samples(mosaic), cell).mean() >= 0.5:
         return mosaic
     subject = np.argwhere(_varies(sample, cell)) * cell
     return _pieces(sample, subject, cell[0]) if subject.size else mosaic
+
+
+def frames(samples: Samples) -> Array:
+    """Return samples spread over a batch, or the survey of one if it alone is large."""
+    count = min(len(samples), SURVEY_VALUES // samples.values[0].size)
+    if not count:
+        return survey(samples[:1], aligned=True)
+    return samples.read(np.arange(count) * len(samples) // count, float)
 
 
 def scan(sample: Samples, cell: Shape, summarise: Callable[[Array], Array]) -> Array:
@@ -50,6 +54,15 @@ def reduce_cells(function: np.ufunc, x: Array, cell: Shape) -> Array:
     for axis, side in enumerate(cell, -len(cell)):
         x = function.reduceat(x, np.arange(0, x.shape[axis], side), axis)
     return x
+
+
+def _spread(length: int, fraction: float, count: int, grid: int) -> Array:
+    """The places of `count` even pieces, which hold this `fraction` of an axis."""
+    side = max(LEAST_PIECE, int(fraction * length / count) // grid * grid)
+    if fraction >= 1 or count * side >= length:
+        return np.arange(length)
+    starts = np.linspace(0, length - side, count).astype(int) // grid * grid
+    return (starts[:, None] + np.arange(side)).ravel()
 
 
 def _varies(sample: Samples, cell: Shape) -> Array:

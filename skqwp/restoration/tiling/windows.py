@@ -25,6 +25,7 @@ class Layout(NamedTuple):
     halos: Shape  # beyond a tile's border, inside the sample
     seams: Shape  # along a window's edges, where a blur would mix in the opposite edge
     boundary: Boundary
+    aligned: bool = False  # whether a survey must keep to the grid of JPEG's blocks
 
 
 def make_layout(levels: Shape, support: Shape | None, boundary: Boundary) -> Layout:
@@ -92,6 +93,10 @@ class Window(NamedTuple):
     def source(self) -> Index:
         """The place in the sample of each place in the window."""
         return (..., *np.ix_(*(span.sources() for span in self.spans)))
+
+    def places(self) -> list[Array]:
+        """The same along each axis, from 0 at the sample's start to 1 at its end."""
+        return [span.sources() / max(1, span.length - 1) for span in self.spans]
 
     def inside(self, seams: Shape = ()) -> Index:
         """The part that is no mirror image, and not within `seams` of the edges.

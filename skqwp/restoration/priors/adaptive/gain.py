@@ -3,13 +3,12 @@
 ``examples/training/fit_gains.py`` refits them.
 """
 
-from functools import cache
-from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
 
 from skqwp._typing import Array
+from skqwp.restoration.weights import load_weights
 
 
 class Gain(NamedTuple):
@@ -43,12 +42,10 @@ def _affine(weights: Array, inputs: Array) -> Array:
     return outputs
 
 
-@cache
 def load_gains(name: str) -> tuple[Gain, ...]:
     """Return the gain function of each pass, from ``<name>.npz``."""
-    resource = files(__package__) / f"{name}.npz"
-    with resource.open("rb") as file, np.load(file) as arrays:
-        return tuple(
-            Gain(*(arrays[f"{field}_{index}"] for field in Gain._fields))
-            for index in range(len(arrays) // len(Gain._fields))
-        )
+    arrays = load_weights(__package__, name)
+    return tuple(
+        Gain(*(arrays[f"{field}_{index}"] for field in Gain._fields))
+        for index in range(len(arrays) // len(Gain._fields))
+    )

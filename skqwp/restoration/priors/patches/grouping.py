@@ -31,6 +31,11 @@ class Search(NamedTuple):
         )
         return windows.reshape(len(x), prod(self.grid), -1)
 
+    def centres(self) -> Index:
+        """Return the middle of each reference patch, in the region."""
+        corners = np.unravel_index(self.references, self.grid)
+        return (..., *(c + n // 2 for c, n in zip(corners, self.patch, strict=True)))
+
     def sums(self, places: Array, estimates: Array, weights: Array) -> Array:
         """Add up weighted estimates of the patches at `places`, and their weights."""
         count, ndim = prod(self.grid), len(self.grid)

@@ -4,14 +4,13 @@ A pilot estimate finds the similar patches, and ridge regression on it gives the
 That is the second step of Herbreteau and Kervrann's NL-Ridge, here in several rounds.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from skqwp._typing import Array
-from skqwp.restoration.dimensions import Grouping, axes, dimension
+from skqwp.restoration.dimensions import Grouping, Refinement, axes
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.priors.base import Prior
 from skqwp.restoration.priors.patches.grouping import (
@@ -22,7 +21,6 @@ from skqwp.restoration.priors.patches.grouping import (
 )
 from skqwp.restoration.progress import progress
 
-PILOT_STEP = 0.65  # how far the pilot follows each round's estimate
 FEEDBACK = 0.1  # the fraction of what a round removed that the next one sees again
 COLOURED_PILOT_WEIGHT = 0.5  # only the pilot knows the spectrum of the noise
 # Up to this many σ from the mean, each precision resolves the noise in a Gram matrix.
@@ -39,8 +37,8 @@ class Ridge(Prior):
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
         # Noise is independent between patches, so its spectrum within one is no matter.
-        variances = np.broadcast_to(noise.power().reshape(len(x), -1), x.shape[:2])
-        parts = x, x if pilot is None else pilot, variances.tolist()
+        variances = np.broadcast_to(noise.variance(), x.shape)
+        parts = x, x if pilot is None else pilot, variances
         return np.array(list(map(partial(_blend, self.grouping), *parts)), x.dtype)
 
 
@@ -52,16 +50,18 @@ class Nonlocal(Prior):
     """
 
     first: Prior
+    settings: Refinement
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
-        result, settings = self.first.denoise(x, noise, pilot), dimension(x)
+        result, settings = self.first.denoise(x, noise, pilot), self.settings
         # Mirrored patches would repeat their noise.
         x, pilot = x[noise.inside].astype(result.dtype), result[noise.inside]
-        noisy, guide, power = x, pilot, noise.power()
+        noisy, guide = x, pilot
+        variance = np.broadcast_to(noise.variance(), result.shape)[noise.inside]
         for grouping, fraction in progress(settings.rounds):
-            gentle = Noise.white(np.sqrt(fraction * power))
+            gentle = Noise.white(np.sqrt(fraction * variance))
             estimate = Ridge(grouping).denoise(noisy, gentle, guide)
-            guide = guide + PILOT_STEP * (estimate - guide)
+            guide = guide + settings.pilot_step * (estimate - guide)
             noisy = estimate + FEEDBACK * (x - estimate)
         bands, over = noise.spectrum[:, :1], axes(x)
         coloured = np.ptp(bands, over, keepdims=True) > bands.mean(over, keepdims=True)
@@ -70,10 +70,8 @@ class Nonlocal(Prior):
         return result
 
 
-def _blend(
-    grouping: Grouping, x: Array, pilot: Array, variances: Sequence[float]
-) -> Array:
-    extent = abs(x).max() / min(variances) ** 0.5
+def _blend(grouping: Grouping, x: Array, pilot: Array, variances: Array) -> Array:
+    extent = abs(x).max() / variances.min() ** 0.5
     if extent > DOUBLE_RANGE:
         return pilot
     dtype = np.float32 if extent < SINGLE_RANGE else np.float64
@@ -82,9 +80,10 @@ def _blend(
     def estimate(search: Search) -> Array:
         noisy, guides = search.patches(x), search.patches(pilot)
         groups = nearest(guides[0], search.references, grouping.size, itself=True)
+        ridges = variances[search.region][search.centres()] * guides.shape[2]
         sums = []
-        for values, guide, variance in zip(noisy, guides, variances, strict=True):
-            blends = regress(guide[groups], variance * guide.shape[1])
+        for values, guide, ridge in zip(noisy, guides, ridges, strict=True):
+            blends = regress(guide[groups], ridge.astype(dtype)[:, None, None])
             # An estimate counts less the more noise it keeps.
             weights = 1 / np.einsum("gij,gij->gi", blends, blends)
             sums.append(search.sums(groups, blends @ values[groups], weights))
@@ -93,7 +92,7 @@ def _blend(
     return aggregate(estimate, make_searches(x.shape[1:], grouping), pilot)
 
 
-def regress(groups: Array, ridge: float) -> Array:
+def regress(groups: Array, ridge: Array) -> Array:
     """Return the blends that best give each group's clean patches from noisy ones."""
     size = groups.shape[1]
     identity = np.eye(size, dtype=groups.dtype)

@@ -1,4 +1,4 @@
-"""Estimates of the noise, from the places where a sample is quietest."""
+"""The level of white noise, from the places where a sample is quietest."""
 
 from math import ceil, prod
 from typing import NamedTuple
@@ -11,11 +11,9 @@ from skqwp.packets.parameters import max_level
 from skqwp.packets.plan import Plan
 from skqwp.restoration.dimensions import axes, dimension
 from skqwp.restoration.neighbours import local_mean
-from skqwp.restoration.noise.model import Model
-from skqwp.restoration.units import Units, deviation, mean, per_channel
+from skqwp.restoration.units import deviation, mean, per_channel
 
 ORDER = 8  # sharp bands, so that strong low frequencies do not leak upwards
-LEAST_POWER = 1e-4  # a grey picture stored as RGB has no noise in its colours
 # The quietest fraction of the cells is measured, but never fewer than this many.
 QUIET_FRACTION, QUIET_CELLS = 0.25, 48
 # A cell is blank or saturated when this fraction of the values around it is.
@@ -23,25 +21,9 @@ BLANK_FRACTION = 0.1
 # In a drawing, less than this fraction of the cells with any detail are free of blanks.
 DRAWING_FRACTION = 0.03
 
-# Correlated noise and fine texture look alike. Each pair is where a sign of noise
-# starts to hold and where it holds fully. These and the constants below were set by
-# hand, from bundled photographs and textures and the camera crops of Nam et al.
-TILT = (1.6, 2.4)  # the median band over a weak one: white noise has none
-KURTOSIS = (2.8, 2.4)  # of the moduli: Gaussian noise has 1.5 to 2, detail has more
-VARIANCE_FRACTION = (0.25, 0.1)  # of the picture: a texture is most of it
-# A camera correlates only close pixels, so its noise levels off at low frequencies:
-# the most that power may grow from one ring of bands to the next, in brightness and in
-# colour, which cameras smooth further.
-RING_GROWTH = (1.7, 5.0)
-# A sensor's noise varies with brightness, and the quiet cells hold the least of it. So
-# a denoiser does well to assume this much more power, in brightness and in colour.
-SENSOR_EXCESS = (2.4, 5.0)
-UNEVEN = (1.55, 1.95)  # the kurtosis from which, and at which fully, it varies so
-
 
 class _Quiet(NamedTuple):
     power: Array  # (sample, channel, band)
-    kurtosis: Array  # (sample, channel, band)
     n_cells: Array  # (sample, channel, 1)
 
 
@@ -50,75 +32,6 @@ def white_sigma(x: Array) -> Array:
     scale = deviation(x)
     unit = (x - mean(x)) / per_channel(np.where(scale > 0, scale, 1), x)
     return scale * np.sqrt(_floor(_measure(unit))[..., 0])
-
-
-def white_noise(x: Array) -> Model:
-    return Model.white(white_sigma(x), x)
-
-
-def coloured_noise(x: Array, *, generous: bool = False) -> Model:
-    """Estimate noise that is white, unless a picture shows otherwise.
-
-    A `generous` spectrum allows for a camera's noise in the places not measured.
-    """
-    if not dimension(x).coloured_noise:
-        return white_noise(x)
-    units = Units.of(x, white_sigma(x))
-    spectrum = _spectrum(units.convert(x), generous).clip(LEAST_POWER)
-    scale = (units.scale * units.active).reshape(x.shape[:2])
-    return Model(scale, spectrum, units.rotation)
-
-
-def _spectrum(x: Array, generous: bool) -> Array:
-    """The first channel should be brightness, on which the noise's colour is judged."""
-    quiet, side = _measure(x), 2 ** dimension(x).noise_level
-    floor = _floor(quiet)[..., None]
-    if quiet.power.shape[-1] < side**2:
-        return floor
-    ring = np.maximum(*np.indices((side, side))).ravel()
-    kurtosis = quiet.kurtosis[:, 0, (ring >= 1) & (ring <= 3)].mean(axis=1)
-    confidence = _confidence(x[:, 0], quiet.power[:, 0], kurtosis)
-    power = _level_off(quiet.power, ring)
-    if generous:
-        uneven = _ramp(kurtosis, UNEVEN)[:, None, None]
-        power *= _by_channel(SENSOR_EXCESS, x) ** uneven
-    confidence = confidence[:, None, None, None]
-    return (
-        floor ** (1 - confidence)
-        * power.reshape(*x.shape[:2], side, side) ** confidence
-    )
-
-
-def _confidence(x: Array, power: Array, kurtosis: Array) -> Array:
-    """How far, from 0 to 1, each picture's quiet cells look like correlated noise."""
-    tiny = np.finfo(float).tiny
-    weak, median = np.quantile(power, [0.1, 0.5], axis=1)
-    fraction = power[:, 1:].mean(axis=1) / (x.var(axis=(1, 2)) + tiny)
-    tilt = median / (weak + 1e-9 * median + tiny)
-    return (
-        _ramp(tilt, TILT)
-        * _ramp(kurtosis, KURTOSIS)
-        * _ramp(fraction, VARIANCE_FRACTION)
-    )
-
-
-def _ramp(values: Array, ends: tuple[float, float]) -> Array:
-    return ((values - ends[0]) / (ends[1] - ends[0])).clip(0, 1)
-
-
-def _level_off(power: Array, ring: Array) -> Array:
-    """Cap the lowest rings of bands, which hold detail even in the quietest cells."""
-    power = power.copy()
-    growth = _by_channel(RING_GROWTH, power)
-    for k in (2, 1, 0):
-        outer = power[..., ring == k + 1].mean(axis=-1, keepdims=True)
-        power[..., ring == k] = np.minimum(power[..., ring == k], growth * outer)
-    return power
-
-
-def _by_channel(pair: tuple[float, float], x: Array) -> Array:
-    """A column with the first value for brightness and the second for the colours."""
-    return np.where(np.arange(x.shape[1]) == 0, *pair)[:, None]
 
 
 def _floor(quiet: _Quiet) -> Array:
@@ -158,8 +71,7 @@ def _measure(x: Array) -> _Quiet:
         activity = np.where(usable, activity, np.inf)
         chosen = activity <= np.take_along_axis(np.sort(activity), last, axis=-1)
         power = average(energy, chosen)
-    kurtosis = average((energy / (power[..., None] + 1e-30)) ** 2, chosen)
-    return _Quiet(power, kurtosis, count[..., 0])
+    return _Quiet(power, count[..., 0])
 
 
 def _cells(x: Array) -> tuple[Array, Array, Array]:

@@ -1,0 +1,112 @@
+"""Clean pictures to train on: a folder of photographs, bundled ones and generated ones.
+
+The bundled pictures are those of scikit-image under CC0 or in the public domain, and
+scikit-learn's two (CC BY 2.0, by danielbuechele and vultilion on Flickr).
+"""
+
+import pickle
+from pathlib import Path
+
+import drawings
+import numpy as np
+from numpy.random import Generator
+from PIL import Image
+from skimage import data
+from sklearn.datasets import load_sample_images
+
+BUNDLED = [
+    *("astronaut", "camera", "chelsea", "coffee", "coins", "rocket"),
+    *("brick", "gravel", "text", "hubble_deep_field", "immunohistochemistry"),
+]
+HELD_OUT = 24  # one photograph in this many is kept for validation
+LUMA = np.array([0.299, 0.587, 0.114], "f4")
+# How often each source is drawn, and how many pictures are generated for it.
+SOURCES = {
+    "photographs": (0.70, 0),
+    "bundled": (0.07, 0),
+    "dead_leaves": (0.11, 160),
+    "drawing": (0.035, 150),
+    "specimen": (0.045, 200),
+    "fringes": (0.03, 150),
+    "clouds": (0.01, 40),
+}
+
+
+class Pictures:
+    """The pools of pictures, each ``(height, width, 3)`` with values around 0 to 1."""
+
+    def __init__(self, folder: Path) -> None:
+        rng = np.random.default_rng(0)
+        known = Image.registered_extensions()
+        paths = sorted(p for p in folder.rglob("*") if p.suffix.lower() in known)
+        if len(paths) < 2:
+            raise SystemExit(f"{folder} must hold at least two pictures.")
+        own = [Image.open(path).convert("RGB") for path in paths]
+        self.held_out = [_resize(p, 0.62, sharp=False) for p in own[::HELD_OUT]]
+        del own[::HELD_OUT]
+        arrays = [getattr(data, name)() for name in BUNDLED]
+        bundled = [Image.fromarray(a) for a in arrays + load_sample_images().images]
+        self.pools = {
+            "photographs": _scales(own, rng),
+            "bundled": _scales(bundled, rng),
+        }
+        for name, (_, count) in list(SOURCES.items())[2:]:
+            fillings = [self.pools["photographs"]] if name == "dead_leaves" else []
+            generate = getattr(drawings, name)
+            self.pools[name] = [
+                generate(rng, *fillings).astype("f2") for _ in range(count)
+            ]
+
+    def draw(self, rng: Generator, side: int, n_channels: int) -> np.ndarray:
+        """Return a random crop as ``(channels, side, side)``."""
+        source = rng.choice(list(SOURCES), p=[odds for odds, _ in SOURCES.values()])
+        # Flat crops teach little, so the busier of two usually wins.
+        count = 1 + (rng.random() < 0.7)
+        crops = [_crop(rng, self.pools[source], side) for _ in range(count)]
+        crop = max(crops, key=lambda c: abs(np.diff(c[::4, ::2, 1], axis=1)).mean())
+        crop = np.rot90(crop, rng.integers(4))[:: rng.choice([-1, 1])].astype("f4")
+        if n_channels == 1:
+            crop = crop @ rng.dirichlet(10 * LUMA).astype("f4")[:, None]
+        elif rng.random() < 0.3:
+            crop = crop[..., rng.permutation(3)]
+        return np.moveaxis(crop, -1, 0).clip(0)
+
+
+def load_pictures(photographs: Path, folder: Path) -> Pictures:
+    """Prepare the pictures once, and keep them in `folder`."""
+    cache = folder / "pictures.pkl"
+    if not cache.exists():
+        print("Preparing the pictures, which takes a minute or two.")
+        folder.mkdir(parents=True, exist_ok=True)
+        cache.write_bytes(pickle.dumps(Pictures(photographs)))
+    return pickle.loads(cache.read_bytes())
+
+
+def _crop(rng: Generator, pool: list[np.ndarray], side: int) -> np.ndarray:
+    picture = pool[rng.integers(len(pool))]
+    if min(picture.shape[:2]) < side:
+        short = [(0, max(0, side - n)) for n in picture.shape[:2]]
+        picture = np.pad(picture, [*short, (0, 0)], "symmetric")
+    top, left = (rng.integers(n - side + 1) for n in picture.shape[:2])
+    return picture[top : top + side, left : left + side]
+
+
+def _scales(pictures: list[Image.Image], rng: Generator) -> list[np.ndarray]:
+    """Each picture at several sizes. Shrinking also removes its own noise."""
+    return [
+        _resize(picture.convert("RGB"), scale, sharp=rng.random() < 0.4)
+        for picture in pictures
+        for scale in (1, 0.85, 0.72, 0.6, 0.5, 0.4)
+    ]
+
+
+def _resize(picture: Image.Image, scale: float, *, sharp: bool) -> np.ndarray:
+    """A `sharp` result is not smoothed first, and aliases as many real pictures do."""
+    size = round(scale * picture.width), round(scale * picture.height)
+    if sharp:
+        stretch = (1 / scale, 0, 0, 0, 1 / scale, 0)
+        size = size[0] - 1, size[1] - 1
+        picture = picture.transform(size, Image.AFFINE, stretch, Image.BICUBIC)
+    else:
+        picture = picture.resize(size, Image.LANCZOS)
+    return (np.asarray(picture, "f4") / 255).astype("f2")

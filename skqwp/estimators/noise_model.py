@@ -1,0 +1,169 @@
+"""The public noise model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from skqwp._parallel import threads
+from skqwp._samples import Samples
+from skqwp._typing import Array
+from skqwp.estimators.validation import check_sample
+from skqwp.restoration.noise.estimate import any_noise, recorded_noise
+from skqwp.restoration.noise.model import Model, Noise, mixed_brightness
+from skqwp.restoration.tiling.survey import survey
+
+KINDS = {1: "signals", 2: "pictures"}
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class NoiseModel:
+    """How the noise depends on brightness, position, frequency and channel.
+
+    Make one with `estimate` or `from_noise`, and give it to `QWPDenoiser` as ``noise``.
+    It serves samples of any size that have the same units, axes and channels.
+
+    Attributes
+    ----------
+    sigma : float or ndarray of shape (n_channels,)
+        The RMS of the noise in the data's units; one for each channel if there are
+        several.
+
+    See Also
+    --------
+    skqwp.plot.noise_model : Its curve and spectrum.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skimage import data
+    >>> from skqwp import NoiseModel
+    >>> counts = np.random.default_rng(0).poisson(data.camera() / 8)
+    >>> NoiseModel.estimate(counts)
+    <NoiseModel of pictures: σ = ..., white, varies with brightness>
+    """
+
+    _arrays: dict[str, Array]  # those of a `Model` of one sample
+
+    def __init__(self) -> None:
+        raise TypeError("Make one with NoiseModel.estimate or NoiseModel.from_noise.")
+
+    @classmethod
+    def estimate(cls, x: ArrayLike, *, channel_axis: int | None = None) -> "NoiseModel":
+        """Find the noise in one noisy signal or picture.
+
+        Parameters
+        ----------
+        x : array_like
+            A signal or a picture. NaN and masked values are left out.
+        channel_axis : int, optional
+            The axis of `x` that holds channels.
+
+        Returns
+        -------
+        NoiseModel
+        """
+        with threads(1):
+            return cls._of(
+                any_noise(survey(check_sample(x, channel_axis), aligned=True))
+            )
+
+    @classmethod
+    def from_noise(
+        cls, x: ArrayLike, *, channel_axis: int | None = None
+    ) -> "NoiseModel":
+        """Measure a recording of noise alone, such as a pause or a dark frame.
+
+        All that departs from its mean counts as noise. It cannot show noise that grows
+        with brightness, so for photon counts use `estimate`.
+
+        Parameters
+        ----------
+        x : array_like
+            A signal or a picture, with no gaps.
+        channel_axis : int, optional
+            The axis of `x` that holds channels.
+
+        Returns
+        -------
+        NoiseModel
+        """
+        part = survey(check_sample(x, channel_axis))
+        if np.isnan(part).any():
+            raise ValueError("x has missing values: give from_noise a part with none.")
+        with threads(1):
+            return cls._of(recorded_noise(part))
+
+    @property
+    def sigma(self) -> float | Array:
+        sigma = self._model.sigma()[0]
+        return float(sigma[0]) if len(sigma) == 1 else sigma
+
+    def __repr__(self) -> str:
+        model = self._model
+        sigma = ", ".join(f"{value:.3g}" for value in model.sigma()[0])
+        spectrum = np.log(model.spectrum[0]).reshape(len(model.spectrum[0]), -1)
+        traits = {
+            "coloured" if spectrum.std(axis=1).max() > 0.25 else "white": True,
+            "varies with brightness": np.any(model.curve),
+            "varies with position": np.any(model.field),
+            "clipped": np.any(model.clipping),
+            "from JPEG": np.any(model.compressed),
+        }
+        found = ", ".join(name for name, holds in traits.items() if holds)
+        return f"<NoiseModel of {KINDS[model.spectrum.ndim - 2]}: σ = {sigma}, {found}>"
+
+    @classmethod
+    def _of(cls, model: Model) -> "NoiseModel":
+        new: Any = object.__new__(cls)
+        arrays = {k: np.array(v) for k, v in model._asdict().items() if v is not None}
+        object.__setattr__(new, "_arrays", arrays)
+        return new
+
+    @property
+    def _model(self) -> Model:
+        return Model(**self._arrays)
+
+    def _curves(self) -> tuple[Array, Array]:
+        """Return a ramp of brightness in each channel, and the σ along it."""
+        model = self._model
+        ends = np.array([0.0, 1.0])
+        if model.curve is not None and model.knots is not None:
+            # On a ramp that is the same in all channels, this is the mixed brightness.
+            slopes = mixed_brightness(
+                model.rotation, np.ones_like(model.knots), model.scale
+            )
+            ends = np.divide(model.knots, slopes, out=0 * slopes, where=slopes != 0)
+        ramps = (
+            np.linspace(ends.min(), ends.max(), 200)
+            * np.ones_like(model.scale)[..., None]
+        )
+        power = model.spectrum.reshape(*ramps.shape[:2], -1).mean(axis=2, keepdims=True)
+        sigma = model.scale[..., None] * np.sqrt(
+            model.by_channel(power * model.factor(ramps))
+        )
+        return ramps[0], sigma[0]
+
+    def _spectra(self) -> tuple[Array, Array]:
+        """Return frequencies, and each channel's amplitude at them."""
+        model = self._model
+        bands = (max(2, *model.spectrum.shape[2:]),) * (model.spectrum.ndim - 2)
+        power = Noise(model.scale, model.by_channel(model.spectrum)).band_powers(bands)
+        rings = np.linalg.norm(np.indices(bands) + 0.5, axis=0).astype(int)
+        means = [ndimage.mean(p, rings, np.arange(bands[0])) for p in power[0]]
+        return (np.arange(bands[0]) + 0.5) / (2 * bands[0]), model.scale.T * np.sqrt(
+            means
+        )
+
+    def _for(self, samples: Samples) -> Model:
+        """Return the model, if it is of such samples."""
+        model = self._model
+        own = KINDS[model.spectrum.ndim - 2], model.scale.shape[1]
+        if own != (given := (KINDS[len(samples.shape)], samples.n_channels)):
+            raise ValueError(
+                "noise is a model of {} with {} channel(s), but X holds {} with {}. "
+                "Make it from data like X, with its channel_axis.".format(*own, *given)
+            )
+        return model

@@ -1,0 +1,75 @@
+"""Gaussian noise that was clipped to a range, as when a picture is saved in 8 bits."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from skqwp._typing import Array
+from skqwp.restoration.neighbours import cell_means
+from skqwp.restoration.noise.model import Model
+
+LEAST_PILE = 2e-4  # the fraction of the values at each limit
+# At these quantiles of the cells' brightness, the RMS log ratio of the curve to that of
+# clipped noise must be this small.
+CELL, QUANTILES, MOST_MISFIT = 8, np.linspace(0.05, 0.95, 9), 0.15
+
+
+def clipped_moments(
+    mean: Array, sigma: Array | float, low: float, high: float
+) -> tuple[Array, Array]:
+    """Return the mean and variance of a normal variable after clipping."""
+    a, b = (low - mean) / sigma, (high - mean) / sigma
+    below, above = ndtr(a), ndtr(-b)
+    density_a, density_b = (np.exp(-(t**2) / 2) / np.sqrt(2 * np.pi) for t in (a, b))
+    first = a * below + b * above + density_a - density_b
+    second = (a**2 - 1) * below + (b**2 - 1) * above + 1 + a * density_a - b * density_b
+    return mean + sigma * first, sigma**2 * (second - first**2).clip(0)
+
+
+def piles_up(x: Array) -> Array:
+    """Return which channels pile up at both limits. Photon counts do at one."""
+    values = x.reshape(*x.shape[:2], -1)
+    piled = np.ones(x.shape[:2], bool)
+    for signed in (values, -values):
+        at_limit = signed == np.fmax.reduce(signed, 2, keepdims=True)
+        rest = np.where(at_limit, np.nan, signed)
+        # The highest of a few counts is repeated too, but less than the next.
+        next_to_it = (rest == np.fmax.reduce(rest, 2, keepdims=True)).sum(axis=2)
+        least = np.maximum(3 * next_to_it, LEAST_PILE * values.shape[2])
+        piled &= (at_limit.sum(axis=2) > least) & (next_to_it > 0)
+    return piled
+
+
+def find_clipping(x: Array, model: Model) -> Array:
+    """Return each lone channel's limits and σ if they explain its curve, or zeros."""
+    return np.array([_fit(values, model.sample(k)) for k, values in enumerate(x)])
+
+
+def _fit(x: Array, model: Model) -> tuple[float, float, float]:
+    low, high = np.fmin.reduce(x, None), np.fmax.reduce(x, None)
+    if model.scale.all() and not np.ptp(model.spectrum):
+        whole = x[tuple(slice(n // CELL * CELL) for n in x.shape)][None, None]
+        means = np.nanquantile(cell_means(whole, (CELL,) * x.ndim), QUANTILES)
+        variances = model.factor(means[None, None])[0, 0] * model.sigma()[0, 0] ** 2
+
+        def misfit(sigma: float) -> float:
+            expected = np.interp(means, *_table(low, high, sigma)[1:])
+            return np.sqrt(np.mean(np.log(variances / expected) ** 2))
+
+        sigma = min(np.sqrt(variances.max()) * np.linspace(0.9, 1.5, 25), key=misfit)
+        if misfit(sigma) < MOST_MISFIT:
+            return low, high, sigma
+    return 0, 0, 0
+
+
+def unclip(x: Array, clipping: Array) -> Array:
+    """Turn estimates of the clipped mean into ones of the mean, in place."""
+    for index in zip(*np.nonzero(clipping[..., 2]), strict=True):
+        true, clipped, _ = _table(*clipping[index])
+        x[index] = np.interp(x[index], clipped, true)
+    return x
+
+
+def _table(low: float, high: float, sigma: float) -> tuple[Array, Array, Array]:
+    """Means between the limits, and their mean and variance after clipping."""
+    means = np.linspace(low, high, 256)
+    return means, *clipped_moments(means, sigma, low, high)

@@ -1,0 +1,74 @@
+"""Impulses: hot and dead pixels, salt and pepper, clicks."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from skqwp._typing import Array
+from skqwp.restoration.dimensions import axes
+from skqwp.restoration.fill import smooth_fill
+
+# An impulse lies beyond all its neighbours but one, by this many σ of a difference plus
+# this many times their own spread. Salt and pepper need only differ from their median.
+SIGMAS, SPREADS, SALT_SIGMAS = 3.0, 2.0, 1.0
+LEAST_SALT = 2e-3  # the fraction of the values that are impulses of just one value
+MEDIAN_DEVIATION = 0.6745  # the median of |z| for a standard normal z
+
+
+class Impulses(NamedTuple):
+    """What a sample's impulses are judged by, as ``(sample, channel, 1, ...)``."""
+
+    sigma: Array  # of the difference between two neighbours
+    salts: tuple[Array, ...]  # the values of salt and of pepper, or NaN
+
+    @classmethod
+    def of(cls, x: Array) -> "Impulses":
+        over, filled = axes(x), smooth_fill(x)
+        steps = abs(np.diff(filled, axis=-1))
+        # Where counts are sparse, most steps are zero and the rest is one count.
+        sigma = np.maximum(
+            np.median(steps, over, keepdims=True) / MEDIAN_DEVIATION,
+            np.quantile(steps, 0.75, over, keepdims=True) / 1.15 / 2,
+        )
+        lone = cls(sigma, ()).find(x)
+        salts = np.full((2, *sigma.shape), np.nan)
+        for index in zip(*np.nonzero(lone.any(over)), strict=True):
+            values, counts = np.unique(x[index][lone[index]], return_counts=True)
+            for salt, k in zip(salts, np.argsort(-counts), strict=False):
+                if counts[k] > max(3, LEAST_SALT * x[index].size):
+                    salt[index] = values[k]
+        return cls(sigma, tuple(salts))
+
+    def remove(self, x: Array) -> Array:
+        """Replace the impulses by the values around them. Gaps stay."""
+        found = self.find(x)
+        return np.where(found, smooth_fill(np.where(found, np.nan, x)), x)
+
+    def find(self, x: Array) -> Array:
+        """Return where the impulses are."""
+        x, gaps = smooth_fill(x), np.isnan(x)
+        around = _neighbours(x)
+        around.sort(axis=-1)
+        middle = around.shape[-1] // 2
+        median = (around[..., middle - 1] + around[..., middle]) / 2
+        spread = around[..., middle + middle // 2 - 1] - around[..., middle // 2]
+        beyond = np.maximum(x - around[..., -2], around[..., 1] - x)
+        found = beyond > SIGMAS * self.sigma + SPREADS * spread
+        for salt in self.salts:
+            found |= (x == salt) & (abs(x - median) > SALT_SIGMAS * self.sigma)
+        return found & ~gaps
+
+
+def _neighbours(x: Array) -> Array:
+    """Stack the eight neighbours of a pixel, or the six of a signal's value, last."""
+    ndim = len(axes(x))
+    reach = max(1, 3 // ndim)
+    padded = np.pad(x, [(0, 0)] * 2 + [(reach, reach)] * ndim, "reflect")
+    shifts = [
+        s for s in product(range(2 * reach + 1), repeat=ndim) if set(s) != {reach}
+    ]
+    windows = sliding_window_view(padded, x.shape[2:], axes(x))
+    views = [windows[np.s_[:, :] + shift] for shift in shifts]
+    return np.stack(views, axis=-1)

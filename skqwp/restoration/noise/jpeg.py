@@ -1,0 +1,84 @@
+"""The error of strong JPEG compression, found from the steps that it left."""
+
+import numpy as np
+from scipy import fft
+
+from skqwp._typing import Array
+from skqwp.restoration.noise.damaged import rounding_sigma
+from skqwp.restoration.noise.model import Model
+from skqwp.restoration.units import Units
+
+BLOCK, MOST_BLOCKS, LEAST_BLOCKS = 8, 2000, 12
+LUMA = np.array([0.299, 0.587, 0.114])
+# Finer steps, which a quality above 70 or so has, leave nothing worth mending.
+STEPS = np.arange(6, 256)
+LEAST_FIT = 0.6  # the mean cosine of the coefficients' phases on the right lattice
+
+
+def jpeg_sigma(step: float) -> float:
+    """Return the σ for the mean step of the nine lowest frequencies, in grey levels.
+
+    The rule is that of Foi, Katkovnik and Egiazarian's shape-adaptive DCT.
+    """
+    return 0.83 * step**0.65
+
+
+def with_jpeg(model: Model, x: Array) -> Model:
+    """Describe JPEG's error instead, in the pictures where it outweighs the noise."""
+    error = np.array(list(map(_jpeg_error, x)))
+    compressed = error.mean(axis=1) > model.sigma().mean(axis=1)
+    if not compressed.any():
+        return model
+    rotation = Units.of(x, error).rotation
+    # Where they are None, the curve, the map and the clipping become zeros.
+    white = Model(error, np.ones(1), rotation, principal=rotation)
+
+    def choose(new: Array | None, old: Array | None) -> Array | None:
+        if old is None:
+            return None
+        where = compressed.reshape(-1, *(1,) * (old.ndim - 1))
+        return np.where(where, 0 if new is None else new, old)
+
+    return Model._make(map(choose, white, model))._replace(
+        compressed=compressed[:, None]
+    )
+
+
+def _jpeg_error(x: Array) -> Array:
+    """The σ of each channel of one picture, or 0 if it shows no steps."""
+    error = np.zeros(len(x))
+    if len(x) in (1, 3, 4) and (level := rounding_sigma(x[None, :1])[0, 0] * 12**0.5):
+        levels = (x[:3] - np.nanmin(x[:3])) / level
+        # The colours may come in either order.
+        greys = (
+            [np.tensordot(w, levels, 1) for w in (LUMA, LUMA[::-1])]
+            if len(x) > 1
+            else levels
+        )
+        error[:3] = level * jpeg_sigma(max(map(_mean_step, greys)))
+    return error
+
+
+def _mean_step(grey: Array) -> float:
+    rows, columns = (n // BLOCK for n in grey.shape)
+    grid = grey[: rows * BLOCK, : columns * BLOCK].reshape(rows, BLOCK, columns, BLOCK)
+    blocks = grid.swapaxes(1, 2).reshape(-1, BLOCK, BLOCK)
+    blocks = blocks[:: len(blocks) // MOST_BLOCKS + 1]
+    coefficients = fft.dctn(blocks, axes=(1, 2), norm="ortho")[:, :3, :3].reshape(-1, 9)
+    # The mean is left out, since an offset would move it off its lattice.
+    steps = [_lattice(values[abs(values) > 3]) for values in coefficients.T[1:]]
+    found = [step for step in steps if step]
+    return float(np.mean(found)) if len(found) >= 5 else 0.0
+
+
+def _lattice(values: Array) -> int:
+    """The widest step whose multiples hold the values, or 0."""
+    levels, counts = np.unique(abs(values).round(), return_counts=True)
+    # A drawing repeats a few values, which lie on some lattice by chance.
+    if len(values) < LEAST_BLOCKS or len(np.unique(values.round(3))) < LEAST_BLOCKS / 2:
+        return 0
+    fit = np.cos(2 * np.pi * levels / STEPS[:, None]) @ counts / len(values)
+    # Small values lie near the zero of any wide lattice.
+    fit[1.2 * np.median(abs(values)) < STEPS] = 0
+    good = STEPS[fit > max(LEAST_FIT, fit.max() - 0.02)]
+    return int(good.max(initial=0))

@@ -1,0 +1,1 @@
+"""A small trained estimator of the noise in a picture."""

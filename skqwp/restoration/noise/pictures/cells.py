@@ -1,0 +1,162 @@
+"""What the estimator sees of each 8×8 cell of a picture. Its training uses this too."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from skqwp._typing import Array
+from skqwp.packets.plan import Plan
+from skqwp.restoration.neighbours import cell_means
+
+CELL, ORDER, LEVELS = 8, 4, (3, 3)
+N_KNOTS, FIELD_SIDE = 8, 5  # the values of the curve, and of the map along each axis
+TINY = 1e-6  # of the typical energy: the floor of the logarithms
+
+
+class Cells(NamedTuple):
+    """Arrays that start with ``(plane, cell)``; a plane is a channel of a sample."""
+
+    features: Array  # (feature,)
+    energy: Array  # (band,): over `typical`
+    usable: Array  # whether the cell has no gap and is not constant
+    design: Array  # (term,): the weights of the curve's knots, then the map's
+    typical: Array  # (plane,): the median energy of a usable cell
+    knots: Array  # (plane, knot): their brightness
+
+
+def band_energies(x: Array) -> Array:
+    """Return ``(sample, channel, row, column, tree, *bands)``: σ² for white noise."""
+    rows, columns = (n // CELL for n in x.shape[2:])
+    # The margins keep the periodic seam away, and the shift centres each packet.
+    margins = [(0, 0), (0, 0), (CELL, CELL), (CELL, CELL)]
+    padded = np.pad(x[..., : rows * CELL, : columns * CELL], margins, "symmetric")
+    plan = Plan(padded.shape[2:], ORDER, LEVELS)
+    z = plan.forward(np.roll(padded.astype("f4"), 1 - CELL, (2, 3)))[..., 1:-1, 1:-1]
+    return np.ascontiguousarray(np.moveaxis(abs(z), (5, 6), (2, 3))) ** 2 / 4
+
+
+def describe(x: Array, brightness: Array, n_frames: int = 1) -> Cells:
+    """Describe decorrelated channels, in which NaN marks a gap.
+
+    A picture may be several frames, one above another, that share one map.
+    """
+    crop = np.s_[..., : x.shape[2] // CELL * CELL, : x.shape[3] // CELL * CELL]
+    x, gaps = np.nan_to_num(x[crop].astype("f4")), np.isnan(x[crop])
+    flat, *tails = _pixel_statistics(x)
+    usable = (flat < 1) & ~ndimage.maximum_filter(_means(gaps) > 0, 3, axes=(2, 3))
+    trees = band_energies(x)
+    trees[..., 0, 0] = 0
+    typical = quantiles(trees.mean(axis=(4, 5, 6)), usable, np.full(1, 0.5))
+    unit = np.where(typical > 0, typical, 1)[..., None]
+    trees = (trees / unit[..., None, None, None]).clip(TINY, 1 / TINY**2)
+    energy = trees.mean(axis=4)
+    level = np.log(energy.mean(axis=(4, 5)))
+
+    # Knots follow the histogram halfway, so that both rare and common values get some.
+    brightness = _means(np.nan_to_num(brightness[crop]))
+    spread = np.linspace(0, 1, N_KNOTS)
+    knots = quantiles(brightness, usable, spread)
+    knots = (knots + knots[..., :1] + spread * np.ptp(knots, axis=2, keepdims=True)) / 2
+    knots += 1e-3 * spread * np.sqrt(unit[..., 0])
+    place = np.empty_like(level)
+    for plane in np.ndindex(x.shape[:2]):
+        place[plane] = np.interp(brightness[plane], knots[plane], spread)
+
+    above = (brightness - knots[..., :1, None]).clip(0) / np.sqrt(unit)
+    role = (2 * np.sign(np.arange(x.shape[1])) - 1)[:, None, None] * (x.shape[1] > 1)
+    size = np.log(usable.sum((2, 3), keepdims=True).clip(1, 1024) / 256) / 2
+    scalars = (
+        level / 3,
+        flat,
+        *tails,
+        role,
+        2 * place - 1,
+        np.log1p(above).clip(0, 6) / 2,
+    )
+    features = [s.reshape(*level.shape, -1) for s in _spectra(trees, level, unit)]
+    features.append(np.stack(np.broadcast_arrays(*scalars, size), axis=-1))
+
+    rows, columns = level.shape[2:]
+    down = tents((np.arange(rows) + 0.5) / rows * n_frames % 1, FIELD_SIDE)
+    across = tents((np.arange(columns) + 0.5) / columns, FIELD_SIDE)
+    field = (down[:, None, :, None] * across[:, None]).reshape(rows, columns, -1)
+    design = [tents(place, N_KNOTS), np.broadcast_to(field, x.shape[:2] + field.shape)]
+    planes = x.shape[0] * x.shape[1], rows * columns
+    return Cells(
+        np.concatenate(features, -1, dtype="f4").clip(-5, 5).reshape(*planes, -1),
+        energy.reshape(*planes, -1),
+        usable.reshape(planes),
+        np.concatenate(design, -1, dtype="f4").reshape(*planes, -1),
+        typical.ravel(),
+        knots.reshape(-1, N_KNOTS),
+    )
+
+
+def _spectra(trees: Array, level: Array, unit: Array) -> list[Array]:
+    """The features of each band, or of each 2×2 bands."""
+    around, level = _around(trees), level[..., None, None]
+    coarse = _quarter(around)
+    own = coarse.mean(axis=4) * unit[..., None, None]
+    others = (own.sum(axis=1, keepdims=True) - own).clip(TINY * own)
+    return [
+        (np.log(around.mean(axis=4)) - level) / 3,
+        (np.log(_quarter(trees.mean(axis=4))) - level) / 3,
+        # Detail has a direction, comes in bursts and shows in the other channels too.
+        abs(np.log(coarse[..., 0, :, :] / coarse[..., 1, :, :])),
+        np.log(_quarter((_around(trees**2) / around**2).mean(axis=4))),
+        np.log(others / own) / 3 * (own.shape[1] > 1),
+    ]
+
+
+def quantiles(values: Array, usable: Array, fractions: Array) -> Array:
+    """Return each plane's quantiles over its usable cells, or zeros if it has none."""
+    ranked = np.sort(np.where(usable, values, np.inf).reshape(*values.shape[:2], -1))
+    last = usable.sum(axis=(2, 3)).clip(1)[..., None] - 1
+    found = np.take_along_axis(ranked, (fractions * last).round().astype(int), axis=2)
+    return np.where(np.isfinite(found), found, 0)
+
+
+def tents(places: Array, count: int) -> Array:
+    """Return the weights that interpolate `count` values, at `places` from 0 to 1."""
+    return (1 - abs(places[..., None] * (count - 1) - np.arange(count))).clip(0)
+
+
+def _pixel_statistics(x: Array) -> tuple[Array, ...]:
+    """What the energies hide: blank and clipped values, and the shape of the tails."""
+    padded = np.pad(x, [(0, 0), (0, 0), (1, 1), (1, 1)], "edge")
+    sides = [padded[..., 1:-1, k : k + x.shape[3]] for k in (0, 2)]
+    sides += [padded[..., k : k + x.shape[2], 1:-1] for k in (0, 2)]
+    flat = np.logical_and.reduce([x == side for side in sides])
+    extreme = (x == x.min((2, 3), keepdims=True)) | (x == x.max((2, 3), keepdims=True))
+    laplacian = np.sum([x - side for side in sides], axis=0)
+    laplacian /= np.maximum(abs(laplacian).max((2, 3), keepdims=True), 1e-30) / 1e3
+    square = laplacian**2
+    variance = _means(square) + 1e-12
+    skewness = _means(square * laplacian) / variance**1.5
+    kurtosis = np.log(_means(square**2) / variance**2 + 1) - 1.4
+    return (
+        _means(flat),
+        _means(extreme),
+        skewness,
+        kurtosis,
+    )
+
+
+def _means(x: Array) -> Array:
+    return cell_means(x.astype("f4", copy=False), (CELL, CELL))
+
+
+def _around(values: Array) -> Array:
+    """The mean over 3×3 cells."""
+    for axis in (2, 3):
+        places = np.arange(values.shape[axis])
+        before, after = (values.take(places + k, axis, mode="clip") for k in (-1, 1))
+        values = (before + values + after) / 3
+    return values
+
+
+def _quarter(bands: Array) -> Array:
+    """The mean over 2×2 bands."""
+    bands = bands[..., ::2, :] + bands[..., 1::2, :]
+    return (bands[..., ::2] + bands[..., 1::2]) / 4

@@ -1,0 +1,87 @@
+"""A picture's noise model, from the trained estimator and checks for known causes."""
+
+from math import isqrt
+
+import numpy as np
+
+from skqwp._typing import Array
+from skqwp.restoration.neighbours import cell_means
+from skqwp.restoration.noise.clipping import find_clipping, piles_up
+from skqwp.restoration.noise.damaged import gapped_sigma
+from skqwp.restoration.noise.jpeg import with_jpeg
+from skqwp.restoration.noise.model import Model
+from skqwp.restoration.noise.pictures.cells import CELL, quantiles
+from skqwp.restoration.noise.pictures.fit import fit_model
+from skqwp.restoration.units import deviation, per_channel
+
+LEAST_SIDE = 32  # with less, only white noise can be told from detail
+POOLED_SIDE = 64  # smaller frames are pooled side by side, and get no map
+# With these fractions of another channel's noise, a channel is clean, or may be.
+CLEAN_FRACTION, DOUBTFUL_FRACTION = 0.1, 0.25
+QUIET_QUANTILE = np.full(1, 0.2)
+# A cell is dense if this fraction of its values differ from the next. In a drawing,
+# less than this fraction of the cells with any detail are.
+DENSE_FRACTION, DRAWING_FRACTION = 0.7, 0.03
+
+
+def picture_noise(x: Array, *, pooled: bool = False) -> Model:
+    """Return the model of each picture or, if they are `pooled`, one for all."""
+    n_frames = len(x) if pooled else 1
+    if pooled and min(x.shape[2:]) < POOLED_SIDE:
+        return picture_noise(_side_by_side(x))._replace(field=None)
+    if pooled:
+        x = np.concatenate(x[:, :, : x.shape[2] // CELL * CELL], axis=1)[None]
+    if min(x.shape[2:]) < LEAST_SIDE:
+        return Model.white(gapped_sigma(x), x)
+
+    scale, contrast = quiet_steps(x), deviation(x)
+    model = fit_model(x, scale, n_frames)
+    # A channel that may be clean or clipped is looked at again, on its own.
+    sigma, clipping = model.sigma(), np.zeros((*scale.shape, 3))
+    doubtful = _far_below(sigma, contrast, DOUBTFUL_FRACTION)
+    doubtful |= _far_below(scale, contrast, DOUBTFUL_FRACTION)
+    piled = piles_up(x)
+    if (chosen := doubtful & (scale > 0) | piled).any():
+        alone = fit_model(x[chosen][:, None], scale[chosen][:, None], n_frames)
+        sigma[chosen] = alone.sigma()[:, 0]
+        clipping[chosen] = find_clipping(x[chosen], alone) * piled[chosen][:, None]
+    if scale[clean := doubtful & _far_below(sigma, contrast, CLEAN_FRACTION)].any():
+        model = fit_model(x, scale * ~clean, n_frames)
+    model = with_jpeg(model._replace(clipping=clipping), x)
+    # What is flat in the whole batch costs no time.
+    curve, field = (a if np.any(a) else None for a in (model.curve, model.field))
+    return model._replace(curve=curve, field=field)
+
+
+def _far_below(sigma: Array, contrast: Array, fraction: float) -> Array:
+    """Which channels have far less noise than another, also for their contrast."""
+    both = np.array([sigma, sigma / np.where(contrast > 0, contrast, 1)])
+    return (both < fraction * both.max(axis=2, keepdims=True)).all(axis=0)
+
+
+def quiet_steps(x: Array) -> Array:
+    """Return a rough scale of each channel's noise: its steps in the quieter cells.
+
+    It is zero for a drawing, such as an alpha channel: blank but for lines and edges.
+    """
+    unit = deviation(x)
+    x = x / per_channel(np.where(unit > 0, unit, 1), x)
+    rows, columns = ((n - 1) // CELL * CELL for n in x.shape[2:])
+    down, across = (
+        np.diff(x, axis=k)[..., :rows, :columns].astype("f4") for k in (2, 3)
+    )
+    squares = np.nan_to_num(down**2 + across**2)
+    energy, density = (cell_means(a, (CELL, CELL)) for a in (squares, np.sign(squares)))
+    quiet = np.sqrt(quantiles(energy, density > 0, QUIET_QUANTILE)[..., 0] / 4)
+    dense, detailed = ((density > f).sum(axis=(2, 3)) for f in (DENSE_FRACTION, 0))
+    sparse = dense < DRAWING_FRACTION * detailed
+    # Rare photons are sparse too, but they have the second differences of white noise.
+    edges = np.sum(np.diff(down, axis=3) ** 2, (2, 3)) < 0.75 * squares.sum(axis=(2, 3))
+    return unit * np.where(sparse & edges, 0, np.where(quiet > 0, quiet, 1))
+
+
+def _side_by_side(x: Array) -> Array:
+    """Join frames into one picture that is about square, leaving out the odd ones."""
+    across = isqrt(len(x))
+    grid = x[: len(x) // across * across].reshape(-1, across, *x.shape[1:])
+    return np.block([list(row) for row in grid])[None]

@@ -1,0 +1,88 @@
+"""From the network's output to a model, with no more detail than the picture proves."""
+
+import numpy as np
+
+from skqwp._typing import Array
+from skqwp.restoration.noise.damaged import gapped_sigma
+from skqwp.restoration.noise.model import Model, mixed_brightness
+from skqwp.restoration.noise.pictures.cells import (
+    CELL,
+    FIELD_SIDE,
+    N_KNOTS,
+    Cells,
+    describe,
+)
+from skqwp.restoration.noise.pictures.network import fit_noise
+from skqwp.restoration.noise.white import white_sigma
+from skqwp.restoration.units import Units
+from skqwp.restoration.weights import load_weights
+
+# A curve, map or spectrum is flat if its logarithm deviates less than this, plus what
+# chance gives: the second over the root of the number of cells.
+FLAT, CHANCE = 0.08, 1.5
+AGREEMENT = (0.6, 1.2)  # the ratios of two estimates of a variance that agree
+LEAST_CELLS = 8  # without a gap, for the network to judge by
+LEAST_POWER = 1e-4  # a grey picture stored as RGB has no noise in its colours
+
+
+def fit_model(x: Array, scale: Array, n_frames: int) -> Model:
+    """Run the network on the principal components of `x` over `scale`."""
+    units, batch = Units.of(x, scale), x.shape[:2]
+    scale, components = (units.scale * units.active).reshape(batch), units.convert(x)
+    brightness = mixed_brightness(units.rotation, x - units.offset, scale)
+    cells = describe(components, brightness, n_frames)
+    found = _simplify(cells, *fit_noise(load_weights(__package__), cells))
+    level, terms, spectrum = (values.reshape(*batch, -1) for values in found)
+    gaps: Array = np.isnan(components).sum(axis=(2, 3)) > 0
+
+    # The level of plain white noise is measured more exactly than it is predicted.
+    if (plain := ~(terms.any(axis=2) | spectrum.any(axis=2) | gaps)).any():
+        measured, predicted = white_sigma(components[plain][:, None]) ** 2, level[plain]
+        low, high = (ratio * predicted for ratio in AGREEMENT)
+        level[plain] = np.where(
+            (low < measured) & (measured < high), measured, predicted
+        )
+
+    # Scattered gaps leave no whole cell, but the values themselves still tell a σ.
+    n_cells = cells.usable.reshape(len(x), -1).sum(axis=1)
+    scarce = gaps.any(axis=1) & (n_cells < LEAST_CELLS)
+    scale[scarce] = gapped_sigma(x[scarce]) * (scale[scarce] > 0)
+    level[scarce], terms[scarce], spectrum[scarce] = 1, 0, 0
+
+    # The scale takes the level, so that the noise over it is about 1.
+    busy = units.busy()[..., None]
+    sigma = np.sqrt(np.max(level * busy, axis=1, keepdims=True))
+    divisor = np.where(sigma > 0, sigma, 1)
+    power = np.where(busy, level / divisor**2 * np.exp(spectrum, dtype=float), 1)
+    origin = mixed_brightness(units.rotation, units.offset, scale)[..., 0]
+    return Model(
+        scale * sigma[..., 0],
+        power.clip(LEAST_POWER).reshape(*batch, CELL, CELL),
+        units.rotation,
+        knots=(cells.knots.reshape(*batch, -1) + origin) / divisor,
+        curve=terms[..., :N_KNOTS] * busy,
+        field=(terms[..., N_KNOTS:] * busy).reshape(*batch, FIELD_SIDE, FIELD_SIDE),
+        principal=units.rotation,
+    )
+
+
+def _simplify(cells: Cells, terms: Array, spectrum: Array) -> tuple[Array, ...]:
+    """Return the mean variance, and the logs of factors on it: zero if nearly flat."""
+    count = cells.usable.sum(axis=1, keepdims=True).clip(1)
+    flat = FLAT + CHANCE / np.sqrt(count)
+
+    def average(values: Array) -> Array:
+        return np.sum(cells.usable * values, axis=1, keepdims=True) / count
+
+    def logarithms(part: slice = np.s_[:]) -> Array:
+        return (cells.design[..., part] @ terms[:, part, None])[..., 0].clip(-30, 15)
+
+    level = cells.typical[:, None] * average(np.exp(logarithms()))
+    for part in (np.s_[:N_KNOTS], np.s_[N_KNOTS:]):
+        terms[:, part] -= average(logarithms(part))
+        terms[:, part] *= average(logarithms(part) ** 2) > flat**2
+    # The factors' mean must be 1. The curve sees to that, or if it is flat the map.
+    has_curve = terms[:, :N_KNOTS].any(axis=1, keepdims=True)
+    adjusted = has_curve == (np.arange(terms.shape[1]) < N_KNOTS)
+    terms -= adjusted * np.log1p(average(np.expm1(logarithms())))
+    return level, terms, spectrum * (spectrum[:, 1:].std(axis=1, keepdims=True) > flat)

@@ -1,0 +1,1 @@
+"""Learned shrinkage of the packets of a picture, refined by a small U-Net."""
