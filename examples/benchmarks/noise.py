@@ -159,7 +159,7 @@ def signals(options: Options) -> None:
     def scores(name: str) -> list[float]:
         file = np.load(options.data / "signals" / f"{name}.npz")
         pairs = list(zip(1.0 * file["clean"], 1.0 * file["noisy"], strict=True))
-        return [np.mean([sdr(c, method(x)) for c, x in pairs]) for method in methods]
+        return [np.mean([sdr(c, f(x)) for c, x in pairs], dtype=float) for f in methods]
 
     sets = {"speech, VoiceBank": "speech_voicebank", "ECG, MIT-BIH": "ecg_mitbih"}
     header = ["", "input", "STFT Wiener", '`noise="white"`', "skqwp"]
