@@ -53,19 +53,25 @@ def test_windows_cover_each_value_once(shape, level, boundary):
 
 
 @pytest.mark.parametrize(
-    "restore",
+    ("restore", "limit"),
     [
-        lambda noisy, mask: denoise(noisy),
-        lambda noisy, mask: denoise(noisy, method="adaptive"),
-        lambda noisy, mask: denoise(noisy, threshold_rank=0.9, boundary="periodic"),
-        lambda noisy, mask: inpaint(PICTURE, mask, n_iter=8),
-        lambda noisy, mask: inpaint(
-            noisy, mask, kernel=KERNEL, lam=9, n_iter=3, cg_iter=8
+        (lambda noisy, mask: denoise(noisy), 0.13),
+        (lambda noisy, mask: denoise(noisy, method="adaptive"), 0.15),
+        (
+            lambda noisy, mask: denoise(noisy, threshold_rank=0.9, boundary="periodic"),
+            0.27,
+        ),
+        (lambda noisy, mask: inpaint(PICTURE, mask, n_iter=8), 0.27),
+        (
+            lambda noisy, mask: inpaint(
+                noisy, mask, kernel=KERNEL, lam=9, n_iter=3, cg_iter=8
+            ),
+            0.11,
         ),
     ],
     ids=["learned", "adaptive", "hard", "inpaint", "l1 under blur"],
 )
-def test_tiles_leave_no_seam(rng, small_tiles, restore):
+def test_tiles_leave_no_seam(rng, small_tiles, restore, limit):
     noisy = PICTURE + rng.normal(0, 20, PICTURE.shape)
     mask = rng.random(PICTURE.shape) < 0.5
     whole = restore(noisy, mask)
@@ -74,10 +80,10 @@ def test_tiles_leave_no_seam(rng, small_tiles, restore):
     assert not np.array_equal(tiled, whole)
     errors = np.std(tiled - PICTURE), np.std(whole - PICTURE)
     assert abs(20 * np.log10(np.divide(*errors))) < 0.05
-    # Without a halo, the tiles differ from the whole most where they meet.
-    difference = np.sqrt(np.mean((tiled - whole) ** 2, axis=1))
-    assert difference[131:135].mean() < 1.25 * np.median(difference) + 0.01
-    assert difference[131:135].mean() < 0.5 * errors[1]
+    # The limit lies between what the halo leaves, and what tiles without one give.
+    assert np.std(tiled - whole) < limit * errors[1]
+    seam = np.s_[131:135]
+    assert np.std((tiled - whole)[seam]) < 0.5 * np.std((whole - PICTURE)[seam])
 
 
 @pytest.mark.parametrize("size", [400, 1500], ids=["one window", "tiles"])
