@@ -20,6 +20,7 @@ from common import (
     tuning_table,
 )
 from fast_bm3d import bm3d
+from matplotlib.ticker import LogLocator
 from scipy import signal
 from skimage import data, restoration
 from threadpoolctl import threadpool_limits
@@ -69,13 +70,20 @@ def pictures(options: Options) -> None:
         ["", *cases, "s", "over BM3D, step 2"],
         ([name, *scores[name], time, time / base] for name, time in times.items()),
     )
+    draw({name: (time, scores[name][1]) for name, time in times.items()})
+
+
+def draw(points: dict[str, tuple[float, float]]) -> None:
+    """Save the picture of quality against time."""
     ax = plt.subplots(figsize=(6.4, 3.8), layout="constrained")[1]
-    for name, time in times.items():
-        point = time, scores[name][1]
+    for name, point in points.items():
         ax.plot(*point, "o", color="C0" if name.isalpha() else "0.5")
         ax.annotate(name, point, (0, 6), textcoords="offset points", ha="center")
     ax.set(xscale="log", xlabel="seconds for 1024²", ylabel="Set12 at σ = 25, dB")
     ax.margins(0.12)
+    ax.minorticks_off()
+    ax.xaxis.set_major_locator(LogLocator(2))
+    ax.xaxis.set_major_formatter("{x:g}")
     plt.savefig("quality_time.png")
 
 
