@@ -18,7 +18,7 @@ from skqwp import (
     denoise,
     inpaint,
 )
-from skqwp.restoration.tiling import windows
+from skqwp.restoration.tiling import driver, windows
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
@@ -37,7 +37,7 @@ def client():
 @pytest.mark.parametrize(
     ("estimator", "shape"),
     [
-        (QWPDenoiser(), (60, 32, 32)),
+        (QWPDenoiser(), (6, 32, 32)),
         (QWPDenoiser(), (1, 500, 100)),
         (SBIInpainter(n_iter=2, sigma=1), (1, 40_000)),
         (QWPFeatures(statistics="energy"), (600, 4096)),
@@ -46,6 +46,7 @@ def client():
 )
 def test_workers_give_the_serial_result(client, rng, monkeypatch, estimator, shape):
     monkeypatch.setattr(windows, "TILE_VALUES", 2**14)
+    monkeypatch.setattr(driver, "BLOCK_VALUES", 2**13)
     X = rng.normal(size=shape).cumsum(axis=1)
     expected = clone(estimator).fit_transform(X)
     with parallel_config("dask"), distributed.get_task_stream(client) as tasks:

@@ -3,10 +3,12 @@
 import argparse
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from io import BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from PIL import Image
 from skimage import io, metrics
 from sklearn.model_selection import GridSearchCV
 
@@ -50,6 +52,12 @@ def read_all(folder: Path, pattern: str = "*.*") -> list[np.ndarray]:
     return [read(path) for path in paths]
 
 
+def read_small_pictures(data: Path) -> list[np.ndarray]:
+    """Return Set12's seven pictures of 256², and the top right quarter of Barbara."""
+    pictures = read_all(data / "Set12")
+    return [*pictures[:7], pictures[8][:256, 256:]]
+
+
 def read_mask(data: Path, name: str) -> np.ndarray:
     """Return True where a mask file is black."""
     return np.atleast_3d(read_all(data / "masks", f"{name}.*")[0])[..., 0] == 0
@@ -67,6 +75,12 @@ def channel_axis(picture: np.ndarray) -> int | None:
 
 def add_noise(x: np.ndarray, sigma: float, seed: int = 0) -> np.ndarray:
     return x + np.random.default_rng(seed).normal(0, sigma, x.shape)
+
+
+def jpeg(x: np.ndarray, quality: int) -> np.ndarray:
+    file = BytesIO()
+    Image.fromarray(x.clip(0, 255).astype("u1")).save(file, "JPEG", quality=quality)
+    return np.asarray(Image.open(file), float)
 
 
 def random_mask(shape: Sequence[int], share: float, seed: int = 0) -> np.ndarray:

@@ -1,28 +1,26 @@
-"""Inpainting and deblurring beside scikit-image and OpenCV's contributed modules."""
+"""Inpainting and demosaicing beside scikit-image and OpenCV's contributed modules."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
-import paper
 from common import (
     Options,
-    add_noise,
     channel_axis,
-    gaussian_kernel,
     median_times,
     psnr,
     random_mask,
     read,
     read_all,
-    read_bearings,
     read_mask,
+    read_small_pictures,
     run,
     table,
+    timed,
     tuning_table,
 )
-from scipy import interpolate, ndimage, signal
+from scipy import ndimage
 from skimage import color, data, draw, restoration
 from sklearn.datasets import load_sample_images
 
@@ -32,7 +30,7 @@ Inpainter = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def ours(x: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    return inpaint(x, mask, channel_axis=channel_axis(x), n_jobs=2)
+    return inpaint(x, mask, channel_axis=channel_axis(x))
 
 
 def biharmonic(x: np.ndarray, mask: np.ndarray) -> np.ndarray:
@@ -68,20 +66,25 @@ def scattered(cleans: list[np.ndarray], share: float) -> list[np.ndarray]:
 
 def pictures(options: Options) -> None:
     """Missing pixels, mean PSNR in dB"""
-    grey, methods = read_all(options.data / "Set12"), inpainters(options)
+    grey, methods = read_small_pictures(options.data), inpainters(options)
+    barbara = read(options.data / "Set12" / "09.png")
     cases = {f"Set12, {s:.0%} missing": (grey, scattered(grey, s)) for s in (0.5, 0.8)}
     for name in ("random50", "random80", "text22"):
-        cases[f"Barbara, {name}"] = [grey[8]], [read_mask(options.data, name)]
+        cases[f"Barbara, {name}"] = [barbara], [read_mask(options.data, name)]
     table(
         ["", *methods],
         ([n, *scores(methods, *c).mean(axis=0)] for n, c in cases.items()),
     )
 
 
+def bundled_pictures() -> list[np.ndarray]:
+    outdoors = [*load_sample_images().images, data.rocket()]
+    return [p[:384, 128:512].astype(float) for p in (*outdoors, data.coffee())]
+
+
 def photographs(options: Options) -> None:
     """Ordinary photographs with half their pixels missing, PSNR in dB"""
-    outdoors = [*load_sample_images().images, data.rocket()]
-    colour = [p[:384, 128:512].astype(float) for p in (*outdoors, data.coffee())]
+    colour = bundled_pictures()
     grey = [color.rgb2gray(p) for p in colour] + [data.camera().astype(float)]
     sets = {"bundled, grey": grey, "bundled, colour": colour}
     sets["Set5, colour"] = read_all(options.data / "Set5")
@@ -121,91 +124,39 @@ def damage(options: Options) -> None:
     )
 
 
-def gaps(options: Options) -> None:
-    """Gaps in signals, mean SNR in dB over the missing values"""
-    t = np.arange(1024)
-    chirps = [signal.chirp(t, 0.005, 1024, top) for top in (0.05, 0.15, 0.4)]
-    sets = {"bearings": read_bearings(options.data, 20), "chirps": chirps}
-    masks = {f"{s:.0%} scattered": random_mask(t.shape, s) for s in (0.2, 0.5)}
-    masks["bursts of 16"] = t // 16 % 8 == 4
-    methods = {
-        "linear": lambda x, m: np.interp(t, t[~m], x[~m]),
-        "cubic spline": lambda x, m: interpolate.CubicSpline(t[~m], x[~m])(t),
-        "skqwp": inpaint,
-    }
+def demosaicing(options: Options) -> None:
+    """A Bayer mosaic as a mask, mean PSNR in dB"""
+    import cv2
 
-    def rows() -> Iterator[list[Any]]:
-        for name, cleans in sets.items():
-            for kind, m in masks.items():
-                snr = [
-                    [psnr(c[m], f(c, m)[m], c.std()) for f in methods.values()]
-                    for c in cleans
-                ]
-                yield [f"{name}, {kind}", *np.mean(snr, axis=0)]
+    def compare(clean: np.ndarray) -> list[float]:
+        sites = (np.indices(clean.shape[:2]) % 2).sum(axis=0)
+        mask = sites[..., None] != np.arange(3)
+        mosaic = (clean * ~mask).sum(axis=2).astype("u1")
+        # OpenCV gets a margin, since it leaves its border unfilled.
+        padded = cv2.cvtColor(np.pad(mosaic, 8, "reflect"), cv2.COLOR_BayerRGGB2RGB_VNG)
+        return [psnr(clean, padded[8:-8, 8:-8]), psnr(clean, ours(clean * ~mask, mask))]
 
-    table(["", *methods], rows())
-
-
-def blurred_gaps(options: Options) -> None:
-    """The paper's blurred cases, given only kernel, sigma and boundary, PSNR in dB"""
-    clean = read(options.data / paper.BARBARA)
-
-    def rows() -> Iterator[list[Any]]:
-        for share, sigma, _, printed, _ in paper.RESTORATION:
-            x = paper.damage(clean, share, sigma)
-            result = inpaint(
-                x, kernel=paper.KERNEL, sigma=sigma, boundary="periodic", n_jobs=2
-            )
-            yield [f"{share:.0%} missing, σ = {sigma}", printed, psnr(clean, result)]
-
-    table(["", "paper, tuned by hand", "skqwp"], rows())
-
-
-def best(
-    peer: Callable[..., np.ndarray],
-    x: np.ndarray,
-    clean: np.ndarray,
-    name: str,
-    values: Any,
-) -> float:
-    """A peer gets a mirrored margin, and its best setting for each picture."""
-    padded = np.pad(x, 32, "symmetric")
-    return max(psnr(clean, peer(padded, **{name: v})[32:-32, 32:-32]) for v in values)
-
-
-def deblurring(options: Options) -> None:
-    """Crops of blurred pictures in 8 bits, σ not given, mean PSNR in dB"""
-    motion = np.zeros((9, 13))
-    rows_, columns, weights = draw.line_aa(0, 0, 8, 12)
-    motion[rows_, columns] = weights / weights.sum()
-    kernels = {"Gaussian": gaussian_kernel(13, 1.6), "motion": motion}
-    scenes, crop = read_all(options.data / "Set12")[7:], np.s_[128:384, 128:384]
-
-    def compare(scene: np.ndarray, kernel: np.ndarray, sigma: float) -> list[float]:
-        clean = scene[crop]
-        x = add_noise(ndimage.convolve(scene, kernel)[crop], sigma).round().clip(0, 255)
-        wiener, lucy = (
-            partial(function, psf=kernel, clip=False)
-            for function in (restoration.wiener, restoration.richardson_lucy)
-        )
-        return [
-            psnr(clean, x),
-            best(wiener, x, clean, "balance", np.logspace(-4, 0, 13)),
-            best(lucy, x, clean, "num_iter", [5, 10, 20, 40]),
-            psnr(clean, inpaint(x, kernel=kernel, n_jobs=2)),
-        ]
-
+    sets = {"Set5": read_all(options.data / "Set5"), "bundled": bundled_pictures()}
     table(
-        ["", "blurred", "wiener", "richardson_lucy", "skqwp"],
-        (
-            [
-                f"{name}, σ = {sigma}",
-                *np.mean([compare(s, kernel, sigma) for s in scenes], 0),
-            ]
-            for name, kernel in kernels.items()
-            for sigma in (0, 2, 8)
-        ),
+        ["", "VNG", "skqwp"],
+        ([n, *np.mean(list(map(compare, c)), axis=0)] for n, c in sets.items()),
     )
+
+
+def dust(options: Options) -> None:
+    """A thousand specks on a 24-megapixel colour picture, on one thread"""
+    clean = np.tile(data.astronaut()[:500, :500], (8, 12, 1))
+    mask, rng = np.zeros(clean.shape[:2], bool), np.random.default_rng(0)
+    for centre in rng.integers(mask.shape, size=(1000, 2)):
+        mask[draw.disk(centre, rng.uniform(1, 4), shape=mask.shape)] = True
+
+    def rows() -> Iterator[list[Any]]:
+        for name, f in {"biharmonic": biharmonic, "skqwp": ours}.items():
+            result, seconds = timed(f, clean, mask)
+            scale = 255 if name == "biharmonic" else 1
+            yield [name, psnr(clean[mask], scale * result[mask]), seconds]
+
+    table(["", "PSNR in the specks", "s"], rows())
 
 
 def tuning(options: Options) -> None:
@@ -220,7 +171,7 @@ def tuning(options: Options) -> None:
 
 
 def speed(options: Options) -> None:
-    """Time for Barbara with half missing, with n_jobs=2"""
+    """Time for Barbara with half missing, on one thread"""
     case = read(options.data / "Set12" / "09.png"), read_mask(options.data, "random50")
     times = median_times(
         {n: partial(f, *case) for n, f in inpainters(options).items()}, 3
@@ -232,5 +183,5 @@ def speed(options: Options) -> None:
 if __name__ == "__main__":
     run(
         __doc__,
-        [pictures, photographs, damage, gaps, blurred_gaps, deblurring, tuning, speed],
+        [pictures, photographs, damage, demosaicing, dust, tuning, speed],
     )

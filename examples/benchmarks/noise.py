@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from common import (
     Options,
     add_noise,
     channel_axis,
+    jpeg,
     median_times,
     psnr,
     read_all,
@@ -17,7 +17,6 @@ from common import (
     table,
 )
 from fast_bm3d import bm3d
-from PIL import Image
 from scipy import ndimage, signal
 from skimage import data
 from sklearn.model_selection import GridSearchCV
@@ -86,12 +85,6 @@ def impulses(x: np.ndarray, sigma: float, fraction: float, values: list) -> np.n
     return np.where(hit, RNG.choice(values, x.shape), RNG.normal(x, sigma))
 
 
-def jpeg(x: np.ndarray) -> np.ndarray:
-    file = BytesIO()
-    Image.fromarray(x.astype("u1")).save(file, "JPEG", quality=10)
-    return np.asarray(Image.open(file), float)
-
-
 def photons(peak: int, x: np.ndarray) -> np.ndarray:
     return RNG.poisson(x * peak / 255) * 255 / peak
 
@@ -127,7 +120,7 @@ def simulated(options: Options) -> None:
             value = {"outliers": True, "stripes": 0}[option]
             scores = row([(c, spoil(c)) for c in pictures], options, **{option: value})
             yield [f"{name}; `{option}={value}`", *scores]
-        classic = [(c, jpeg(c)) for c in read_all(options.data / "Classic5")]
+        classic = [(c, jpeg(c, 10)) for c in read_all(options.data / "Classic5")]
         yield ["JPEG at quality 10, Classic5", *row(classic, options)]
 
     table(HEADER, rows())

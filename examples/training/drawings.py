@@ -151,6 +151,40 @@ def clouds(rng: Generator) -> np.ndarray:
     return rng.uniform(0.3, 0.7, 3) + shade[..., None] * rng.normal(1, 0.15, 3)
 
 
+def surface(rng: Generator) -> np.ndarray:
+    """Cloth, stone or foam up close: a relief lit from one side, with no flat part."""
+    y, x = (
+        axis + _field(rng, log_uniform(rng, 2, 30)) * rng.exponential(0.7)
+        for axis in np.indices((SIDE, SIDE))
+    )
+    angle = rng.choice([rng.normal(0, 0.1), rng.uniform(0, np.pi)])
+    along, across = _turn(y, x, angle)
+    # Bumps of several sizes, stretched and of uneven height.
+    width, stretch = log_uniform(rng, 0.6, 3), 1 + rng.exponential(0.8) ** 2
+    height, growth = np.zeros((SIDE, SIDE)), rng.uniform(0.5, 1.3)
+    for size in 2.5 ** np.arange(rng.integers(2, 5)):
+        bumps = _field(rng, width * size) * np.exp(0.4 * _field(rng, 3 * width * size))
+        bumps = [bumps, abs(bumps), -abs(bumps), np.tanh(2 * bumps)][rng.integers(4)]
+        places = [along / stretch, across]
+        height += size**growth * ndimage.map_coordinates(
+            bumps, places, mode="grid-wrap"
+        )
+    height /= np.gradient(height)[1].std()
+    if rng.random() < 0.45:  # threads or ribs
+        warp, weft = (np.sin(a * log_uniform(rng, 0.25, 1.8)) for a in (along, across))
+        weave = [warp, warp * weft, np.maximum(warp, weft), abs(warp) + weft / 2]
+        weave = weave[rng.integers(4)] * np.exp(0.3 * _field(rng, 2))
+        height += log_uniform(rng, 0.5, 5) * weave / np.gradient(weave)[1].std()
+    slopes = np.gradient(height * log_uniform(rng, 0.2, 1.2))
+    lit = 1 + _turn(*slopes, rng.uniform(0, 2 * np.pi))[0] * rng.uniform(0, 1.5)
+    lit = lit.clip(0.05) / np.sqrt(1 + slopes[0] ** 2 + slopes[1] ** 2)
+    depth = height - ndimage.gaussian_filter(height, 4 * width)
+    lit *= np.exp(rng.uniform(0.1, 0.7) * np.tanh(depth / depth.std()))  # pits are dark
+    shade = ndimage.gaussian_filter(lit**0.6, rng.uniform(0.3, 1.3))
+    shade = (shade - shade.mean()) / shade.std() * rng.uniform(0.04, 0.18)
+    return rng.uniform(0.35, 0.65, 3) + shade[..., None] * rng.normal(1, 0.1, 3)
+
+
 def _field(rng: Generator, width: float) -> np.ndarray:
     """Smooth random values of unit variance."""
     spectrum = fft.fft2(rng.normal(size=(SIDE, SIDE)))

@@ -1,4 +1,4 @@
-"""The training loop of both networks: options, schedule, progress and checkpoints."""
+"""The training loop of all networks: options, schedule, progress and checkpoints."""
 
 import argparse
 from collections.abc import Callable, Iterable

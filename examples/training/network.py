@@ -12,7 +12,6 @@ from skqwp.restoration.priors.learned.inputs import CELL, Inputs, packets
 from skqwp.restoration.priors.learned.layers import LEAK
 
 N_BANDS, N_CONDITIONS, N_HIDDEN, N_CODES = 128, 66, 96, 32
-WIDTHS = (32, 64, 96)
 # The packets see one cell more on each side than the U-Net, to keep their seam away.
 INNER = (..., slice(CELL, -CELL), slice(CELL, -CELL))
 
@@ -82,24 +81,26 @@ class Residual(nn.Module):
 class Network(nn.Module):
     """A `plain` one, for comparison, spends the packets' cost on more convolutions."""
 
-    def __init__(self, *, plain: bool = False) -> None:
+    def __init__(self, width: int, depth: int, *, plain: bool = False) -> None:
+        """The finest scale has `width` channels, and the coarsest `depth` blocks."""
         super().__init__()
+        widths = width, 64, 96
 
         def residuals(width: int, count: int) -> nn.Sequential:
             return nn.Sequential(*(Residual(width) for _ in range(count)))
 
-        pairs = list(pairwise(WIDTHS))
+        pairs = list(pairwise(widths))
         self.gain = None if plain else Gain()
-        self.join = convolution(3 * N_HIDDEN, WIDTHS[2], 1, 0.3)
+        self.join = convolution(3 * N_HIDDEN, widths[2], 1, 0.3)
         self.embed = nn.Linear(3 * N_CONDITIONS, N_CODES)
-        self.bias = nn.ModuleList(nn.Linear(N_CODES, width) for width in WIDTHS)
-        self.head = convolution(36, WIDTHS[0], 3, 1.5)
-        self.tail = convolution(WIDTHS[0], 12, 3, 0.05, bias=True)
+        self.bias = nn.ModuleList(nn.Linear(N_CODES, width) for width in widths)
+        self.head = convolution(36, widths[0], 3, 1.5)
+        self.tail = convolution(widths[0], 12, 3, 0.05, bias=True)
         self.encode = nn.ModuleList(
-            [residuals(WIDTHS[0], 1), residuals(WIDTHS[1], 1 + plain)]
+            [residuals(widths[0], 1), residuals(widths[1], 1 + plain)]
         )
-        self.middle = residuals(WIDTHS[2], 2)
-        self.decode = nn.ModuleList(residuals(width, 1) for width in WIDTHS[:2])
+        self.middle = residuals(widths[2], depth)
+        self.decode = nn.ModuleList(residuals(width, 1) for width in widths[:2])
         self.down = nn.ModuleList(convolution(a, b, 2) for a, b in pairs)
         self.up = nn.ModuleList(
             nn.ConvTranspose2d(b, a, 2, 2, bias=False) for a, b in pairs

@@ -12,9 +12,9 @@ from scipy.spatial.transform import Rotation
 
 from skqwp.restoration.dimensions import PICTURES
 from skqwp.restoration.noise.jpeg import jpeg_sigma
+from skqwp.restoration.priors.learned.filling import OPPONENT
 
 BANDS = 8
-OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
 
 class Noisy(NamedTuple):
@@ -89,12 +89,15 @@ def camera(rng: Generator, clean: np.ndarray) -> Noisy:
     raw = np.sqrt(gain * light * balance + (read * balance) ** 2)
     noise = _demosaic(rng, raw * _normal(rng, light))
     noise += rng.uniform(0, 1.2) * (noise - noise.mean(axis=0))  # saturation
-    if rng.random() < 0.5:  # a camera's own smoothing or sharpening
+    if rng.random() < 0.6:  # a camera's own smoothing or sharpening
         noise += rng.uniform(-0.9, 0.8) * (noise - _smooth(noise, 1))
         grey = noise.mean(axis=0)
-        noise = grey + _smooth(
-            noise - grey,
-            rng.choice([0, log_uniform(rng, 0.5, 4), log_uniform(rng, 1.5, 4)]),
+        width = rng.choice([0, log_uniform(rng, 0.5, 4), log_uniform(rng, 1.5, 5)])
+        tint = _smooth(noise - grey, width)
+        # Cameras remove fine noise best, which leaves blotches.
+        blotches = _smooth(grey, log_uniform(rng, 1, 3))
+        noise = (
+            tint + blotches + rng.choice([1, rng.uniform(0.25, 1)]) * (grey - blotches)
         )
     # Black is clipped, which brightens the mean. That counts as part of the picture.
     clean, x, mirror = (_tone(light + sign * noise) for sign in (0, 1, -1))
@@ -145,7 +148,8 @@ def _rotated(
 
 def _level(rng: Generator) -> float:
     """Mostly the usual range, else from barely visible to stronger than the picture."""
-    return log_uniform(rng, *((11, 60) if rng.random() < 0.8 else (0.3, 250))) / 255
+    limits = rng.choice([(12, 65), (2, 12), (0.3, 250)], p=[0.72, 0.14, 0.14])
+    return log_uniform(rng, *limits) / 255
 
 
 def _power(rng: Generator, shape: tuple[int, ...], stretch: float = 1) -> np.ndarray:

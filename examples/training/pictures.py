@@ -29,7 +29,9 @@ SOURCES = {
     "specimen": (0.045, 200),
     "fringes": (0.03, 150),
     "clouds": (0.01, 40),
+    "surface": (0, 500),  # only as a texture
 }
+TEXTURE_TRIES = 12
 
 
 class Pictures:
@@ -64,12 +66,15 @@ class Pictures:
         count = 1 + (rng.random() < 0.7)
         crops = [_crop(rng, self.pools[source], side) for _ in range(count)]
         crop = max(crops, key=lambda c: abs(np.diff(c[::4, ::2, 1], axis=1)).mean())
-        crop = np.rot90(crop, rng.integers(4))[:: rng.choice([-1, 1])].astype("f4")
-        if n_channels == 1:
-            crop = crop @ rng.dirichlet(10 * LUMA).astype("f4")[:, None]
-        elif rng.random() < 0.3:
-            crop = crop[..., rng.permutation(3)]
-        return np.moveaxis(crop, -1, 0).clip(0)
+        return _vary(rng, crop, n_channels)
+
+    def texture(self, rng: Generator, side: int, n_channels: int) -> np.ndarray:
+        """Return a crop with detail all over, which is easily taken for noise."""
+        if rng.random() < 0.55:
+            return _vary(rng, _crop(rng, self.pools["surface"], side), n_channels)
+        pool = self.pools["photographs"]
+        crops = [_crop(rng, pool, side) for _ in range(TEXTURE_TRIES)]
+        return _vary(rng, max(crops, key=_least_detail), n_channels)
 
 
 def load_pictures(photographs: Path, folder: Path) -> Pictures:
@@ -89,6 +94,22 @@ def _crop(rng: Generator, pool: list[np.ndarray], side: int) -> np.ndarray:
         picture = np.pad(picture, [*short, (0, 0)], "symmetric")
     top, left = (rng.integers(n - side + 1) for n in picture.shape[:2])
     return picture[top : top + side, left : left + side]
+
+
+def _vary(rng: Generator, crop: np.ndarray, n_channels: int) -> np.ndarray:
+    """Turn, mirror and recolour a crop, and put its channels first."""
+    crop = np.rot90(crop, rng.integers(4))[:: rng.choice([-1, 1])].astype("f4")
+    if n_channels == 1:
+        crop = crop @ rng.dirichlet(10 * LUMA).astype("f4")[:, None]
+    elif rng.random() < 0.3:
+        crop = crop[..., rng.permutation(3)]
+    return np.moveaxis(crop, -1, 0).clip(0)
+
+
+def _least_detail(crop: np.ndarray) -> float:
+    """The mean step in the flattest sixteenth of a crop."""
+    steps = abs(crop[::4, 2::4, 1].astype("f4") - crop[::4, ::4, 1])
+    return steps.reshape(4, len(steps) // 4, 4, -1).mean(axis=(1, 3)).min()
 
 
 def _scales(pictures: list[Image.Image], rng: Generator) -> list[np.ndarray]:

@@ -30,13 +30,14 @@ from skqwp.restoration.units import Units
 N_FEATURES, N_BANDS, WIDTH, SUMMARY_WIDTH = 137, 64, 48, 96
 # How often each kind of noise is drawn, for grey pictures and for colour.
 KINDS = {
-    noises.white: (0.2, 0.13),
-    noises.noiseless: (0.17, 0.17),
+    noises.white: (0.23, 0.14),
+    noises.noiseless: (0.12, 0.1),
     noises.coloured: (0.13, 0.08),
     noises.varying: (0.15, 0.08),
     noises.photons: (0.21, 0.1),
-    noises.camera: (0.14, 0.44),
+    noises.camera: (0.16, 0.5),
 }
+TEXTURE_FRACTION = 0.28  # of the crops; half of them get no noise
 # The side of the crops, their channels and their number. Each step takes two of these.
 BATCHES = [(128, 1, 5), (128, 3, 2), (256, 1, 2), (64, 3, 4), (48, 1, 16), (192, 3, 1)]
 # A clean picture's own grain lies between these σ, and may count as noise or not.
@@ -96,11 +97,14 @@ def record(
     pictures: Pictures, rng: Generator, side: int, n_channels: int
 ) -> np.ndarray:
     """Return a crop as a file would hold it, its noise, and that noise's variance."""
-    clean = pictures.draw(rng, side, n_channels)
-    if rng.random() < 0.2:
-        clean = ndimage.gaussian_filter(clean, rng.uniform(0.5, 2), axes=(1, 2))
+    textured = rng.random() < TEXTURE_FRACTION
+    clean = (pictures.texture if textured else pictures.draw)(rng, side, n_channels)
+    if rng.random() < 0.2 + 0.2 * textured:
+        clean = ndimage.gaussian_filter(clean, log_uniform(rng, 0.4, 2), axes=(1, 2))
     odds = [pair[n_channels > 1] for pair in KINDS.values()]
     kind = list(KINDS)[rng.choice(len(KINDS), p=odds)]
+    if textured and rng.random() < 0.5:
+        kind = noises.noiseless
     clean, x, sigma, _, rotation = kind(rng, clean)
     strength = log_uniform(rng, 0.12, 1) if rng.random() < 0.35 else 1
     noise = strength * np.tensordot(rotation.T, x - clean, 1)
@@ -110,9 +114,7 @@ def record(
         variance *= 0
         if rng.random() < 0.3:
             clean = noises.jpeg(clean, int(rng.integers(75, 98)))[0]
-    if (
-        kind is noises.photons and rng.random() < 0.3
-    ):  # neighbouring pixels share charge
+    if kind is noises.photons and rng.random() < 0.3:  # neighbours share charge
         noise = ndimage.gaussian_filter(noise, rng.uniform(0, 0.7, 2), axes=(1, 2))
     x = clean + noise
     if rng.random() < 0.5:
@@ -180,7 +182,7 @@ def _distance(a: Tensor, b: Tensor, floor: Tensor | float) -> Tensor:
 
 
 def main() -> None:
-    options = parse_options(__doc__, steps=13_000, rate=2.5e-3).parse_args()
+    options = parse_options(__doc__, steps=17_500, rate=2.5e-3).parse_args()
     pictures, estimator = (
         load_pictures(options.photographs, options.folder),
         Estimator(),

@@ -23,18 +23,18 @@ from skqwp.restoration.priors.learned.inputs import CELL, Inputs, describe
 
 # The side of the crops, and how many are grey and colour. Two kinds take turns, and the
 # last steps get the larger two: small crops are mostly border.
-BATCHES, LATE_FRACTION = [(64, 6, 2), (96, 3, 1), (128, 3, 1)], 0.8
+BATCHES, LATE_FRACTION = [(72, 4, 2), (104, 2, 1), (128, 2, 2)], 0.8
 MIRRORED_FRACTION = 0.25  # of the crops, which lie at a picture's border
 LEAST_ERROR = 2e-3  # over the noise's variance; below it a crop has little to teach
 # How often each kind is drawn, for grey pictures and for colour.
 KINDS = {
-    noises.white: (0.64, 0.45),
+    noises.white: (0.67, 0.5),
     noises.noiseless: (0.01, 0.01),
-    noises.coloured: (0.11, 0.13),
-    noises.varying: (0.04, 0.03),
-    noises.photons: (0.12, 0.09),
-    noises.camera: (0.02, 0.25),
-    noises.compressed: (0.06, 0.04),
+    noises.coloured: (0.1, 0.11),
+    noises.varying: (0.04, 0.02),
+    noises.photons: (0.1, 0.07),
+    noises.camera: (0.02, 0.26),
+    noises.compressed: (0.06, 0.03),
 }
 
 
@@ -91,11 +91,11 @@ def validate(network: Network, pictures: Pictures) -> dict[str, float]:
 
 
 def main() -> None:
-    parser = parse_options(__doc__, steps=13_000, rate=1.2e-3)
+    parser = parse_options(__doc__, steps=25_000, rate=1.2e-3)
     parser.add_argument("--plain", action="store_true", help="leave out the packets")
     options = parser.parse_args()
     pictures = load_pictures(options.photographs, options.folder)
-    network = Network(plain=options.plain)
+    network = Network(48, 3, plain=options.plain)
 
     def losses(rng: Generator, step: int) -> Iterator[torch.Tensor]:
         side, *counts = BATCHES[step % 2 + (step > LATE_FRACTION * options.steps)]

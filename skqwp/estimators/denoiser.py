@@ -21,7 +21,7 @@ from skqwp.estimators.parameters import (
 )
 from skqwp.estimators.restorer import Restorer
 from skqwp.packets.parameters import KINDS
-from skqwp.restoration.dimensions import LEARNED_REFINEMENT, dimension
+from skqwp.restoration.dimensions import JPEG_BLOCK, LEARNED_REFINEMENT, dimension
 from skqwp.restoration.noise.impulses import Impulses
 from skqwp.restoration.noise.model import Estimator
 from skqwp.restoration.noise.stripes import stripe_offsets
@@ -203,10 +203,9 @@ class QWPDenoiser(Restorer):
         if self.method_ in ("learned", "nonlocal") and self._can_learn(samples.shape):
             self.order_, self.level_ = ORDER, LEVELS[0]
         else:
-            deepest = dimension(samples.values).denoising_level
-            self._choose_packets(
-                samples.shape, None if self.method_ == "hard" else deepest
-            )
+            settings = dimension(samples.values)
+            deepest = None if self.method_ == "hard" else settings.denoising_level
+            self._choose_packets(samples.shape, settings, deepest)
 
     def _can_learn(self, shape: Shape) -> bool:
         unset = self.order is None and self.level is None
@@ -220,7 +219,8 @@ class QWPDenoiser(Restorer):
     def _solver(self, samples: Samples) -> Solver:
         layout = self._layout(samples.shape)
         prior = self._prior(samples, layout.levels)
-        layout = layout._replace(aligned=self.method_ != "hard")
+        if self.method_ != "hard":
+            layout = layout._replace(grain=JPEG_BLOCK)
         if self._is_learned(samples.shape):
             layout = layout._replace(margins=(CELL, CELL))  # more adds only time
         return Denoising(layout, self._estimator(samples), prior, bool(self.outliers))

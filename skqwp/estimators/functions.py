@@ -11,7 +11,7 @@ from skqwp._parallel import threads
 from skqwp._typing import Array
 from skqwp.estimators.denoiser import QWPDenoiser
 from skqwp.estimators.inpainter import SBIInpainter
-from skqwp.estimators.parameters import check_mask
+from skqwp.estimators.parameters import check_mask, warn_of_inverted_mask
 from skqwp.estimators.restorer import Restorer
 from skqwp.estimators.validation import check_sample, check_single
 from skqwp.restoration.dimensions import axes
@@ -89,7 +89,9 @@ def inpaint(
     X, axis = check_single(x, channel_axis)
     if mask is not None:
         check_fits(X.size, "The mask", "Restore x in parts.")
-        X = np.ma.array(X, mask=check_mask(mask, X.shape, axis))  # joined with its own
+        mask = check_mask(mask, X.shape, axis)
+        warn_of_inverted_mask(np.ma.getdata(X), mask)
+        X = np.ma.array(X, mask=mask)  # joined with its own
     return _restore_one(SBIInpainter(channel_axis=axis, **params), X)
 
 
@@ -120,7 +122,7 @@ def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | 
     >>> round(estimate_noise(data.camera() + noise))
     20
     """
-    part = survey(check_sample(x, channel_axis), aligned=True)
+    part = survey(check_sample(x, channel_axis))
     with threads(1):
         model = any_noise(part)
         coloured = np.ptp(model.spectrum, axes(part)).any()

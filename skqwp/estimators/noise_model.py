@@ -66,9 +66,7 @@ class NoiseModel:
         NoiseModel
         """
         with threads(1):
-            return cls._of(
-                any_noise(survey(check_sample(x, channel_axis), aligned=True))
-            )
+            return cls._of(any_noise(survey(check_sample(x, channel_axis))))
 
     @classmethod
     def from_noise(

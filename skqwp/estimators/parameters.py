@@ -1,6 +1,7 @@
 """Checks of the restorers' parameters, and of the arguments of their functions."""
 
 import reprlib
+import warnings
 from numbers import Real
 from typing import Any
 
@@ -12,8 +13,7 @@ from skqwp._samples import Samples, as_array
 from skqwp._typing import Array, Shape
 from skqwp.restoration.dimensions import axes
 
-# A kernel whose sum is less than this fraction of its absolute sum loses the mean.
-LEAST_GAIN = 1e-6
+LEAST_VALUES = 4  # on each side of a mask, to tell whether it is inverted
 
 
 def check_unused(reason: str, mend: str, **parameters: Any) -> None:
@@ -62,28 +62,21 @@ def check_rank(rank: Any, n_values: int) -> float | None:
     )
 
 
-def check_kernel(kernel: Any, shape: Shape) -> Array | None:
-    """Return a blur kernel as a new array of doubles, or None."""
-    if kernel is None:
-        return None
-    array = as_array(kernel, "kernel").astype(float)
-    if (
-        array.ndim != len(shape)
-        or not array.size
-        or np.greater(array.shape, shape).any()
+def check_limits(name: str, limits: Any) -> tuple[float, float]:
+    """Return a range as two floats, which are infinite where it is open."""
+    if limits is None:
+        return -np.inf, np.inf
+    if np.shape(limits) == (2,) and all(
+        limit is None or isinstance(limit, Real) for limit in limits
     ):
-        raise ValueError(
-            f"kernel must have {len(shape)} axes, with none for channels, and be no "
-            f"larger than a sample of shape {shape}; got shape {array.shape}."
-        )
-    if not np.isfinite(array).all():
-        raise ValueError("kernel contains NaN or infinity: give finite weights.")
-    if abs(array.sum()) <= LEAST_GAIN * abs(array).sum():
-        raise ValueError(
-            "kernel is all zero or sums to zero, so the data's mean is lost. Give the "
-            "blur's point spread function, or None for no blur."
-        )
-    return array
+        low = -np.inf if limits[0] is None else float(limits[0])
+        high = np.inf if limits[1] is None else float(limits[1])
+        if low < high:
+            return low, high
+    raise ValueError(
+        f"{name} must be (low, high) in the data's units, with low below high and None "
+        f"for no limit, such as (0, None); got {name}={reprlib.repr(limits)}."
+    )
 
 
 def check_missing_values(value: Any) -> float:
@@ -129,3 +122,26 @@ def check_mask(mask: Any, shape: Shape, channel_axis: int | None) -> Array:
     if channel_axis is not None and array.shape != shape:
         array = np.expand_dims(array, channel_axis)
     return np.broadcast_to(array, shape)
+
+
+def warn_of_inverted_mask(X: Array, mask: Array) -> None:
+    """Warn if it is the values outside the mask that look missing."""
+    some = np.unravel_index(np.arange(0, X.size, 2 * (X.size // 2**17) + 1), X.shape)
+    values, masked = X[some].astype(float), mask[some]
+    inside, outside = values[masked], values[~masked]
+    if min(inside.size, outside.size) < LEAST_VALUES or np.isnan(inside).any():
+        return
+    gaps = np.isnan(outside)
+    if gaps.all():  # that is an error, since nothing is left
+        return
+    if gaps.any() and inside.size > (~gaps).sum():
+        sign = "covers most of x, but none of its NaN"
+    elif not np.ptp(outside) and np.mean(inside != outside[0]) > 0.5 and np.ptp(inside):
+        sign = f"leaves only values that are all {outside[0]:g}"
+    else:
+        return
+    warnings.warn(
+        f"mask {sign}. True must mark what is missing: if it marks what is valid, pass "
+        "mask == 0.",
+        stacklevel=3,
+    )

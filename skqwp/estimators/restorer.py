@@ -22,7 +22,7 @@ from skqwp.packets.parameters import (
     default_levels,
     max_level,
 )
-from skqwp.restoration.dimensions import DIMENSIONS
+from skqwp.restoration.dimensions import Dimension
 from skqwp.restoration.priors.threshold import PAPER_ORDER
 from skqwp.restoration.scoring import Restore
 from skqwp.restoration.tiling.driver import Solver, restore_batch
@@ -51,7 +51,7 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
     def fit(self: Self, X: ArrayLike, y: Any = None) -> Self:
         """Check the parameters against X, and choose those that are not set.
 
-        Nothing is learnt from the values, unless the denoiser has ``noise="fit"``.
+        Nothing is learnt from the values, unless ``noise="fit"``.
 
         Parameters
         ----------
@@ -161,11 +161,12 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
             raise
         return samples
 
-    def _choose_packets(self, shape: Shape, deepest: int | None) -> None:
+    def _choose_packets(
+        self, shape: Shape, settings: Dimension, deepest: int | None
+    ) -> None:
         """Set ``order_`` and ``level_``. With no `deepest`, default to the paper's."""
         order, levels = PAPER_ORDER, default_levels(shape)
         if deepest is not None:
-            settings = DIMENSIONS[len(shape)]
             order, spare = settings.order, settings.spare_levels
             levels = tuple(min(deepest, max(1, max_level(n) - spare)) for n in shape)
         if self.level is not None:

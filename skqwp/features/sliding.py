@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from skqwp._cache import ByteCache
+from skqwp._lengths import smooth_length
 from skqwp._typing import Array
 from skqwp.packets.filters import one_sided, packet_spectra
 
@@ -20,16 +21,6 @@ DENSE_LENGTH = 1024
 CACHE_BYTES = 2**27
 
 _operators: ByteCache[Array] = ByteCache(CACHE_BYTES)
-
-
-def next_smooth(n: int) -> int:
-    """Return the first number from `n` on that has no prime factor above 5.
-
-    The columns depend on it, and SciPy's `next_fast_len` may change between releases.
-    """
-    powers = range(n.bit_length() + 1)
-    odd = (3**i * 5**j for i in powers for j in powers)
-    return min(m << ((n - 1) // m).bit_length() for m in odd)
 
 
 @dataclass(frozen=True)
@@ -45,7 +36,7 @@ class Extension:
         """Return the extension that suits the packets down to `level`."""
         cell = 2 ** ceil(level)
         cells = ceil((length + min(length, 2 * MARGIN * cell)) / cell)
-        return cls(length, cell * next_smooth(cells), padding)
+        return cls(length, cell * smooth_length(cells, (2, 3, 5)), padding)
 
     @property
     def before(self) -> int:

@@ -9,6 +9,8 @@ import numpy as np
 
 from skqwp._typing import Array
 
+JPEG_BLOCK = 8
+
 
 class Grouping(NamedTuple):
     """How similar patches are grouped. Lengths are in values along each axis."""
@@ -25,6 +27,19 @@ class Refinement(NamedTuple):
     rounds: tuple[tuple[Grouping, float], ...]  # with their fractions of the variance
     pilot_step: float  # how far the pilot follows each round's estimate
     pilot_weight: float  # in the result
+
+
+class Schedule(NamedTuple):
+    """The steps of the annealing. Each σ is over the data's deviation."""
+
+    n_iter: int
+    first_sigma: float
+    lent_sigma: float  # the first, where other channels are known in the gaps
+    last_sigma: float
+    memory: float = 0.9  # of the Bregman variable; below 1 it settles as priors change
+    relaxation: float = 1  # how far each step moves towards the data
+    momentum: float = 0.75  # far from known values, since holes fill slowly
+    averaged: float = 0.3  # the fraction of the steps whose mean is the result
 
 
 class Dimension(NamedTuple):
@@ -47,12 +62,14 @@ class Dimension(NamedTuple):
     refinement: Refinement  # of its result
 
     inpainting_level: int
-    n_iter: int
-    last_sigma: float  # of the annealing, over the data's deviation
-    closing: tuple[Grouping, ...]  # the last steps under blur or noise
+    schedule: Schedule
+    n_iter_blurred: int  # the deblurrers that follow do much of the work
+    closing: Refinement  # of the last step under blur or noise
+    least_halo: int  # the values around a gap that fill it as well as all would
     kriging: Grouping
     nugget: float  # the fraction of a group's variance that kriging leaves unexplained
-    kriging_weight: float  # against the estimate that it starts from
+    # Against the estimate that it starts from; the second if another channel is known.
+    kriging_weights: tuple[float, float]
 
 
 SIGNALS = Dimension(
@@ -72,12 +89,13 @@ SIGNALS = Dimension(
         ((Grouping(32, 32, 8, 512), 0.3), (Grouping(16, 32, 5, 256), 0.15)), 0.65, 0.5
     ),
     inpainting_level=8,
-    n_iter=60,
-    last_sigma=0.005,
-    closing=(Grouping(24, 32, 8, 256),) * 2,
+    schedule=Schedule(60, 4, 4, 0.005),
+    n_iter_blurred=60,
+    closing=Refinement(((Grouping(24, 32, 8, 256), 0.64),), 0, 0.5),
+    least_halo=4096,
     kriging=Grouping(48, 112, 10, 128),
     nugget=0.003,
-    kriging_weight=0.5,
+    kriging_weights=(0.5, 0.5),
 )
 PICTURES = Dimension(
     dtype=np.float32,
@@ -104,12 +122,13 @@ PICTURES = Dimension(
         0,
     ),
     inpainting_level=5,
-    n_iter=36,
-    last_sigma=0.08,
-    closing=(Grouping(9, 32, 7, 8), Grouping(7, 32, 6, 8)) * 3,
+    schedule=Schedule(24, 4, 0.5, 0.08),
+    n_iter_blurred=12,
+    closing=Refinement(((Grouping(8, 32, 6, 8), 0.64),), 0, 0.5),
+    least_halo=8,
     kriging=Grouping(8, 56, 3, 6),
     nugget=0.1,
-    kriging_weight=0.85,
+    kriging_weights=(0.78, 0.5),
 )
 # The learned prior is a better pilot than the adaptive one, and needs fewer rounds.
 LEARNED_REFINEMENT = Refinement(
@@ -120,6 +139,16 @@ LEARNED_REFINEMENT = Refinement(
     ),
     0.3,
     0.2,
+)
+# Clipped sound starts close to the truth, and its tones want long, sharp packets.
+DECLIPPING = SIGNALS._replace(
+    order=64,
+    spare_levels=3,
+    inpainting_level=11,
+    n_iter_blurred=80,
+    schedule=Schedule(
+        80, 4, 4, 0.02, memory=1, relaxation=1.5, momentum=0, averaged=0.15
+    ),
 )
 DIMENSIONS = {1: SIGNALS, 2: PICTURES}
 

@@ -36,7 +36,7 @@ def estimated_risk(restore: Restore, x: Array) -> Array:
     one can judge what was made of the other, however abrupt the denoiser is. The noise
     is always estimated here, so that the denoiser's own σ can be tuned.
     """
-    pieces = survey(Samples(x), aligned=True) if x[0].size > SURVEY_VALUES else x
+    pieces = survey(Samples(x)) if x[0].size > SURVEY_VALUES else x
     model, places = any_noise(pieces), [np.linspace(0, 1, n) for n in x.shape[2:]]
     units = model.units(pieces)
     probe = units.revert(

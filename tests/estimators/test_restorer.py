@@ -17,6 +17,7 @@ from sklearn.utils import estimator_checks
 from skqwp import QWPDenoiser, QWPTransform, SBIInpainter, _samples
 from skqwp.metrics import psnr
 from skqwp.restoration import dimensions
+from skqwp.restoration.tiling import driver
 
 RESTORERS = [
     QWPDenoiser(),
@@ -145,7 +146,9 @@ class TestBothKinds:
             **{"n_iter": None} if "n_iter" in vars(restorer) else {}
         )
         expected = fitted.fit_transform(X)
-        changed = dimensions.SIGNALS._replace(order=8, spare_levels=5, n_iter=3)
+        changed = dimensions.SIGNALS._replace(
+            order=8, spare_levels=5, schedule=dimensions.Schedule(3, 4, 4, 0.005)
+        )
         monkeypatch.setitem(dimensions.DIMENSIONS, 1, changed)
         monkeypatch.setattr(fft, "next_fast_len", lambda n, real=False: 2 * n)
         assert_allclose(fitted.transform(X), expected, atol=1e-9)
@@ -180,8 +183,9 @@ class TestBothKinds:
         assert isinstance(pipeline.fit_transform(X), pd.DataFrame)
         assert isinstance(pipeline[0].transform(X), np.ndarray)
 
-    @pytest.mark.parametrize("n_samples", [1, 40])
-    def test_verbose_shows_a_bar(self, restorer, n_samples, capsys):
+    @pytest.mark.parametrize("n_samples", [1, 2])
+    def test_verbose_shows_a_bar(self, restorer, n_samples, capsys, monkeypatch):
+        monkeypatch.setattr(driver, "BLOCK_VALUES", 1)
         X = damaged(restorer, (n_samples, 40, 40))
         clone(restorer).fit_transform(X)
         assert not capsys.readouterr().err

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import hilbert
 
 from skqwp import PacketTransform
+from skqwp._lengths import smooth_length
 from skqwp.features import sliding
 from skqwp.features.banks import Centred, sliding_banks
 from skqwp.features.sliding import Extension, SlidingAxis
@@ -42,7 +43,7 @@ def test_periods_follow_a_rule_of_our_own(monkeypatch):
     monkeypatch.setattr("scipy.fft.next_fast_len", None)
     smooth = [n for n in range(1, 2001) if 30**11 % n == 0]
     for n in range(1, 2001):
-        assert sliding.next_smooth(n) == min(m for m in smooth if m >= n)
+        assert smooth_length(n, (2, 3, 5)) == min(m for m in smooth if m >= n)
     assert Extension.for_level(1061, 3, "edge").period == 8 * 144
 
 

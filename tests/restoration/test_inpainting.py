@@ -7,6 +7,7 @@ from scipy import interpolate, ndimage, signal
 from skimage import data, restoration
 
 from skqwp import inpaint
+from skqwp.restoration.priors.learned.filling import Filling
 
 SCENE = data.camera()[90:218, 180:308].astype(float)
 CROP = np.s_[16:-16, 16:-16]
@@ -93,6 +94,44 @@ def test_a_periodic_blur_by_any_kernel_is_undone(method, shape):
     x = ndimage.convolve(clean, kernel, mode="wrap")
     result = inpaint(x, kernel=kernel, sigma=0, method=method, boundary="periodic")
     assert_allclose(result, clean, atol=1.5)
+
+
+def test_a_mosaic_keeps_its_grey_detail():
+    grey = data.brick()[:64, :64] + PICTURE[:64, :64]
+    clean = grey[..., None] * [1, 0.8, 0.6] + np.linspace(0, 60, 64)[:, None] * [
+        1,
+        0,
+        -1,
+    ]
+    mask = (np.indices(grey.shape) % 2).sum(axis=0)[..., None] != np.arange(3)
+    apart = [
+        restoration.inpaint_biharmonic(clean[..., k].copy(), mask[..., k].copy())
+        for k in range(3)
+    ]
+    result = inpaint(clean * ~mask, mask, channel_axis=-1)
+    assert rms(result, clean) < 0.5 * rms(np.dstack(apart), clean)
+
+
+def test_the_network_mends_what_the_loop_leaves(monkeypatch):
+    mask = make_mask("scattered")
+    error = rms(inpaint(PICTURE, mask), PICTURE)
+    monkeypatch.setattr(Filling, "denoise", lambda self, x, noise: x)
+    assert error < 0.98 * rms(inpaint(PICTURE, mask), PICTURE)
+
+
+def test_a_saturated_channel_follows_the_others():
+    clean = PICTURE[:64, :64, None] * [1.5, 1, 0.7]
+    x = clean.clip(max=255)
+    result = inpaint(x, clipping=(None, 255), channel_axis=-1)
+    assert rms(result, clean) < 0.5 * rms(x, clean)
+    assert_array_equal(result[x < 255], x[x < 255])
+
+
+def test_bounds_hold_in_gaps():
+    x, mask = 1.0 * (PICTURE[:64, :64] > 100), make_mask("scattered")[:64, :64]
+    free, bounded = (inpaint(x, mask, bounds=b) for b in (None, (0, 1)))
+    assert free.min() < 0 == bounded.min() < bounded.max() == 1
+    assert rms(bounded, x) < rms(free, x)
 
 
 def test_noise_goes_with_the_gaps(rng):

@@ -7,12 +7,14 @@ import pytest
 from scipy import ndimage
 
 from skqwp._samples import Samples
+from skqwp.restoration.dimensions import SIGNALS
 from skqwp.restoration.noise.model import Model
 from skqwp.restoration.operators.mask import Mask
 from skqwp.restoration.priors.base import Prior
 from skqwp.restoration.solvers.annealing import Annealing
 from skqwp.restoration.solvers.bregman import SplitBregman
 from skqwp.restoration.solvers.denoising import Denoising
+from skqwp.restoration.solvers.recipes import Recipe
 from skqwp.restoration.tiling import windows
 from skqwp.restoration.tiling.driver import restore_batch
 
@@ -40,10 +42,10 @@ class Negative(Mask):
         return -super().pull(-guess, weight)
 
 
-SMOOTH = [Smooth()] * 20, [Smooth()], Smooth()
+RECIPE = Recipe(SIGNALS.schedule, [Smooth()] * 20, *[[Smooth()]] * 3)
 SOLVERS = {
     "denoising": (Denoising(LAYOUT, differences, Smooth()), 1),
-    "annealing": (Annealing(LAYOUT, differences, Negative, *SMOOTH), -1),
+    "annealing": (Annealing(LAYOUT, differences, Negative, RECIPE), -1),
     "l1": (
         SplitBregman(LAYOUT, differences, Negative, 4, "level", None, None, 20, 2),
         -1,

@@ -5,13 +5,19 @@ from functools import partial
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import ndimage
+from scipy import linalg, ndimage
 
+from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.operators import blur
+from skqwp.restoration.operators.clipping import Clipping
 from skqwp.restoration.operators.conjugate import conjugate_gradient
 from skqwp.restoration.operators.mask import Mask
 
 SUPPORTS = [(1,), (4,), (5,), (2, 3), (4, 1), (5, 6)]
+
+
+def white(x):
+    return Noise.white(np.ones((1,) * x.ndim))
 
 
 @pytest.fixture(params=["mask", *SUPPORTS], ids=str)
@@ -26,7 +32,7 @@ def case(request, rng):
     known = rng.random(data.shape) < 0.6
     impulses = np.eye(data.size).reshape(-1, *data.shape[2:])
     responses = known[0] * ndimage.convolve(impulses, kernel[None], mode="wrap")
-    return damage(data, known, np.ones(1)), responses.reshape(data.size, -1).T
+    return damage(data, known, white(data)), responses.reshape(data.size, -1).T
 
 
 def test_forward_and_adjoint(case, rng):
@@ -46,6 +52,37 @@ def test_the_data_step_is_the_least_squares_solution(case, rng, monkeypatch):
         matrix.T @ operator.data.ravel() + 0.3 * guess.ravel(),
     )
     assert_allclose(operator.pull(guess, np.full(1, 0.3)).ravel(), expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("blurred", [False, True])
+def test_the_data_step_weighs_the_data_by_its_noise(rng, monkeypatch, blurred):
+    monkeypatch.setattr(blur, "CG_TOLERANCE", 1e-12)
+    monkeypatch.setattr(blur, "CG_STEPS", 100)
+    (data, guess), sigma = rng.normal(size=(2, 1, 1, 16)), rng.uniform(1, 4, (1, 1, 16))
+    known, bands = rng.random(data.shape) < 0.7, [1.6, 0.4] if blurred else [1, 1]
+    kernel = rng.normal(size=3) if blurred else np.ones(1)
+    damage = partial(blur.Blur, kernel) if blurred else Mask
+    operator = damage(data, known, Noise(sigma, np.array([[bands]], float)))
+
+    power = np.interp(abs(np.fft.fftfreq(16)), [1 / 8, 3 / 8], bands)
+    covariance = linalg.circulant(np.fft.ifft(power).real) * np.outer(sigma, sigma)
+    seen = known.ravel()
+    precision = np.linalg.inv(covariance[seen][:, seen] / np.mean(sigma**2))
+    matrix = ndimage.convolve1d(np.eye(16), kernel, axis=0, mode="wrap")[seen]
+    expected = np.linalg.solve(
+        matrix.T @ precision @ matrix + 0.3 * np.eye(16),
+        matrix.T @ precision @ data[known] + 0.3 * guess.ravel(),
+    )
+    assert_allclose(operator.pull(guess, np.full(1, 0.3)).ravel(), expected, atol=1e-8)
+
+
+def test_clipping_pulls_only_what_falls_short_of_a_limit():
+    data = np.array([[[1.0, 1.0, -1.0, -1.0, 0.5]]])
+    inner = Mask(data, np.ones(data.shape, bool), white(data))
+    operator = Clipping(inner, data == -1, data == 1)
+    guess = np.array([[[3.0, 0.0, -3.0, 0.0, 2.0]]])
+    assert_allclose(operator.pull(guess, np.zeros(1)), [[[3, 1, -3, -1, 0.5]]])
+    assert_allclose(operator.forward(guess), [[[1, 0, -1, 0, 2]]])
 
 
 @pytest.mark.parametrize("mode", ["wrap", "reflect"])

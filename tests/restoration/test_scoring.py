@@ -31,7 +31,7 @@ def test_estimated_risk(rng, restore):
 
 def test_a_large_kernel_is_scored_in_little_memory():
     inpainter = SBIInpainter(
-        kernel=np.ones((101, 101)), method="l1", n_iter=1, cg_iter=1
+        kernel=np.ones((101, 101)) / 101**2, method="l1", n_iter=1, cg_iter=1
     )
     X = CLEAN[0, :, :128, :128]
     tracemalloc.start()

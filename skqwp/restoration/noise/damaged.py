@@ -1,4 +1,4 @@
-"""The noise of data that is blurred or has gaps, where no band can be measured."""
+"""The noise of data that has gaps, where no band can be measured, or is rounded."""
 
 from itertools import product
 
@@ -7,19 +7,11 @@ from scipy import spatial, stats
 
 from skqwp._typing import Array
 from skqwp.restoration.dimensions import DIMENSIONS, axes
-from skqwp.restoration.noise.model import Model
 from skqwp.restoration.noise.white import white_sigma
 
 N_FITS = 4000
 QUIET_FRACTION = 0.2
 ROUNDING_VALUES = 2**16
-
-
-def blurred_noise(sigma: Array | None, x: Array) -> Model:
-    """Count rounding as noise too, since deblurring would amplify even that."""
-    if sigma is None:
-        return Model.white(np.maximum(gapped_sigma(x), rounding_sigma(x)), x)
-    return Model.white(np.hypot(sigma, rounding_sigma(x)), x)
 
 
 def gapped_sigma(x: Array) -> Array:

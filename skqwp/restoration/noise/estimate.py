@@ -12,9 +12,8 @@ from skqwp.restoration.noise.signals import signal_noise
 from skqwp.restoration.units import Units, deviation
 
 ESTIMATORS = {1: signal_noise, 2: picture_noise}
-LEAST_VALUES = (
-    32  # in a band of a recording of noise; its power is then within a quarter
-)
+# The values in a band of a recording of noise. Its power is then within a quarter.
+LEAST_VALUES = 32
 
 
 def any_noise(x: Array, *, pooled: bool = False) -> Model:

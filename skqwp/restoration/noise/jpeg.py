@@ -1,18 +1,20 @@
 """The error of strong JPEG compression, found from the steps that it left."""
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from skqwp._typing import Array
+from skqwp.restoration.dimensions import JPEG_BLOCK as BLOCK
 from skqwp.restoration.noise.damaged import rounding_sigma
 from skqwp.restoration.noise.model import Model
 from skqwp.restoration.units import Units
 
-BLOCK, MOST_BLOCKS, LEAST_BLOCKS = 8, 2000, 12
+MOST_BLOCKS, LEAST_BLOCKS = 2000, 12
 LUMA = np.array([0.299, 0.587, 0.114])
 # Finer steps, which a quality above 70 or so has, leave nothing worth mending.
 STEPS = np.arange(6, 256)
 LEAST_FIT = 0.6  # the mean cosine of the coefficients' phases on the right lattice
+LEAST_SEAM = 0.1  # the fraction by which the seams of blocks stand out in energy
 
 
 def jpeg_sigma(step: float) -> float:
@@ -42,6 +44,30 @@ def with_jpeg(model: Model, x: Array) -> Model:
     return Model._make(map(choose, white, model))._replace(
         compressed=compressed[:, None]
     )
+
+
+def blockiness(x: Array) -> float:
+    """Return the variance of the error in one smooth channel, from its blocks' seams.
+
+    They show at any quality, wherever the grid starts. NaN marks a gap.
+    """
+    if min(x.shape[-2:]) < 4 * BLOCK:
+        return 0
+    variances = []
+    for axis in (-2, -1):
+        # A step gives a third difference of twice its height, and holds two errors.
+        squares = np.moveaxis(np.nan_to_num(np.diff(x, 3, axis)) ** 2, axis, 0)
+        around = ndimage.uniform_filter1d(squares, BLOCK + 1, axis=0)
+        ratios, energies = (
+            np.array([a[phase::BLOCK].mean() for phase in range(BLOCK)])
+            for a in (squares / around.clip(1e-12), squares)
+        )
+        *_, second, first = np.sort(ratios) - np.median(ratios)
+        chance = 8 / np.sqrt(squares.size / BLOCK)
+        if first < max(LEAST_SEAM, chance, 1.5 * second):
+            return 0
+        variances.append((energies[ratios.argmax()] - energies.min()) / 8)
+    return min(variances)
 
 
 def _jpeg_error(x: Array) -> Array:

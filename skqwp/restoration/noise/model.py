@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from skqwp._typing import Array, Index, Shape
 from skqwp.restoration.dimensions import axes, dimension
@@ -34,6 +34,23 @@ class Noise(NamedTuple):
     def variance(self) -> Array:
         """Return the variance of each value, to broadcast against the data."""
         return self.sigma**2 * self.spectrum.mean(axes(self.spectrum), keepdims=True)
+
+    def split(self) -> tuple[Array, "Noise"]:
+        """Return each channel's RMS, and the noise over that."""
+        over = axes(self.sigma)
+        level = np.sqrt(np.mean(self.sigma**2, over, keepdims=True))
+        power = self.spectrum.mean(over, keepdims=True)
+        ratio = np.divide(self.sigma, level, np.ones_like(self.sigma), where=level > 0)
+        return level * np.sqrt(power), Noise(ratio, self.spectrum / power)
+
+    def at_frequencies(self, shape: Shape) -> Array:
+        """Return the spectrum on the bins of the one-sided DFT of this `shape`."""
+        power = self.spectrum
+        for axis, length in enumerate(shape, 2):
+            bins = (fft.rfftfreq if axis == power.ndim - 1 else fft.fftfreq)(length)
+            if (count := power.shape[axis]) > 1:
+                power = interpolate(power, 2 * count * abs(bins) - 0.5, axis)
+        return power.astype(self.spectrum.dtype)
 
     def band_powers(self, n_bands: Shape) -> Array:
         """Return the spectrum for `n_bands` along each axis."""

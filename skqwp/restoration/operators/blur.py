@@ -5,6 +5,7 @@ from scipy import fft
 
 from skqwp._typing import Array, Shape
 from skqwp.restoration.dimensions import axes
+from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.operators.conjugate import conjugate_gradient
 
 LEAST_NOISE = 1e-3  # of the data's deviation: a blur is never inverted exactly
@@ -19,8 +20,11 @@ class Blur:
 
     ill_posed = True
 
-    def __init__(self, kernel: Array, data: Array, known: Array, noise: Array) -> None:
-        self.data, self.known, self.noise = data, known, noise.clip(LEAST_NOISE)
+    def __init__(self, kernel: Array, data: Array, known: Array, noise: Noise) -> None:
+        level, relative = noise.split()
+        self.data, self.known, self.noise = data, known, level.clip(LEAST_NOISE)
+        self._relief = relative.sigma
+        self._spectrum = relative.at_frequencies(data.shape[2:])
         self._response = frequency_response(kernel.astype(data.dtype), data.shape[2:])
         self._power = abs(self._response) ** 2
         missing = 1 - known.mean(axes(data), data.dtype, keepdims=True)
@@ -34,15 +38,23 @@ class Blur:
         return _filter(self.known * y, self._response.conj())
 
     def pull(self, guess: Array, weight: Array) -> Array:
-        # The minimiser is guess + Aᵀu, where (AAᵀ + weight) u is the misfit. That is
-        # well conditioned however much is missing, and u changes little from call to
-        # call, so a few steps from the last u suffice.
-        response = self._power + weight
+        # With C the noise's covariance, the minimiser is guess + Aᵀu, where
+        # (AAᵀ + weight·C) u is the misfit. That is well conditioned however much is
+        # missing, and u changes little from call to call, so a few steps suffice.
+        relief, spectrum = self._relief, weight * self._spectrum
+        response = self._power + spectrum
         inverse = 1 / (response + self._aliased)
+
+        def normal(u: Array) -> Array:
+            if relief[0, 0].size == 1:
+                return self.known * _filter(u, response)
+            noise = relief * _filter(relief * u, spectrum)
+            return self.known * (_filter(u, self._power) + noise)
+
         self._dual = conjugate_gradient(
-            lambda u: self.known * _filter(u, response),
+            normal,
             self.known * self.data - self.forward(guess),
-            self._dual,
+            self.known * self._dual,
             CG_STEPS,
             CG_TOLERANCE,
             lambda residual: self.known * _filter(residual, inverse),
@@ -51,6 +63,7 @@ class Blur:
 
     def noise_fraction(self, weight: Array) -> Array:
         # Noise gets in at the frequencies where the data and the guess weigh the same.
+        weight = weight * self._spectrum
         balance = 4 * weight * self._power / (weight + self._power) ** 2
         return balance.mean(axes(self.data), keepdims=True)
 

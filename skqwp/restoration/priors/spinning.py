@@ -34,7 +34,7 @@ class Spin(NamedTuple):
     def variances(self, noise: Noise) -> Array:
         """Return the variance of each coefficient, to broadcast against them."""
         plan, power = self.plan, noise.band_powers(self.plan.n_bands)
-        power = np.tile(power.reshape(*power.shape[:2], -1), 2 ** (plan.ndim - 1))
+        power = np.tile(power.reshape(*power.shape[:2], -1), plan.n_trees)
         power = plan.noise_gain * power.reshape(power.shape + (1,) * plan.ndim)
         # A packet lies in the cell that ends at its position.
         shift = np.add(self.shift, plan.n_bands) - 1

@@ -1,12 +1,6 @@
-"""Inpainting and deblurring: Bregman iteration around any priors.
+"""Inpainting, deblurring and declipping: an annealed loop, then better priors."""
 
-Each step pulls the estimate towards the data, and then denoises it as if it held noise
-of a level that falls from step to step, so strong structure settles first.
-"""
-
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -15,37 +9,35 @@ from scipy import ndimage
 from skqwp._typing import Array
 from skqwp.restoration.dimensions import axes, dimension
 from skqwp.restoration.fill import smooth_fill
-from skqwp.restoration.noise.model import Estimator, Noise
+from skqwp.restoration.noise.model import Estimator, Model, Noise
 from skqwp.restoration.operators.base import Damage, Operator
-from skqwp.restoration.priors.base import Prior
-from skqwp.restoration.progress import progress
+from skqwp.restoration.operators.clipping import Clipping
+from skqwp.restoration.solvers.denoising import remove_noise
+from skqwp.restoration.solvers.problem import Problem
+from skqwp.restoration.solvers.recipes import Recipe
 from skqwp.restoration.tiling.windows import Layout, Window
 from skqwp.restoration.units import Units, deviation, per_channel
 
-# These constants come from coarse searches, like those of `dimensions`.
+# The values over which the fraction that is known is measured, and its floor.
+DENSITY_VALUES, LEAST_DENSITY = 81, 0.1
+LENDING_STEPS = 8
 
-# The assumed noise starts at this multiple of the data's deviation. It starts lower
-# when the data step amplifies noise, since that noise would stay.
-FIRST_SIGMA, FIRST_ILL_POSED_SIGMA = 4.0, 1.5
-# The weight of the prior is a multiple of the ratio of real to assumed noise variance.
-# That multiple grows from the first of these to their sum with the noise that the data
-# step lets in, which is judged at the third. The line runs through the best multiples
-# for Gaussian, box and motion blur, and for none.
-LEAST_TRUST, MORE_TRUST, USUAL_TRUST = 0.17, 0.75, 0.4
-MEMORY = 0.9  # of the Bregman variable; below 1 it settles although the priors change
-# Holes fill slowly, so momentum grows with the distance from known values: its limit,
-# and the distance at which it is half of that.
-MOMENTUM, MOMENTUM_DISTANCE = 0.75, 1.5
-AVERAGED_FRACTION = 0.3  # of the steps, the last ones, whose mean is the result
-CLOSING_VARIANCE = 0.8  # over the peak of the noise that the data step lets in
-# A last data step, at this fraction of the last σ, returns what the data is sure of.
-FINAL_SIGMA = 0.2
+Limits = tuple[float, float]
+NO_LIMITS = (-np.inf, np.inf)
 
 
 class Calibration(NamedTuple):
-    units: Units
-    noise: Array  # each channel's σ in those units
-    scarcity: Array  # 1, or more when most values are missing
+    units: Units  # of the data's deviation
+    noise_units: Units
+    model: Model
+    first_sigma: Array
+    last_sigma: Array  # for exact data
+
+    def sample(self, index: int) -> "Calibration":
+        one, model = slice(index, index + 1), self.model.sample(index)
+        units, noise_units = (Units._make(a[one] for a in part) for part in self[:2])
+        sigmas = self.first_sigma[one], self.last_sigma[one]
+        return Calibration(units, noise_units, model, *sigmas)
 
 
 @dataclass(frozen=True)
@@ -56,70 +48,93 @@ class Annealing:
     layout: Layout
     estimator: Estimator
     damage: Damage
-    priors: Sequence[Prior]  # one for each step
-    closing: Sequence[Prior]  # slower ones, for a few more steps on inexact data
-    interpolator: Prior  # for the gaps in exact data
+    recipe: Recipe
+    bounds: Limits = NO_LIMITS  # of the result
+    clipping: Limits = NO_LIMITS  # of the data
 
     def calibrate(self, x: Array, *, tiled: bool) -> Calibration:
-        units, dtype = Units.of(x, deviation(x)), dimension(x).dtype
-        noise = per_channel(self.estimator(x).sigma(), x) / units.scale
-        missing = np.isnan(x).mean((1, *axes(x)), keepdims=True)
-        scarcity = np.sqrt(0.5 / (1 - missing.clip(0.5, 0.95)))
-        return Calibration(units, noise.astype(dtype), scarcity.astype(dtype))
+        units, model = Units.of(x, deviation(x)), self.estimator(x)
+        noise_units = model.units(x) if model.scale.any() else units
+        gaps, schedule, over = np.isnan(x), self.recipe.schedule, (1, *axes(x))
+        missing = gaps.mean(over, keepdims=True)
+        lent = (gaps & ~gaps.all(axis=1, keepdims=True)).mean(over, keepdims=True)
+        lent /= missing.clip(1 / x[0].size)
+        first = (1 - lent) * schedule.first_sigma + lent * schedule.lent_sigma
+        # Where most values are missing, less detail can be told.
+        last = schedule.last_sigma * np.sqrt(0.5 / (1 - missing.clip(0.5, 0.95)))
+        return Calibration(units, noise_units, model, first, last)
 
     def restore(self, x: Array, window: Window, calibration: Calibration) -> Array:
-        (units, noise, scarcity), seams = calibration, self.layout.seams
-        known = ~np.isnan(x) & window.mask(seams)
-        start = smooth_fill(units.scaled(x)).astype(noise.dtype)
-        operator = self.damage(start, known, noise)
-        noise, exact = operator.noise, not operator.noise.any()
-        if exact and known[window.core].all():
+        seen = ~np.isnan(x) & window.mask(self.layout.seams)
+        problem = self._pose(x, seen, window, calibration)
+        operator, units, recipe = problem.operator, problem.units, self.recipe
+        exact, known = operator.noise == 0, operator.known
+        if (exact & known)[window.core].all():
             return x
-        last = np.hypot(
-            dimension(x).last_sigma * scarcity, noise.mean(1, keepdims=True)
+        v = problem.anneal(recipe.quick, recipe.schedule)
+        if operator.ill_posed:
+            return units.unscaled(problem.split(recipe.deblurrers, v))
+        v = np.where(exact, _project(operator, v), v)
+        gaps = Noise.white(problem.last * ~seen, window.inside(self.layout.seams))
+        if gaps.sigma[gaps.inside].any():
+            for prior in recipe.interpolators:
+                v = prior.denoise(v, gaps)
+        if not exact.all():
+            v = self._denoise(operator, v, window, calibration)
+        return np.where(exact & known, x, units.unscaled(v))
+
+    def _pose(
+        self, x: Array, seen: Array, window: Window, calibration: Calibration
+    ) -> Problem:
+        (units, _, model, first, last), dtype = calibration, dimension(x).dtype
+        (low, high), filled = self.clipping, smooth_fill(x.clip(*self.clipping))
+        # What the channels share of the noise is left out here.
+        identity = np.broadcast_to(np.eye(x.shape[1]), units.rotation.shape)
+        noise = model.noise(filled, units._replace(rotation=identity), window.places())
+        sigma = noise.sigma * per_channel(model.scale, x) / units.scale
+        noise = Noise(sigma.astype(dtype), noise.spectrum.astype(dtype))
+        start = _lend(units.scaled(filled).astype(dtype), np.isnan(x), units)
+        operator = self.damage(start, seen, noise)
+        if self.clipping != NO_LIMITS:
+            operator = Clipping(operator, seen & (x <= low), seen & (x >= high))
+        last = np.hypot(last, operator.noise.mean(axis=1, keepdims=True))
+        # Bounds steady a deconvolution. In gaps, it is better to clip only the result.
+        limits = self.bounds if operator.ill_posed and self.bounds != NO_LIMITS else ()
+        bounds = tuple(units.scaled(np.array(b)).astype(dtype) for b in limits)
+        return Problem(operator, units, first, last.astype(dtype), bounds)
+
+    def _denoise(
+        self, operator: Operator, v: Array, window: Window, calibration: Calibration
+    ) -> Array:
+        """Give the estimate the data's noise back, and remove it by the whole model.
+
+        Where few values are known, they are weighted to hold the noise of all.
+        """
+        units, noise_units, model, *_ = calibration
+        side = round(DENSITY_VALUES ** (1 / len(window.shape)))
+        inside = np.broadcast_to(window.mask(self.layout.seams), v.shape)
+        known, whole = (
+            ndimage.uniform_filter(a.astype(v.dtype), side, axes=axes(v))
+            for a in (operator.known, inside)
         )
-        let_in = operator.noise_fraction(USUAL_TRUST * (noise / last) ** 2)
-        trust = LEAST_TRUST + MORE_TRUST * let_in
-        v, b = self._anneal(operator, units, trust * noise**2, last)
-        if exact:
-            gaps = Noise.white(last * ~known, window.inside(seams))
-            u = self.interpolator.denoise(np.where(known, start, v), gaps)
-            return np.where(known, x, units.unscaled(u))
-        weight = trust * (noise / last) ** 2
-        sigma = last * np.sqrt(CLOSING_VARIANCE / trust.mean(1, keepdims=True))
-        for prior in self.closing:
-            u = operator.pull(v - b, weight) + b
-            v = prior.denoise(units.rotated(u), Noise.white(sigma), units.rotated(v))
-            v = units.unrotated(v)
-            b = u - v
-        return units.unscaled(operator.pull(v, weight / FINAL_SIGMA**2))
-
-    def _anneal(
-        self, operator: Operator, units: Units, variance: Array, last: Array
-    ) -> tuple[Array, Array]:
-        """Return the estimate and the Bregman variable after a step with each prior."""
-        first = FIRST_ILL_POSED_SIGMA if operator.ill_posed else FIRST_SIGMA
-        sigmas = np.geomspace(np.maximum(first, last), last, len(self.priors))
-        n_averaged = max(1, round(AVERAGED_FRACTION * len(sigmas)))
-        v = previous = operator.data
-        b, total = np.zeros_like(v), np.zeros_like(v)
-        distance = _distance(operator.known).astype(v.dtype)
-        fade = cache(lambda reach: 1 / (1 + (distance / reach) ** 4))
-        momentum = MOMENTUM * distance / (distance + MOMENTUM_DISTANCE)
-        momentum *= not operator.ill_posed  # it would let noise in
-        for step, sigma in enumerate(progress(sigmas.astype(v.dtype))):
-            prior, guess = self.priors[step], v + momentum * (v - previous) - b
-            u = operator.pull(guess, variance / sigma**2) + b
-            noisy = units.rotated(u)
-            change = units.unrotated(prior.denoise(noisy, Noise.white(sigma)) - noisy)
-            change *= fade(prior.reach)
-            previous, v, b = v, u + change, -MEMORY * change
-            if step >= len(sigmas) - n_averaged:
-                total += v
-        return total / n_averaged, b
+        weight = (known / whole.clip(LEAST_DENSITY)).clip(LEAST_DENSITY) ** -0.5
+        for prior in self.recipe.denoisers:
+            u = units.unscaled(v + weight * (_project(operator, v) - v))
+            u = remove_noise(u, window, noise_units, model, prior)
+            v = np.where(operator.noise == 0, v, units.scaled(u).astype(v.dtype))
+        return v
 
 
-def _distance(known: Array) -> Array:
-    """Each place's distance to the nearest at which a channel is known."""
-    gaps = known.sum(axis=1) == 0
-    return np.stack([ndimage.distance_transform_edt(gap) for gap in gaps])[:, None]
+def _lend(x: Array, gaps: Array, units: Units) -> Array:
+    """Give gaps the detail of the other channels, by smoothing how channels differ."""
+    gaps = gaps & ~gaps.all(axis=1, keepdims=True)
+    for _ in range(LENDING_STEPS * gaps.any()):
+        components = units.rotated(x)
+        components[:, 1:] = ndimage.gaussian_filter(components[:, 1:], 1, axes=axes(x))
+        x = np.where(gaps, units.unrotated(components), x)
+    return x
+
+
+def _project(operator: Operator, v: Array) -> Array:
+    """Return the nearest estimate that agrees with the data."""
+    return operator.pull(v, 0 * operator.noise)

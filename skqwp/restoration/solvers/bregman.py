@@ -15,7 +15,7 @@ from skqwp._typing import Array
 from skqwp.packets.bases import decompose, reconstruct
 from skqwp.packets.plan import Plan
 from skqwp.restoration.fill import smooth_fill
-from skqwp.restoration.noise.model import Estimator
+from skqwp.restoration.noise.model import Estimator, Noise
 from skqwp.restoration.operators.base import Damage
 from skqwp.restoration.operators.conjugate import conjugate_gradient
 from skqwp.restoration.priors.threshold import choose_depths
@@ -80,7 +80,7 @@ class SplitBregman:
         if any(self.layout.seams):
             known &= window.mask(self.layout.seams)
         u = smooth_fill(units.scaled(x))
-        operator = self.damage(u, known, noise)
+        operator = self.damage(u, known, Noise.white(noise))
         data, depths = operator.adjoint(u), choose_depths(plan, units.rotated(u), basis)
         threshold = (lam / mu).reshape(-1, *(1,) * (1 + len(plan.coef_shape)))
 

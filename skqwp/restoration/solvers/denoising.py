@@ -45,11 +45,19 @@ class Denoising:
     def restore(self, x: Array, window: Window, calibration: Calibration) -> Array:
         (impulses, units, model, prior), gaps = calibration, np.isnan(x)
         x = smooth_fill(x if impulses is None else impulses.remove(x))
-        noise = model.noise(x, units, window.places())._replace(inside=window.inside())
-        noisy = units.convert(x)
-        clean = prior.denoise(noisy, noise)
-        # Only the change has the precision in which the prior worked.
-        clean = units.revert(clean - noisy.astype(clean.dtype, copy=False))
-        clean += x
+        clean = remove_noise(x, window, units, model, prior)
         clean[gaps] = np.nan
         return clean if model.clipping is None else unclip(clean, model.clipping)
+
+
+def remove_noise(
+    x: Array, window: Window, units: Units, model: Model, prior: Prior
+) -> Array:
+    """Run a prior on a window with no gaps, in the data's own units."""
+    noise = model.noise(x, units, window.places())._replace(inside=window.inside())
+    noisy = units.convert(x)
+    clean = prior.denoise(noisy, noise)
+    # Only the change has the precision in which the prior worked.
+    clean = units.revert(clean - noisy.astype(clean.dtype, copy=False))
+    clean += x
+    return clean

@@ -82,9 +82,7 @@ def _tasks(solver: Solver, samples: Samples, windows: list[Window]) -> Iterator[
         yield _Task(samples.read(dtype=float), windows[0])
         return
     with threads(1):
-        calibration = solver.calibrate(
-            survey(samples, aligned=solver.layout.aligned), tiled=True
-        )
+        calibration = solver.calibrate(survey(samples, solver.layout.grain), tiled=True)
     holes = Holes(samples, solver.layout.margins)
     for window in windows:
         tile = samples.read(window.source, float)

@@ -8,23 +8,22 @@ from scipy import ndimage
 
 from skqwp._samples import Samples
 from skqwp._typing import Array, Shape
-from skqwp.restoration.dimensions import axes, dimension
+from skqwp.restoration.dimensions import JPEG_BLOCK, axes, dimension
 
 SURVEY_VALUES = 2**21
-JPEG_BLOCK = 8
 LEAST_PIECE = 64  # values along each axis; less would be mostly seams
 CELL_VALUES = 256  # the grain at which a subject is told from a blank background
 
 
-def survey(sample: Samples, *, aligned: bool = False) -> Array:
+def survey(sample: Samples, grain: int = JPEG_BLOCK) -> Array:
     """Return one sample whole or, if it is large, a mosaic of pieces spread over it.
 
     Where those are mostly blank, the pieces are taken from the parts that are not.
-    `aligned` pieces are whole blocks of JPEG.
+    They are whole blocks with the side `grain`.
     """
     fraction = (SURVEY_VALUES / sample.values.size) ** (1 / len(sample.shape))
-    count, grid = dimension(sample.values).survey_pieces, JPEG_BLOCK if aligned else 1
-    places = [_spread(length, fraction, count, grid) for length in sample.shape]
+    count = dimension(sample.values).survey_pieces
+    places = [_spread(length, fraction, count, grain) for length in sample.shape]
     mosaic = sample.read((..., *np.ix_(*places)), float)
     cell = (round(CELL_VALUES ** (1 / len(places))),) * len(places)
     if _varies(Samples(mosaic), cell).mean() >= 0.5:
@@ -37,7 +36,7 @@ def frames(samples: Samples) -> Array:
     """Return samples spread over a batch, or the survey of one if it alone is large."""
     count = min(len(samples), SURVEY_VALUES // samples.values[0].size)
     if not count:
-        return survey(samples[:1], aligned=True)
+        return survey(samples[:1])
     return samples.read(np.arange(count) * len(samples) // count, float)
 
 

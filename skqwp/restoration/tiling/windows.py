@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from skqwp._lengths import smooth_length
 from skqwp._typing import Array, Index, Shape
 
 BOUNDARIES = ("symmetric", "periodic")
@@ -25,7 +26,7 @@ class Layout(NamedTuple):
     halos: Shape  # beyond a tile's border, inside the sample
     seams: Shape  # along a window's edges, where a blur would mix in the opposite edge
     boundary: Boundary
-    aligned: bool = False  # whether a survey must keep to the grid of JPEG's blocks
+    grain: int = 1  # the side of the blocks that a survey must keep whole
 
 
 def make_layout(levels: Shape, support: Shape | None, boundary: Boundary) -> Layout:
@@ -159,17 +160,6 @@ def _spans(
         # All tiles share the grid of the first, so they meet without a seam.
         start = (first - halo + margin) // step * step * (first > 0) - margin
         needed = last + (halo if last < length else margin) - start
-        size = step * _smooth_length(ceil(needed / step))
+        size = step * smooth_length(ceil(needed / step))
         spans.append(Span(start, start + size, slice(first, last), length, boundary))
     return spans
-
-
-def _smooth_length(least: int) -> int:
-    """The next length with small prime factors only, at which the FFT is fast.
-
-    SciPy's rule may change between versions, and results depend on the length.
-    """
-    length = least
-    while pow(2 * 3 * 5 * 7 * 11, length.bit_length(), length):
-        length += 1
-    return length

@@ -1,10 +1,13 @@
-"""The mean of a prior's results on turned and shifted copies of a picture."""
+"""A prior on turned and shifted copies of a picture.
+
+A network's errors differ between the copies, and partly cancel.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from skqwp._typing import Array, Shape
+from skqwp._typing import Array
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.priors.base import Prior
 from skqwp.restoration.progress import progress
@@ -14,16 +17,14 @@ COPIES = ((False, (0, 0)), (True, (-3, 3)), (False, (3, 2)), (True, (2, -3)))
 
 
 @dataclass(frozen=True)
-class Ensemble(Prior):
-    """A network's errors differ between the copies, and partly cancel."""
+class Turned(Prior):
+    """The result on one copy, which changes with the `step`."""
 
     prior: Prior
+    step: int
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
-        results = [self._copy(x, noise, *copy) for copy in progress(COPIES)]
-        return np.mean(results, axis=0)
-
-    def _copy(self, x: Array, noise: Noise, transposed: bool, shift: Shape) -> Array:
+        transposed, shift = COPIES[self.step % len(COPIES)]
         x, sigma = (np.roll(a, shift, (2, 3)) for a in (x, noise.sigma))
         spectrum = noise.spectrum
         if transposed:
@@ -31,3 +32,14 @@ class Ensemble(Prior):
         result = self.prior.denoise(x, noise._replace(sigma=sigma, spectrum=spectrum))
         result = result.swapaxes(2, 3) if transposed else result
         return np.roll(result, np.negative(shift), (2, 3))
+
+
+@dataclass(frozen=True)
+class Ensemble(Prior):
+    """The mean of the results on all copies."""
+
+    prior: Prior
+
+    def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
+        steps = progress(range(len(COPIES)))
+        return np.mean([Turned(self.prior, k).denoise(x, noise) for k in steps], axis=0)

@@ -39,6 +39,12 @@ def packets(shape: Shape) -> Spin:
     return Spin(Plan(shape, ORDER, LEVELS), (1 - CELL, 1 - CELL))
 
 
+def whole_cells(x: Array) -> Array:
+    """Continue pictures as their mirror image, to a multiple of the cell."""
+    margins = [(0, -n % CELL) for n in x.shape[2:]]
+    return np.pad(x, [(0, 0), (0, 0), *margins], "symmetric") if np.any(margins) else x
+
+
 def describe(x: Array, noise: Noise) -> Inputs:
     """Return the inputs for pictures of one or three channels."""
     spectrum = np.broadcast_to(
@@ -47,7 +53,7 @@ def describe(x: Array, noise: Noise) -> Inputs:
     power = spectrum.mean((2, 3), keepdims=True)
     spectrum = (spectrum / power).clip(LEAST_POWER).astype("f4")
     sigma = (noise.sigma * np.sqrt(power)).astype("f4")
-    spin, detail = packets(x.shape[2:]), x - _lowpass(x)
+    spin, detail = packets(x.shape[2:]), x - lowpass(x)
     z = spin.forward(detail)
     energy = np.abs(z)
     energy *= energy
@@ -57,7 +63,7 @@ def describe(x: Array, noise: Noise) -> Inputs:
     guide = None
     if x.shape[1] > 1:
         guide = _compress((energy.sum(axis=1, keepdims=True) - energy) / 2)
-    relief = np.log(sigma) - _lowpass(np.log(sigma[:, :1]))
+    relief = np.log(sigma) - lowpass(np.log(sigma[:, :1]))
     flags = np.empty((*x.shape[:2], 2), "f4")
     flags[..., 0], flags[..., 1] = np.reshape(noise.compressed, (-1, 1)), x.shape[1] > 1
     return Inputs(
@@ -78,7 +84,7 @@ def _compress(energy: Array) -> Array:
     return energy
 
 
-def _lowpass(x: Array) -> Array:
+def lowpass(x: Array) -> Array:
     """Smooth the means of the cells, and interpolate between them."""
     if x.shape[2:] == (1, 1):
         return x

@@ -32,7 +32,10 @@ def predict_noise(weights: Weights, inputs: Inputs) -> Array:
     planes = kept, removed, inputs.relief
     hidden = np.moveaxis(hidden, 1, 3)
     removed += _refine(weights, planes, hidden, inputs.condition)
-    return removed * inputs.sigma
+    removed *= inputs.sigma
+    # A blank channel, such as a grey picture's colour, must not gain a faint echo.
+    there, found = (np.linalg.norm(a, axis=(2, 3)) for a in (inputs.detail, removed))
+    return removed * np.minimum(1, 2 * there / found.clip(1e-30))[..., None, None]
 
 
 def _shrink(weights: Weights, inputs: Inputs) -> tuple[Array, Array]:

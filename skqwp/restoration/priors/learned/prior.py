@@ -9,7 +9,7 @@ from skqwp._typing import Array, Shape
 from skqwp.restoration.neighbours import cell_means
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.priors.base import Prior
-from skqwp.restoration.priors.learned.inputs import CELL, describe
+from skqwp.restoration.priors.learned.inputs import CELL, describe, whole_cells
 from skqwp.restoration.priors.learned.network import predict_noise
 from skqwp.restoration.weights import load_weights
 
@@ -20,26 +20,29 @@ COARSE, LEFT_OVER = 4, 0.065
 
 @dataclass(frozen=True)
 class Learned(Prior):
-    """Runs the network on the picture, and again on its result at a coarser scale."""
+    """Runs the network on the picture, and if `coarse` again at a coarser scale."""
+
+    coarse: bool = True
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
         x = x.astype("f4")
         x -= _in_groups(x, noise)
-        coarse = _resample(x, tuple(n // COARSE for n in x.shape[2:]))
-        margins = [(0, 0), (0, 0), *((0, -n % CELL) for n in coarse.shape[2:])]
-        sigma = cell_means(noise.sigma, (COARSE, COARSE))
-        sigma = (
-            sigma * LEFT_OVER * np.sqrt(noise.band_powers((CELL, CELL))[..., :1, :1])
-        )
-        sigma = np.pad(sigma, margins, "edge") if sigma[0, 0].size > 1 else sigma
-        ripple = _in_groups(np.pad(coarse, margins, "symmetric"), Noise.white(sigma))
-        x -= _resample(ripple[..., : coarse.shape[2], : coarse.shape[3]], x.shape[2:])
+        if not self.coarse:
+            return x
+        reduced = _resample(x, tuple(n // COARSE for n in x.shape[2:]))
+        lowest = noise.band_powers((CELL, CELL))[..., :1, :1]
+        sigma = cell_means(noise.sigma, (COARSE, COARSE)) * LEFT_OVER * np.sqrt(lowest)
+        x -= _resample(_in_groups(reduced, Noise.white(sigma)), x.shape[2:])
         return x
 
 
 def _in_groups(x: Array, noise: Noise) -> Array:
     """Return the noise, taking three channels at a time: the first and two others."""
-    sigma, spectrum = (np.broadcast_to(a, x.shape[:2] + a.shape[2:]) for a in noise[:2])
+    (height, width), x = x.shape[2:], whole_cells(x)
+    sigma = whole_cells(noise.sigma) if noise.sigma[0, 0].size > 1 else noise.sigma
+    sigma, spectrum = (
+        np.broadcast_to(a, x.shape[:2] + a.shape[2:]) for a in (sigma, noise.spectrum)
+    )
     found, n_channels = np.zeros_like(x), x.shape[1]
     for start in reversed(range(1, max(2, n_channels), 2)):
         group = [0, *range(start, min(start + 2, n_channels))]
@@ -52,7 +55,7 @@ def _in_groups(x: Array, noise: Noise) -> Array:
         told = noise._replace(sigma=sigma[:, filled], spectrum=spectrum[:, filled])
         result = predict_noise(load_weights(__package__), describe(part, told))
         found[:, group] = result[:, : len(group)]
-    return found
+    return found[..., :height, :width]
 
 
 def _resample(x: Array, shape: Shape) -> Array:

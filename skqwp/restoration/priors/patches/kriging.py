@@ -62,7 +62,8 @@ def _correction(pilot: Array, known: Array) -> Array:
     searches = make_searches(pilot.shape[1:], grouping)
     searches = [search for search in searches if not known[search.region].all()]
     change = aggregate(estimate, searches, np.zeros(pilot.shape))
-    return change * ~known * settings.kriging_weight
+    alone, lent = settings.kriging_weights
+    return change * ~known * np.where(known.any(axis=0), lent, alone)
 
 
 def condition(groups: Array, patches: Array, seen: Array, nugget: float) -> Array:

@@ -1,0 +1,60 @@
+"""Warnings of a kernel or a mask that is plainly not what was meant."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from skqwp import SBIInpainter, inpaint
+
+X = np.random.default_rng(0).normal(size=(1, 40, 40))
+
+
+def gaussian(side, width):
+    profile = signal.windows.gaussian(side, width)
+    return np.outer(profile, profile) / profile.sum() ** 2
+
+
+@pytest.mark.parametrize(
+    ("kernel", "mend"),
+    [
+        (np.fft.ifftshift(gaussian(9, 1.5)), "fftshift"),
+        (np.fft.ifftshift(gaussian(32, 3)), "fftshift"),
+        (np.fft.ifftshift(gaussian(5, 1)), "fftshift"),
+        (np.fft.ifftshift(np.pad(np.ones((5, 5)) / 25, 8)), "fftshift"),
+        (np.pad(gaussian(7, 1), (0, 20)), r"\[-10, -10\] places .* centre it"),
+        (gaussian(21, 1.5) + 0.01, "Take the background off"),
+        (1 - gaussian(21, 1.5) * 14, "Take the background off"),
+        ([[0, -1, 0], [-1, 5, -1], [0, -1, 0]], "not its inverse"),
+        (np.ones((5, 5)), r"sums to 25.*kernel / kernel.sum\(\)"),
+    ],
+)
+def test_a_mistaken_kernel_gets_its_mend(kernel, mend):
+    with pytest.warns(UserWarning, match=mend):
+        SBIInpainter(kernel=kernel).fit(X)
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        gaussian(5, 5),
+        gaussian(9, 3),
+        gaussian(31, 1),
+        np.ones((6, 6)) / 36,
+        np.eye(11) / 11,
+        np.ones((1, 15)) / 15,
+        np.diag(np.linspace(1, 2, 9)) / 13.5,
+        np.pad(np.ones((1, 1)), 3),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_a_real_blur_gets_no_warning(kernel):
+    assert SBIInpainter(kernel=kernel).fit(X).method_ == "adaptive"
+
+
+@pytest.mark.parametrize(("blank", "sign"), [(np.nan, "none of its NaN"), (0, "all 0")])
+def test_a_mask_of_the_valid_values_gets_a_warning(blank, sign):
+    x, valid = X[0, 0].copy(), np.arange(40) >= 8
+    x[: 4 if blank else 8] = blank
+    with pytest.warns(UserWarning, match=f"{sign}.*mask == 0"):
+        inpaint(x, valid, n_iter=2)
+    assert np.isfinite(inpaint(x, ~valid, n_iter=2)).all()
