@@ -48,9 +48,23 @@ def load(values: Any, name: str) -> Any:
             )
     elif hasattr(values, "__dask_graph__"):
         values = values.compute()
+    elif hasattr(values, "getpalette") and name != "mask":
+        values = _intensities(values, name)
     if hasattr(values, "__array__") and not hasattr(values, "columns"):
         return np.asanyarray(values)
     return values
+
+
+def _intensities(picture: Any, name: str) -> Any:
+    """Refuse one of Pillow's pictures whose values are codes for colours."""
+    if picture.mode == "P" and not np.ptp(np.asarray(picture.convert("RGB")), 2).any():
+        return picture.convert("L")
+    if picture.mode in ("P", "PA", "HSV", "LAB"):
+        raise ValueError(
+            f"{name} is a picture of mode {picture.mode!r}, whose values are not "
+            f"intensities. Pass {name}.convert('RGB'), and set channel_axis=-1."
+        )
+    return picture
 
 
 def as_numbers(values: Any, name: str, *, allow_complex: bool = False) -> Array:

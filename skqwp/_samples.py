@@ -89,6 +89,8 @@ def as_array(X: Any, name: str, *, keep_mask: bool = False) -> Array:
     if keep_mask and np.ma.is_masked(X):
         return np.ma.array(as_array(X.data, name), mask=X.mask)
     is_object = getattr(X, "dtype", None) == np.dtype(object) and not np.ma.is_masked(X)
+    if is_object or hasattr(X, "columns"):
+        _check_cells(X, name)
     if is_object and any(map(np.ndim, np.ravel(X)[:1])):
         X = list(X)  # samples of unequal length, perhaps: `as_numbers` will say so
     elif is_object or hasattr(X, "columns"):
@@ -101,6 +103,14 @@ def as_array(X: Any, name: str, *, keep_mask: bool = False) -> Array:
             input_name=name,
         )
     return as_numbers(X, name)
+
+
+def _check_cells(X: Any, name: str) -> None:
+    if len(X.shape) > 1 and any(map(np.ndim, np.ravel(X[:1]))):
+        raise ValueError(
+            f"{name} holds arrays in its cells. Join them, as in np.array(np.asarray("
+            f"{name}).tolist()), and set channel_axis to the axis that counted columns."
+        )
 
 
 def check_layout(shape: Shape, channel_axis: Any, *, warn: bool) -> None:
@@ -131,7 +141,13 @@ def check_layout(shape: Shape, channel_axis: Any, *, warn: bool) -> None:
             f"{n_axes} axes, but signals have 1 and images 2. Set channel_axis to the "
             "axis of the channels, if there is one; X[None] is a batch of one sample."
         )
-    if warn and channel_axis is None and ndim == 3 and looks_like_colour(shape):
+    if (
+        warn
+        and channel_axis is None
+        and ndim == 3
+        and shape[0] > 1
+        and looks_like_colour(shape)
+    ):
         warnings.warn(
             f"X of shape {shape} is taken as {shape[0]} images of shape {shape[1:]}. "
             "If it is one colour image, pass X[None] and set channel_axis=-1.",

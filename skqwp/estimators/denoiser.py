@@ -1,6 +1,7 @@
 """The denoiser."""
 
 from dataclasses import replace
+from math import prod
 from typing import Any, Literal
 
 import numpy as np
@@ -126,6 +127,8 @@ class QWPDenoiser(Restorer):
     True
     """
 
+    _function = "denoise"
+
     def __init__(
         self,
         *,
@@ -211,9 +214,11 @@ class QWPDenoiser(Restorer):
         unset = self.order is None and self.level is None
         return unset and len(shape) == len(LEVELS) and min(shape) >= CELL
 
-    def _is_learned(self, shape: Shape) -> bool:
+    def _is_learned(self) -> bool:
         """A non-local estimator that was stored with another level keeps it."""
-        learned = self.method_ in ("learned", "nonlocal") and self._can_learn(shape)
+        learned = self.method_ in ("learned", "nonlocal") and self._can_learn(
+            self._fitted_shape()
+        )
         return learned and self.level_ == LEVELS[0]
 
     def _solver(self, samples: Samples) -> Solver:
@@ -221,14 +226,14 @@ class QWPDenoiser(Restorer):
         prior = self._prior(samples, layout.levels)
         if self.method_ != "hard":
             layout = layout._replace(grain=JPEG_BLOCK)
-        if self._is_learned(samples.shape):
-            layout = layout._replace(margins=(CELL, CELL))  # more adds only time
+        if self._is_learned():  # a wider margin would add only time
+            layout = layout._replace(levels=LEVELS, margins=(CELL, CELL))
         return Denoising(layout, self._estimator(samples), prior, bool(self.outliers))
 
     def _prior(self, samples: Samples, levels: Shape) -> Prior:
         check_option("kind", self.kind, KINDS)
         if self.method_ == "hard":
-            fraction = check_rank(self.threshold_rank, samples.values[0].size)
+            fraction = check_rank(self.threshold_rank, prod(self.sample_shape_))
             basis = "best" if self.basis is None else self.basis
             check_option("basis", basis, BASES)
             return HardThreshold(self.order_, levels, self.kind, basis, fraction)
@@ -246,7 +251,7 @@ class QWPDenoiser(Restorer):
             adaptive = Wiener(self.order_, levels, adaptive)
         if self.method_ == "adaptive":
             return adaptive
-        if self._is_learned(samples.shape):
+        if self._is_learned():
             return Nonlocal(Ensemble(Learned()), LEARNED_REFINEMENT)
         return Nonlocal(adaptive, dimension(samples.values).refinement)
 

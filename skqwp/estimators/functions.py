@@ -11,6 +11,7 @@ from skqwp._parallel import threads
 from skqwp._typing import Array
 from skqwp.estimators.denoiser import QWPDenoiser
 from skqwp.estimators.inpainter import SBIInpainter
+from skqwp.estimators.layouts import has_named_columns
 from skqwp.estimators.parameters import check_mask, warn_of_inverted_mask
 from skqwp.estimators.restorer import Restorer
 from skqwp.estimators.validation import check_sample, check_single
@@ -28,7 +29,8 @@ def denoise(x: ArrayLike, *, channel_axis: int | None = None, **params: Any) -> 
     x : array_like
         A signal or an image. NaN and masked values come back as NaN.
     channel_axis : int, optional
-        The axis of `x` that holds channels, such as -1 for RGB.
+        The axis of `x` that holds channels, such as -1 for RGB. In a table with named
+        columns, those are the channels.
     **params
         Parameters of `QWPDenoiser`, such as `sigma` and `method`.
 
@@ -67,7 +69,8 @@ def inpaint(
     mask : array_like, optional
         True, 1 or 255 where `x` is missing; of its shape, with or without channels.
     channel_axis : int, optional
-        The axis of `x` that holds channels, such as -1 for RGB.
+        The axis of `x` that holds channels, such as -1 for RGB. In a table with named
+        columns, those are the channels.
     **params
         Parameters of `SBIInpainter`, such as `kernel` and `sigma`.
 
@@ -122,6 +125,7 @@ def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | 
     >>> round(estimate_noise(data.camera() + noise))
     20
     """
+    channel_axis = 1 if channel_axis is None and has_named_columns(x) else channel_axis
     part = survey(check_sample(x, channel_axis))
     with threads(1):
         model = any_noise(part)

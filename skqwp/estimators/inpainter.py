@@ -138,6 +138,8 @@ class SBIInpainter(Restorer):
     True
     """
 
+    _function = "inpaint"
+
     def __init__(
         self,
         *,

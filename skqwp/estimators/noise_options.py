@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skqwp._checks import check_option
-from skqwp._samples import Samples, as_array, channels_first
+from skqwp._samples import Samples, as_array, channels_back, channels_first
 from skqwp._typing import Array, Shape
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.estimators.parameters import check_unused
@@ -29,7 +29,7 @@ def noise_estimator(restorer: Any, samples: Samples, *, white: bool) -> Estimato
     if sigma is not None:
         if not is_option(noise, "auto", "white"):
             check_unused("once sigma is set", "Set only one.", noise=noise)
-        shape = restorer.sample_shape_
+        shape = channels_back(samples.values, restorer.channel_axis).shape[1:]
         if (field := _sigma_map(sigma, shape, restorer.channel_axis)) is None:
             other = f", or a map of shape {shape}"
             return partial(Model.white, check_sigma(sigma, samples.n_channels, other))

@@ -1,7 +1,7 @@
 """What the denoiser and the inpainter have in common."""
 
 from abc import ABC, abstractmethod
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +11,17 @@ from sklearn.utils import Tags
 from skqwp._blocks import blocks
 from skqwp._checks import check_option, load
 from skqwp._memory import check_fits
-from skqwp._samples import Samples, as_array, channels_first
+from skqwp._samples import Samples, as_array, channels_back, channels_first
 from skqwp._typing import Array, Level, Shape
 from skqwp.estimators.base import PacketEstimator
+from skqwp.estimators.layouts import warn_of_rows_in_time
+from skqwp.estimators.ragged import (
+    Listed,
+    as_ragged,
+    is_list,
+    map_by_shape,
+    typical_batch,
+)
 from skqwp.estimators.validation import check_samples
 from skqwp.metrics import decibels, psnr
 from skqwp.packets.parameters import (
@@ -29,6 +37,7 @@ from skqwp.restoration.tiling.driver import Solver, restore_batch
 from skqwp.restoration.tiling.windows import BOUNDARIES, Boundary, Layout, make_layout
 
 SCORE_VALUES = 2**22  # of the samples that are scored at a time
+SPARE_LEVELS = 2  # kept unused in a smaller sample, if the fitted one had as many
 Self = TypeVar("Self", bound="Restorer")
 
 
@@ -47,6 +56,7 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
     boundary: Boundary
     verbose: bool
     method_: str
+    _function: ClassVar[str]  # the one that restores a single sample
 
     def fit(self: Self, X: ArrayLike, y: Any = None) -> Self:
         """Check the parameters against X, and choose those that are not set.
@@ -56,14 +66,18 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
         Parameters
         ----------
         X : array_like of shape (n_samples, ...)
-            Signals or images, with channels on `channel_axis`.
+            Signals or images, with channels on `channel_axis`. In a list, they may
+            differ in size.
         y : ignored
 
         Returns
         -------
         self
         """
-        self._fit(X)
+        if (ragged := as_ragged(X, "X")) is None:
+            self._fit(X)
+        else:
+            self._fit_ragged(ragged)
         return self
 
     def transform(self, X: ArrayLike) -> Any:  # type: ignore[override]
@@ -72,15 +86,16 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
         Parameters
         ----------
         X : array_like of shape (n_samples, ...)
-            Samples of the shape seen in `fit`.
+            Samples of any size, with the axes and channels seen in `fit`. Signals of
+            another length, with no channel axis, must come as a list.
 
         Returns
         -------
-        ndarray of X's shape
+        ndarray of X's shape, or a list if the samples differ in size
             ``set_output`` makes a table of single-channel signals. Other samples have
             no columns, and stay arrays.
         """
-        X = load(X, "X")
+        X = X if is_list(X) else load(X, "X")
         return self._label(X, self.predict(X))
 
     def fit_transform(self, X: ArrayLike, y: Any = None) -> Any:
@@ -89,28 +104,36 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
         Parameters
         ----------
         X : array_like of shape (n_samples, ...)
-            Signals or images, with channels on `channel_axis`.
+            Signals or images, with channels on `channel_axis`. In a list, they may
+            differ in size.
         y : ignored
 
         Returns
         -------
-        ndarray of X's shape
+        ndarray of X's shape, or a list if the samples differ in size
         """
+        if (ragged := as_ragged(X, "X")) is not None:
+            return self.fit(ragged).predict(ragged)
         X = load(X, "X")
         return self._label(X, self._restore(self._fit(X, restoring=True)))
 
-    def predict(self, X: ArrayLike) -> Array:
+    def predict(self, X: ArrayLike) -> Any:
         """Return the restored samples as an array, for scorers.
 
         Parameters
         ----------
         X : array_like of shape (n_samples, ...)
-            Samples of the shape seen in `fit`.
+            Samples of any size, with the axes and channels seen in `fit`. Signals of
+            another length, with no channel axis, must come as a list.
 
         Returns
         -------
-        ndarray of X's shape
+        ndarray of X's shape, or a list if the samples differ in size
         """
+        if (ragged := as_ragged(X, "X")) is not None:
+            return map_by_shape(
+                lambda batch: self._restore(self._resized(batch)), ragged
+            )
         return self._restore(self._samples(X, reset=False, restoring=True))
 
     def score(self, X: ArrayLike, y: ArrayLike | None = None) -> float:
@@ -131,10 +154,15 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
             The peak is the range of each sample of `y`, or of X. The self-supervised
             score ranks settings on the same data, and is no measure of the true PSNR.
         """
-        samples, y = self._samples(X, reset=False, restoring=True), load(y, "y")
+        if (ragged := as_ragged(X, "X")) is not None:
+            return self._score_ragged(ragged, y)
+        return self._score(self._samples(X, reset=False, restoring=True), y)
+
+    def _score(self, samples: Samples, y: Any) -> float:
+        y = load(y, "y")
         if y is None or np.shape(y) == (len(samples),):
             return self._self_score(samples)
-        clean, shape = as_array(y, "y"), (len(samples), *self.sample_shape_)
+        clean, shape = as_array(y, "y"), self._batch_shape(samples)
         if clean.shape != shape:
             raise ValueError(
                 f"y must be the clean samples, of shape {shape}, a label for each "
@@ -144,7 +172,9 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
 
     def _samples(self, X: Any, *, reset: bool, restoring: bool) -> Samples:
         """Check X. If `restoring`, refuse a result too large before X is read."""
-        samples = check_samples(self, X, reset=reset, missing_value=self._gap_marker())
+        samples = check_samples(
+            self, X, reset=reset, missing_value=self._gap_marker(), any_size=True
+        )
         if restoring:
             mend = "Restore X in parts, and write each to a memory map."
             check_fits(samples.values.size * samples.dtype.itemsize, "The result", mend)
@@ -154,12 +184,59 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
         self._forget()
         try:
             samples = self._samples(X, reset=True, restoring=restoring)
+            if self.channel_axis is None:
+                warn_of_rows_in_time(X, samples, self._function)
             self._choose(samples)
             self._solver(samples)  # it checks the other parameters
         except BaseException:
             self._forget()
             raise
         return samples
+
+    def _fit_ragged(self, samples: list[Array]) -> None:
+        self._fit(typical_batch(samples))
+        del self.n_features_in_  # so that a table of any width may follow
+        try:
+            for x in samples:
+                self._samples(x[None], reset=False, restoring=False)
+        except BaseException:
+            self._forget()
+            raise
+
+    def _resized(self, batch: Array) -> Samples:
+        """Check samples that came in a list, and so may have any length."""
+        return self._samples(Listed(batch), reset=False, restoring=True)
+
+    def _score_ragged(self, samples: list[Array], y: Any) -> float:
+        if y is not None and len(y) != len(samples):
+            raise ValueError(
+                f"y must have a clean sample or a label for each of X's {len(samples)} "
+                f"samples, or be None; got {len(y)}."
+            )
+        targets = [None] * len(samples) if y is None else [[t] for t in y]
+        pairs = zip(samples, targets, strict=True)
+        return float(
+            np.mean([self._score(self._resized(x[None]), t) for x, t in pairs])
+        )
+
+    def _batch_shape(self, samples: Samples) -> Shape:
+        """Return the shape that the caller gave."""
+        return channels_back(samples.values, self.channel_axis).shape
+
+    def _fitted_shape(self) -> Shape:
+        """Return ``sample_shape_`` without its channels."""
+        sample = np.broadcast_to(0, (1, *self.sample_shape_))
+        return channels_first(sample, self.channel_axis).shape[2:]
+
+    def _levels(self, shape: Shape) -> Shape:
+        """Return ``level_``, but lower along an axis that is too short for it."""
+        fitted = self._fitted_shape()
+        return tuple(
+            max(1, min(level, max_level(n) - min(SPARE_LEVELS, max_level(m) - level)))
+            for level, n, m in zip(
+                check_levels(self.level_, fitted), shape, fitted, strict=True
+            )
+        )
 
     def _choose_packets(
         self, shape: Shape, settings: Dimension, deepest: int | None
@@ -176,10 +253,10 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
 
     def _layout(self, shape: Shape, support: Shape | None = None) -> Layout:
         check_option("boundary", self.boundary, BOUNDARIES)
-        return make_layout(check_levels(self.level_, shape), support, self.boundary)
+        return make_layout(self._levels(shape), support, self.boundary)
 
     def _restore(self, samples: Samples) -> Array:
-        out = np.empty((len(samples), *self.sample_shape_), samples.dtype)
+        out = np.empty(self._batch_shape(samples), samples.dtype)
         self._run(samples, channels_first(out, self.channel_axis))
         return out
 
@@ -192,8 +269,10 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
             verbose=self.verbose,
         )
 
-    def _label(self, X: Any, result: Array) -> Any:
-        return super().transform(X, result) if result.ndim == 2 else result
+    def _label(self, X: Any, result: Any) -> Any:
+        width = getattr(self, "n_features_in_", None)
+        is_table = not isinstance(result, list) and result.shape[1:] == (width,)
+        return super().transform(X, result) if is_table else result
 
     def _self_score(self, samples: Samples) -> float:
         def restore(x: Array) -> Array:

@@ -88,7 +88,7 @@ def test_own_parameters(estimator, message):
     [
         (np.ones(8), r"X\[None\]"),
         (np.ones((2, 8, 8, 3)), r"channel_axis.*X\[None\]"),
-        ([[1, 2, 3], [1, 2]], "unequal length"),
+        ([[1, 2, 3], [[1, 2]]], "one number of axes"),
         (np.ones((2, 8), complex), "Complex.*real"),
         (sparse.eye(4), "toarray"),
         (np.ones((0, 8)), "empty"),
@@ -108,11 +108,10 @@ def test_one_colour_image_is_no_batch(restorer):
 
 
 @both
-@pytest.mark.parametrize("shape", [(8, 7), (8,)])
-def test_another_shape_than_in_fit(restorer, shape):
+def test_other_axes_than_in_fit(restorer):
     fitted = restorer().fit(np.ones((2, 8, 10)))
-    with pytest.raises(ValueError, match=rf"\(8,{'.*' * len(shape)}\).*\(8, 10\)"):
-        fitted.transform(np.ones((2, *shape)))
+    with pytest.raises(ValueError, match=r"\(8,\).*\(8, 10\)"):
+        fitted.transform(np.ones((2, 8)))
 
 
 @pytest.mark.parametrize("x", [[1, np.nan, 2], np.ma.array([1, 2], mask=[0, 1])])
