@@ -11,6 +11,8 @@ from skqwp._blocks import blocks
 from skqwp._checks import as_numbers, check_finite, float_dtype, is_integer, load
 from skqwp._typing import Array, Shape
 
+MOST_CHANNELS = 4  # an axis this short more likely holds channels than places
+
 
 @dataclass(frozen=True)
 class Samples:
@@ -28,7 +30,7 @@ class Samples:
 
     @property
     def shape(self) -> Shape:
-        """The length of a signal, or the height and width of an image."""
+        """The length of a signal, or the sides of an image or a volume."""
         return self.values.shape[2:]
 
     @property
@@ -114,7 +116,7 @@ def _check_cells(X: Any, name: str) -> None:
 
 
 def check_layout(shape: Shape, channel_axis: Any, *, warn: bool) -> None:
-    """Refuse a shape that is no batch of signals or images."""
+    """Refuse a shape that is no batch of signals, images or volumes."""
     ndim = len(shape)
     if ndim < 2:
         raise ValueError(
@@ -135,11 +137,18 @@ def check_layout(shape: Shape, channel_axis: Any, *, warn: bool) -> None:
             f"samples; got channel_axis={channel_axis!r} for shape {shape}."
         )
     n_axes = ndim - 1 - (channel_axis is not None)
-    if n_axes not in (1, 2):
+    if n_axes not in (1, 2, 3):
         raise ValueError(
             f"X of shape {shape} with channel_axis={channel_axis!r} has samples of "
-            f"{n_axes} axes, but signals have 1 and images 2. Set channel_axis to the "
-            "axis of the channels, if there is one; X[None] is a batch of one sample."
+            f"{n_axes} axes, but signals have 1, images 2 and volumes 3. Set "
+            "channel_axis to the axis of the channels, if there is one; X[None] is a "
+            "batch of one sample."
+        )
+    if channel_axis is None and has_short_end(shape[1:]):
+        raise ValueError(
+            f"X of shape {shape} has too short an axis for volumes. Set channel_axis "
+            "to the axis of the channels, such as -1 for (n, height, width, 3); "
+            "X[None] is a batch of one sample."
         )
     if (
         warn
@@ -153,6 +162,11 @@ def check_layout(shape: Shape, channel_axis: Any, *, warn: bool) -> None:
             "If it is one colour image, pass X[None] and set channel_axis=-1.",
             stacklevel=4,
         )
+
+
+def has_short_end(shape: Shape) -> bool:
+    """Whether a sample of three axes is more likely an image with channels."""
+    return len(shape) == 3 and min(shape[0], shape[-1]) <= MOST_CHANNELS
 
 
 def looks_like_colour(shape: Shape) -> bool:

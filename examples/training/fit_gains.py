@@ -2,6 +2,7 @@
 
     python examples/training/fit_gains.py images
     python examples/training/fit_gains.py signals
+    python examples/training/fit_gains.py volumes --steps 1500
 
 Each takes under ten minutes on one core. The passes are fitted one after another, each
 on the output of those before it.
@@ -12,14 +13,15 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from corpus import Images, Signals
+from corpus import Images, Signals, Volumes
 from learning import Example, descend, random_gain
 from numpy.random import Generator
-from scipy import ndimage
+from scipy import fft, ndimage, signal
 from threadpoolctl import threadpool_limits
 
 from skqwp.packets.plan import Plan
 from skqwp.restoration.dimensions import DIMENSIONS
+from skqwp.restoration.neighbours import cell_means
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.priors.adaptive.gain import Gain
 from skqwp.restoration.priors.adaptive.shrinkage import shrink
@@ -27,13 +29,17 @@ from skqwp.restoration.priors.spinning import make_spins
 from skqwp.restoration.units import mix, principal_axes
 
 FOLDER = Path(__file__).parents[2] / "skqwp" / "restoration" / "priors" / "adaptive"
-BORDER = 6  # the crops are not periodic, so their edges do not count
+CORPORA = {"signals": (1, Signals), "images": (2, Images), "volumes": (3, Volumes)}
+BORDERS = {1: 6, 2: 6, 3: 2}  # the crops are not periodic, so their edges do not count
 
 
 def draw_plan(ndim: int, n_channels: int, rng: Generator) -> Plan:
     """Mostly the default transform, and now and then any other."""
     usual = rng.random() < 0.75
-    order = 6 - 2 * ndim if usual else int(rng.choice([2, 4, 6, 8, 16, 64]))
+    order = DIMENSIONS[ndim].order if usual else int(rng.choice([2, 4, 6, 8, 16, 64]))
+    if ndim == 3:
+        levels = (3, 3, 3) if usual else tuple(rng.integers(1, 5, 3).tolist())
+        return Plan((32 if 4 in levels or n_channels > 1 else 40,) * 3, order, levels)
     if ndim == 2:
         level = 5 if usual else int(rng.choice([1, 2, 3, 3, 4, 4, 4, 5, 6]))
         side = 128 if n_channels == 1 else 64 if level != 5 else 96
@@ -43,30 +49,32 @@ def draw_plan(ndim: int, n_channels: int, rng: Generator) -> Plan:
 
 
 def draw_noise(shape: tuple[int, ...], rng: Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Return noise and its spectrum: white, or for some images like a camera's."""
+    """Return noise and its spectrum: white, or at times like a camera's."""
     noise, ndim = rng.normal(size=shape), len(shape) - 2
     if ndim == 1 or rng.random() > 0.15:
         return noise, np.ones(shape[:2] + (1,) * ndim)
-    spectrum = np.empty((*shape[:2], 8, 8))
+    spectrum, space = np.empty(shape[:2] + (8,) * ndim), range(ndim)
     for channel in range(shape[1]):
-        impulse = np.pad([[1.0]], (16, 15))
+        impulse = np.pad(np.ones((1,) * ndim), 3)
         kernel = 0.2 * impulse + ndimage.gaussian_filter(impulse, rng.uniform(0.4, 1.2))
         kernel /= np.linalg.norm(kernel)
-        noise[0, channel] = ndimage.convolve(noise[0, channel], kernel[13:20, 13:20])
-        power = abs(np.fft.fft2(kernel, (128, 128))[:64, :64]) ** 2
-        spectrum[0, channel] = power.reshape(8, 8, 8, 8).mean(axis=(1, 3))
+        noise[0, channel] = signal.fftconvolve(noise[0, channel], kernel, "same")
+        power = abs(fft.fftn(kernel, (64,) * ndim, space)[(slice(32),) * ndim]) ** 2
+        spectrum[0, channel] = cell_means(power[None, None], (4,) * ndim)[0, 0]
     return noise, spectrum
 
 
 def draw_example(
-    corpus: Images | Signals, ndim: int, earlier: list[Gain], rng: Generator
+    corpus: Images | Signals | Volumes, ndim: int, earlier: list[Gain], rng: Generator
 ) -> Example:
     """Return a task for the pass that follows the `earlier` ones."""
-    n_channels = 3 if rng.random() < 0.3 else 1
+    n_channels = 3 if rng.random() < (0.1 if ndim == 3 else 0.3) else 1
     plan = draw_plan(ndim, n_channels, rng)
     clean = corpus.draw(plan.shape[0], n_channels)[None]
     low, high = (10, 60) if rng.random() < 0.6 else (2, 120)
-    sigma = np.exp(rng.uniform(np.log(low), np.log(high))) / 255 * (3 - ndim)
+    sigma = (
+        np.exp(rng.uniform(np.log(low), np.log(high))) / 255 * (2 if ndim == 1 else 1)
+    )
     clean = (clean - clean.mean()) / sigma
     noise, spectrum = draw_noise(clean.shape, rng)
     clean = mix(principal_axes(clean + noise), clean).astype("f4")
@@ -76,19 +84,21 @@ def draw_example(
         spins = make_spins(plan, DIMENSIONS[ndim].passes[step], step)
         pilot = shrink(x, pilot, told, spins, gain)
     spins = make_spins(plan, DIMENSIONS[ndim].passes[len(earlier)], len(earlier))
-    counted = np.pad(np.ones(np.subtract(plan.shape, 2 * BORDER), "f4"), BORDER)
+    border = BORDERS[ndim]
+    counted = np.pad(np.ones(np.subtract(plan.shape, 2 * border), "f4"), border)
     return Example(x, pilot, told, spins, clean, counted, floor=0.03)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("name", choices=[d.gains for d in DIMENSIONS.values()])
+    parser.add_argument("name", choices=CORPORA)
     parser.add_argument("--steps", type=int, default=6000, help="for each pass")
     parser.add_argument("--folder", type=Path, default=FOLDER)
     arguments = parser.parse_args()
 
     rng = np.random.default_rng(0)
-    ndim, corpus = (2, Images(rng)) if arguments.name == "images" else (1, Signals(rng))
+    ndim, make_corpus = CORPORA[arguments.name]
+    corpus = make_corpus(rng)
     gains: list[Gain] = []
     for _ in DIMENSIONS[ndim].passes:
         draw = partial(draw_example, corpus, ndim, gains, rng)

@@ -16,11 +16,14 @@ WARM_UP, DECAY_FRACTION, WEIGHT_DECAY, LONGEST_GRADIENT = 60, 0.85, 0.05, 0.5
 SAVE_PERIOD, VALIDATION_PERIOD = 250, 1000
 
 
-def parse_options(doc: str, *, steps: int, rate: float) -> argparse.ArgumentParser:
+def parse_options(
+    doc: str, *, steps: int, rate: float, photographs: bool = True
+) -> argparse.ArgumentParser:
     """Return a parser of the options that `train` needs, and seed the weights."""
     torch.manual_seed(0)
     parser = argparse.ArgumentParser(description=doc.splitlines()[0])
-    parser.add_argument("photographs", type=Path, help="a folder of clean pictures")
+    if photographs:
+        parser.add_argument("photographs", type=Path, help="a folder of clean pictures")
     parser.add_argument("folder", type=Path, help="for the checkpoint and the weights")
     parser.add_argument("--steps", type=int, default=steps)
     parser.add_argument("--rate", type=float, default=rate, help="peak learning rate")

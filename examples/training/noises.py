@@ -51,6 +51,15 @@ def coloured(rng: Generator, clean: np.ndarray) -> Noisy:
     return example._replace(x=x, sigma=sigma, spectrum=_bands(power))
 
 
+def grain(rng: Generator, clean: np.ndarray) -> Noisy:
+    """Noise mostly in the brightness, as in film or once colour noise is removed."""
+    example = coloured(rng, clean) if rng.random() < 0.5 else white(rng, clean)
+    factors = np.full((len(clean), 1, 1), log_uniform(rng, 0.02, 0.6))
+    factors[0] = 1
+    x = example.clean + factors * (example.x - example.clean)
+    return example._replace(x=x, sigma=factors * example.sigma)
+
+
 def varying(rng: Generator, clean: np.ndarray) -> Noisy:
     """White noise whose strength depends on the position."""
     sigma = _level(rng) * _map(rng, clean.shape[1:])

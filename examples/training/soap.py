@@ -26,7 +26,7 @@ class Soap(torch.optim.Optimizer):
                     self._update(parameter, group["lr"], group["weight_decay"])
 
     def _update(self, parameter: Tensor, rate: float, weight_decay: float) -> None:
-        state, is_weight = self.state[parameter], parameter.ndim in (2, 4)
+        state, is_weight = self.state[parameter], parameter.ndim in (2, 4, 5)
         slope = parameter.grad
         if is_weight:
             slope = slope.movedim(1, -1).reshape(len(slope), -1, slope.shape[1])

@@ -30,12 +30,13 @@ from skqwp.restoration.units import Units
 N_FEATURES, N_BANDS, WIDTH, SUMMARY_WIDTH = 137, 64, 48, 96
 # How often each kind of noise is drawn, for grey pictures and for colour.
 KINDS = {
-    noises.white: (0.23, 0.14),
+    noises.white: (0.23, 0.12),
     noises.noiseless: (0.12, 0.1),
     noises.coloured: (0.13, 0.08),
-    noises.varying: (0.15, 0.08),
+    noises.grain: (0, 0.1),
+    noises.varying: (0.15, 0.06),
     noises.photons: (0.21, 0.1),
-    noises.camera: (0.16, 0.5),
+    noises.camera: (0.16, 0.44),
 }
 TEXTURE_FRACTION = 0.28  # of the crops; half of them get no noise
 # The side of the crops, their channels and their number. Each step takes two of these.
@@ -118,7 +119,7 @@ def record(
         noise = ndimage.gaussian_filter(noise, rng.uniform(0, 0.7, 2), axes=(1, 2))
     x = clean + noise
     if rng.random() < 0.5:
-        if kind in (noises.white, noises.coloured, noises.varying):
+        if kind in (noises.white, noises.coloured, noises.grain, noises.varying):
             clean, variance = clipped_moments(clean, np.sqrt(variance + 1e-12), 0, 1)
             x = x.clip(0, 1)
         x = (x * 255).round() / 255
@@ -182,7 +183,7 @@ def _distance(a: Tensor, b: Tensor, floor: Tensor | float) -> Tensor:
 
 
 def main() -> None:
-    options = parse_options(__doc__, steps=17_500, rate=2.5e-3).parse_args()
+    options = parse_options(__doc__, steps=20_000, rate=2.5e-3).parse_args()
     pictures, estimator = (
         load_pictures(options.photographs, options.folder),
         Estimator(),

@@ -8,7 +8,7 @@ from sklearn.utils import Tags
 
 
 class PacketEstimator(TransformerMixin, BaseEstimator):
-    """A transformer of signals or images that keeps float32.
+    """A transformer of signals, images or volumes that keeps float32.
 
     `validation.check_samples` sets ``sample_shape_``, ``n_features_in_`` and, for a
     table, ``feature_names_in_``.

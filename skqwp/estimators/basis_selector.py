@@ -42,9 +42,9 @@ class BestBasisSelector(CoefficientEstimator):
     ----------
     order : int, default=4
         The spline order, the paper's 2r: an even number.
-    level : int, pair of int or None, default=None
-        The deepest level searched, the paper's M; for images, one for each axis if you
-        like. None gives about as many bands as coefficients in a band.
+    level : int, tuple of int or None, default=None
+        The deepest level searched, the paper's M; one for each axis if you like.
+        None gives about as many bands as coefficients in a band.
     kind : {"qwp", "wp", "cwp"}, default="qwp"
         The quasi-analytic packets, or the real or the complementary ones.
     output : {"real", "magnitude", "complex"}, default="real"

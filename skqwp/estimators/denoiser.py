@@ -22,18 +22,15 @@ from skqwp.estimators.parameters import (
 )
 from skqwp.estimators.restorer import Restorer
 from skqwp.packets.parameters import KINDS
-from skqwp.restoration.dimensions import JPEG_BLOCK, LEARNED_REFINEMENT, dimension
+from skqwp.restoration.dimensions import JPEG_BLOCK, PICTURES, dimension
 from skqwp.restoration.noise.impulses import Impulses
 from skqwp.restoration.noise.model import Estimator
 from skqwp.restoration.noise.stripes import stripe_offsets
-from skqwp.restoration.priors.adaptive.shrinkage import Adaptive
 from skqwp.restoration.priors.base import Prior
-from skqwp.restoration.priors.learned.ensemble import Ensemble
+from skqwp.restoration.priors.choice import choose_prior
 from skqwp.restoration.priors.learned.inputs import CELL, LEVELS, ORDER
-from skqwp.restoration.priors.learned.prior import Learned
-from skqwp.restoration.priors.patches.ridge import Nonlocal
+from skqwp.restoration.priors.learned.volumes import LEAST_LEVEL
 from skqwp.restoration.priors.threshold import BASES, HardThreshold
-from skqwp.restoration.priors.wiener import Wiener
 from skqwp.restoration.scoring import Restore, estimated_risk
 from skqwp.restoration.solvers.denoising import Denoising
 from skqwp.restoration.tiling.driver import Solver
@@ -41,10 +38,11 @@ from skqwp.restoration.tiling.survey import frames
 from skqwp.restoration.tiling.windows import Boundary
 
 METHODS = ("auto", "learned", "adaptive", "nonlocal", "hard")
+LEARNED_METHODS = ("learned", "nonlocal")
 
 
 class QWPDenoiser(Restorer):
-    """Remove noise from signals or images by shrinking their packet coefficients.
+    """Remove noise from signals, images or volumes by shrinking packet coefficients.
 
     Axis 0 of X counts samples, and each is denoised on its own. NaN and masked values
     come back as NaN. A parameter that the method would not use is an error.
@@ -52,12 +50,12 @@ class QWPDenoiser(Restorer):
     Parameters
     ----------
     method : {"auto", "learned", "adaptive", "nonlocal", "hard"}, default="auto"
-        ``"learned"`` is a small trained network on the packets of a picture, at its
-        own order and level. ``"adaptive"`` shrinks each coefficient by its neighbours,
-        at any order and level. ``"nonlocal"`` refines either with similar patches, and
-        is several times slower. ``"hard"`` is the paper's threshold. ``"auto"`` is
-        ``"hard"`` if `threshold_rank` is set, ``"learned"`` for pictures if `order` and
-        `level` are not, and else ``"adaptive"``.
+        ``"learned"`` is a small trained network on the packets of a picture or a
+        volume, at its own order and level. ``"adaptive"`` shrinks each coefficient by
+        its neighbours, at any order and level. ``"nonlocal"`` refines either with
+        similar patches, and is several times slower. ``"hard"`` is the paper's
+        threshold. ``"auto"`` is ``"hard"`` if `threshold_rank` is set, ``"learned"``
+        where it serves and `order` and `level` are not, and else ``"adaptive"``.
     sigma : float or array_like, optional
         The standard deviation of white noise in the data's units: for all channels, for
         each, or as a map of a sample's shape, with or without its channels.
@@ -77,8 +75,8 @@ class QWPDenoiser(Restorer):
         By default the threshold follows from `sigma`.
     order : int, optional
         The spline order, the paper's 2r. By default 4, or 2 for the adaptive methods on
-        pictures.
-    level : int or pair of int, optional
+        pictures and volumes.
+    level : int or tuple of int, optional
         The deepest level, the paper's M. By default it follows from the shape.
     kind : {"qwp", "wp", "cwp"}, default="qwp"
         The packets, as in `PacketTransform`. The real kinds are for ``"hard"``.
@@ -200,34 +198,38 @@ class QWPDenoiser(Restorer):
             )
             if not self._can_learn(samples.shape):
                 raise ValueError(
-                    f"method='learned' needs pictures of at least {CELL}×{CELL}; got "
-                    f"samples of shape {samples.shape}. Set method='adaptive'."
+                    f"method='learned' needs volumes, or pictures of at least {CELL}×"
+                    f"{CELL}; got samples of shape {samples.shape}. Set "
+                    "method='adaptive'."
                 )
-        if self.method_ in ("learned", "nonlocal") and self._can_learn(samples.shape):
+        settings = dimension(samples.values)
+        deepest = None if self.method_ == "hard" else settings.denoising_level
+        self._choose_packets(samples.shape, settings, deepest)
+        learns = self.method_ in LEARNED_METHODS and self._can_learn(samples.shape)
+        if learns and settings is PICTURES:
             self.order_, self.level_ = ORDER, LEVELS[0]
-        else:
-            settings = dimension(samples.values)
-            deepest = None if self.method_ == "hard" else settings.denoising_level
-            self._choose_packets(samples.shape, settings, deepest)
 
     def _can_learn(self, shape: Shape) -> bool:
         unset = self.order is None and self.level is None
-        return unset and len(shape) == len(LEVELS) and min(shape) >= CELL
+        return unset and (len(shape) == 3 or (len(shape) == 2 and min(shape) >= CELL))
 
     def _is_learned(self) -> bool:
         """A non-local estimator that was stored with another level keeps it."""
-        learned = self.method_ in ("learned", "nonlocal") and self._can_learn(
-            self._fitted_shape()
-        )
-        return learned and self.level_ == LEVELS[0]
+        shape = self._fitted_shape()
+        learned = self.method_ in LEARNED_METHODS and self._can_learn(shape)
+        return learned and (len(shape) == 3 or self.level_ == LEVELS[0])
 
     def _solver(self, samples: Samples) -> Solver:
         layout = self._layout(samples.shape)
         prior = self._prior(samples, layout.levels)
         if self.method_ != "hard":
             layout = layout._replace(grain=JPEG_BLOCK)
-        if self._is_learned():  # a wider margin would add only time
+        if self._is_learned() and len(samples.shape) == 2:
+            # A wider margin would add only time.
             layout = layout._replace(levels=LEVELS, margins=(CELL, CELL))
+        elif self._is_learned():
+            levels = tuple(max(level, LEAST_LEVEL) for level in layout.levels)
+            layout = layout._replace(levels=levels)
         return Denoising(layout, self._estimator(samples), prior, bool(self.outliers))
 
     def _prior(self, samples: Samples, levels: Shape) -> Prior:
@@ -244,16 +246,11 @@ class QWPDenoiser(Restorer):
             basis=self.basis,
             kind=None if self.kind == "qwp" else self.kind,
         )
-        if self.method_ == "learned":
-            return Learned()
-        adaptive: Prior = Adaptive(self.order_, levels)
-        if len(levels) == 1:
-            adaptive = Wiener(self.order_, levels, adaptive)
-        if self.method_ == "adaptive":
-            return adaptive
-        if self._is_learned():
-            return Nonlocal(Ensemble(Learned()), LEARNED_REFINEMENT)
-        return Nonlocal(adaptive, dimension(samples.values).refinement)
+        learned = self.method_ == "learned" or self._is_learned()
+        refined = self.method_ == "nonlocal"
+        return choose_prior(
+            self.order_, levels, samples.n_channels, learned=learned, refined=refined
+        )
 
     def _estimator(self, samples: Samples) -> Estimator | None:
         if self.threshold_rank is None:

@@ -38,10 +38,11 @@ class QWPFeatures(tabular.TabularEstimator[Pooling]):
     order : int, default=2
         The spline order, the paper's 2r: an even number. Low orders have short
         packets, which see shapes; high orders have sharp bands, which suit energies.
-    level : int, pair of int or None, default=None
-        The deepest level, the paper's M; for images, one for each axis if you like.
-        None goes down to packets as long as a signal (level 10 at most) or half an
-        image (level 5 at most). For ``"energy"`` alone it is as in `PacketTransform`.
+    level : int, tuple of int or None, default=None
+        The deepest level, the paper's M; one for each axis if you like.
+        None goes down to packets as long as a signal (level 10 at most), half an
+        image (5) or a quarter of a volume (4). For ``"energy"`` alone it is as in
+        `PacketTransform`.
     statistics : str, sequence of str or None, default=None
         What to pool, in any order. With z the response of one band:
 
@@ -55,11 +56,11 @@ class QWPFeatures(tabular.TabularEstimator[Pooling]):
           exceeds a threshold that `fit` takes from the training data.
         - ``"modulation_share"``: the same for the envelope's responses.
         - ``"peak"``: the largest value of z at one phase.
-        - ``"local_peak"``: the same in each third of a signal or ninth of an image.
+        - ``"local_peak"``: the same in each third along every axis.
 
-        None is all but ``"energy"`` for signals. For images it is ``"amplitude"``,
-        ``"correlation"``, ``"modulation"`` and, unless `rotation_invariant` is set,
-        ``"local_peak"``.
+        None is all but ``"energy"`` for signals. For images and volumes it is
+        ``"amplitude"``, ``"correlation"``, ``"modulation"`` and, unless
+        `rotation_invariant` is set, ``"local_peak"``.
     rotation_invariant : bool, default=False
         For images: give the mean and the standard deviation of each statistic over a
         ring of bands, which change little when a texture is rotated. It takes the
@@ -73,7 +74,7 @@ class QWPFeatures(tabular.TabularEstimator[Pooling]):
     ----------
     order_, rotation_invariant_ : int, bool
         These parameters, as they were in `fit`.
-    level_ : int or pair of int
+    level_ : int or tuple of int
         The deepest level.
     statistics_ : tuple of str
         The statistics pooled.
@@ -218,10 +219,11 @@ class QWPFeatures(tabular.TabularEstimator[Pooling]):
                 "rotation_invariant must be True or False; got "
                 f"rotation_invariant={invariant!r}."
             )
-        if invariant and len(shape) == 1:
+        if invariant and len(shape) != 2:
+            held = f"signals of length {shape[0]}" if len(shape) == 1 else "volumes"
             raise ValueError(
-                f"rotation_invariant=True needs images, but X holds signals of length "
-                f"{shape[0]}. Leave it False, or give X the shape (n, height, width)."
+                f"rotation_invariant=True needs images, but X holds {held}. Leave it "
+                "False, or give X the shape (n, height, width)."
             )
         allowed = ROTATABLE if invariant else STATISTICS
         if wanted is None:

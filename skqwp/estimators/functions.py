@@ -1,4 +1,4 @@
-"""The restorers as functions of one signal or image, like scikit-image's."""
+"""The restorers as functions of one sample, like scikit-image's."""
 
 from typing import Any
 
@@ -22,12 +22,12 @@ from skqwp.restoration.tiling.survey import survey
 
 
 def denoise(x: ArrayLike, *, channel_axis: int | None = None, **params: Any) -> Array:
-    """Remove the noise from one signal or image.
+    """Remove the noise from one signal, image or volume.
 
     Parameters
     ----------
     x : array_like
-        A signal or an image. NaN and masked values come back as NaN.
+        A signal, image or volume. NaN and masked values come back as NaN.
     channel_axis : int, optional
         The axis of `x` that holds channels, such as -1 for RGB. In a table with named
         columns, those are the channels.
@@ -60,12 +60,12 @@ def inpaint(
     channel_axis: int | None = None,
     **params: Any,
 ) -> Array:
-    """Fill the missing values of one signal or image, or deblur it.
+    """Fill the missing values of one signal, image or volume, or deblur it.
 
     Parameters
     ----------
     x : array_like
-        A signal or an image. NaN and masked values are missing.
+        A signal, image or volume. NaN and masked values are missing.
     mask : array_like, optional
         True, 1 or 255 where `x` is missing; of its shape, with or without channels.
     channel_axis : int, optional
@@ -99,7 +99,7 @@ def inpaint(
 
 
 def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | Array:
-    """Estimate the standard deviation of the noise in one signal or image.
+    """Estimate the standard deviation of the noise in one sample.
 
     It is measured where the data is quietest, away from blank and saturated regions.
     `NoiseModel.estimate` also tells how it varies.
@@ -107,7 +107,7 @@ def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | 
     Parameters
     ----------
     x : array_like
-        A signal or an image. NaN and masked values are left out.
+        A signal, image or volume. NaN and masked values are left out.
     channel_axis : int, optional
         The axis of `x` that holds channels.
 

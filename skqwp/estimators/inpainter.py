@@ -71,7 +71,7 @@ class SBIInpainter(Restorer):
         ``lam / mu`` is the sample's standard deviation.
     n_iter : int, optional
         The number of steps. By default 50 for ``"l1"``. For ``"adaptive"`` it is 24 on
-        pictures, 12 on blurred ones, 60 on signals and 80 on clipped ones.
+        pictures and volumes, 12 on blurred ones, 60 on signals and 80 on clipped ones.
     cg_iter : int, optional
         For ``"l1"``, the most conjugate-gradient steps in each; by default 30. Without
         a `kernel`, two solve it exactly, and asking for more gives a warning.
@@ -79,7 +79,7 @@ class SBIInpainter(Restorer):
         The spline order, the paper's 2r; by default 4 for ``"l1"``. ``"adaptive"``
         takes turns with this order and the next two, by default from 2 on pictures
         and from 4 on signals. On clipped signals it keeps to one, by default 64.
-    level : int or pair of int, optional
+    level : int or tuple of int, optional
         The deepest level, the paper's M. By default it follows from the shape.
     basis : {"level", "best", "wavelet"}, optional
         For ``"l1"``. By default all packets of the level.
@@ -124,7 +124,7 @@ class SBIInpainter(Restorer):
     -----
     ``"l1"`` minimises :math:`\|P(Ku - f)\|^2 / 2 + \lambda \|Fu\|_1 / c`, where P picks
     the known values, K blurs, F gives the ``"qwp"`` coefficients, and the frame bound c
-    is 2 for signals and 8 for images.
+    is 2 for signals, 8 for images and 32 for volumes.
 
     Examples
     --------

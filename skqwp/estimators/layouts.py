@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from skqwp._samples import Samples
+from skqwp._samples import MOST_CHANNELS, Samples
 from skqwp._typing import Shape
 
-# Beside an axis of the second length, one of the first more likely holds channels.
-MOST_CHANNELS, LEAST_LENGTH = 4, 40
+LEAST_LENGTH = 40  # of a signal, beside an axis that seems to hold its channels
 # So many rows, this short, are steps in time if their mean square difference from the
 # next is this fraction of that at this lag. Rows that are sorted by class have no less.
 LEAST_ROWS, MOST_COLUMNS, MOST_STEP, LAG = 1000, 32, 0.5, 37

@@ -11,11 +11,10 @@ from skqwp._parallel import threads
 from skqwp._samples import Samples
 from skqwp._typing import Array
 from skqwp.estimators.validation import check_sample
+from skqwp.restoration.dimensions import dimension
 from skqwp.restoration.noise.estimate import any_noise, recorded_noise
 from skqwp.restoration.noise.model import Model, Noise, mixed_brightness
 from skqwp.restoration.tiling.survey import survey
-
-KINDS = {1: "signals", 2: "pictures"}
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -52,12 +51,12 @@ class NoiseModel:
 
     @classmethod
     def estimate(cls, x: ArrayLike, *, channel_axis: int | None = None) -> "NoiseModel":
-        """Find the noise in one noisy signal or picture.
+        """Find the noise in one noisy signal, picture or volume.
 
         Parameters
         ----------
         x : array_like
-            A signal or a picture. NaN and masked values are left out.
+            A signal, picture or volume. NaN and masked values are left out.
         channel_axis : int, optional
             The axis of `x` that holds channels.
 
@@ -80,7 +79,7 @@ class NoiseModel:
         Parameters
         ----------
         x : array_like
-            A signal or a picture, with no gaps.
+            A signal, picture or volume, with no gaps.
         channel_axis : int, optional
             The axis of `x` that holds channels.
 
@@ -111,7 +110,8 @@ class NoiseModel:
             "from JPEG": np.any(model.compressed),
         }
         found = ", ".join(name for name, holds in traits.items() if holds)
-        return f"<NoiseModel of {KINDS[model.spectrum.ndim - 2]}: σ = {sigma}, {found}>"
+        kind = dimension(model.spectrum).name
+        return f"<NoiseModel of {kind}: σ = {sigma}, {found}>"
 
     @classmethod
     def _of(cls, model: Model) -> "NoiseModel":
@@ -158,8 +158,8 @@ class NoiseModel:
     def _for(self, samples: Samples) -> Model:
         """Return the model, if it is of such samples."""
         model = self._model
-        own = KINDS[model.spectrum.ndim - 2], model.scale.shape[1]
-        if own != (given := (KINDS[len(samples.shape)], samples.n_channels)):
+        own = dimension(model.spectrum).name, model.scale.shape[1]
+        if own != (given := (dimension(samples.values).name, samples.n_channels)):
             raise ValueError(
                 "noise is a model of {} with {} channel(s), but X holds {} with {}. "
                 "Make it from data like X, with its channel_axis.".format(*own, *given)

@@ -32,7 +32,7 @@ def check_stripes(stripes: Any, sample_shape: Shape, channel_axis: int | None) -
     if not (
         is_integer(stripes) and -ndim <= stripes < ndim and stripes % ndim in allowed
     ):
-        wanted = " or ".join(map(str, allowed)) or "None for signals"
+        wanted = " or ".join(map(str, allowed)) or "None for signals and volumes"
         raise ValueError(
             f"stripes must be the axis of a picture that they run along: {wanted}, "
             f"with samples of shape {sample_shape}; got stripes={stripes!r}."
@@ -41,7 +41,7 @@ def check_stripes(stripes: Any, sample_shape: Shape, channel_axis: int | None) -
 
 
 def picture_axes(ndim: int, channel_axis: int | None) -> list[int]:
-    """Return the axes of rows and columns in one sample, or none for a signal."""
+    """Return the axes of rows and columns in one sample, or none unless a picture."""
     skipped = None if channel_axis is None else channel_axis % (ndim + 1) - 1
     found = [axis for axis in range(ndim) if axis != skipped]
     return found if len(found) == 2 else []

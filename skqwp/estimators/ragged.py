@@ -46,7 +46,7 @@ def map_by_shape(
     places: dict[Shape, list[int]] = defaultdict(list)
     for place, x in enumerate(samples):
         places[x.shape].append(place)
-    results = {}
+    results: dict[int, Array] = {}
     for some in places.values():
         results.update(
             zip(some, function(_stack([samples[k] for k in some])), strict=True)

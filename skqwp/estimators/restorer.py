@@ -66,8 +66,8 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
         Parameters
         ----------
         X : array_like of shape (n_samples, ...)
-            Signals or images, with channels on `channel_axis`. In a list, they may
-            differ in size.
+            Signals, images or volumes, with channels on `channel_axis`. In a list, they
+            may differ in size.
         y : ignored
 
         Returns
@@ -104,8 +104,8 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
         Parameters
         ----------
         X : array_like of shape (n_samples, ...)
-            Signals or images, with channels on `channel_axis`. In a list, they may
-            differ in size.
+            Signals, images or volumes, with channels on `channel_axis`. In a list, they
+            may differ in size.
         y : ignored
 
         Returns
@@ -146,7 +146,7 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
         y : array_like of X's shape or of shape (n_samples,), optional
             The clean samples. Without them, or given a label for each sample, the
             denoiser's error is estimated from the noise, and the inpainter's measured
-            on a fixed 5 % of the known values, which are hidden from it.
+            on known values that are hidden from it, a fixed 5 % at a time.
 
         Returns
         -------

@@ -55,8 +55,8 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
 
         Parameters
         ----------
-        X : array_like of shape (n_samples, length) or (n_samples, height, width)
-            Signals or images, with one more axis if `channel_axis` is set.
+        X : array_like of shape (n_samples, ...)
+            Signals, images or volumes, with one more axis if `channel_axis` is set.
         y : array_like of shape (n_samples,) or None, default=None
             Class labels. Only ``BestBasisSelector(cost="discriminant")`` uses them.
 
@@ -91,7 +91,7 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         Parameters
         ----------
         X : array_like of shape ``(n_samples, *sample_shape_)``
-            Signals or images.
+            Signals, images or volumes.
 
         Returns
         -------

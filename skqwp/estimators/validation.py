@@ -6,7 +6,13 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skqwp._checks import is_integer, load
-from skqwp._samples import Samples, as_array, channels_first, check_layout
+from skqwp._samples import (
+    Samples,
+    as_array,
+    channels_first,
+    check_layout,
+    has_short_end,
+)
 from skqwp._typing import Array, Shape
 from skqwp.estimators.layouts import has_named_columns, warn_of_narrow_sample
 from skqwp.estimators.ragged import Listed, is_list
@@ -52,7 +58,7 @@ def check_samples(
 
 
 def check_single(x: Any, channel_axis: Any) -> tuple[Array, int | None]:
-    """Return one signal or image as a batch, and the batch's channel axis."""
+    """Return one sample as a batch, and the batch's channel axis."""
     array = as_array(x, "x", keep_mask=True)
     if channel_axis is None and has_named_columns(x):
         channel_axis = 1
@@ -65,17 +71,18 @@ def check_single(x: Any, channel_axis: Any) -> tuple[Array, int | None]:
             f"channel_axis must be None or an axis of x; got channel_axis="
             f"{channel_axis!r} for shape {array.shape}."
         )
-    if array.ndim - (channel_axis is not None) not in (1, 2):
+    is_colour = channel_axis is None and has_short_end(array.shape)
+    if is_colour or array.ndim - (channel_axis is not None) not in (1, 2, 3):
         raise ValueError(
-            f"x must be one signal or image; got shape {array.shape} with channel_axis="
-            f"{channel_axis!r}. Set channel_axis for colour, such as -1 for (height, "
-            "width, 3), and give batches to the estimators."
+            f"x must be one signal, image or volume; got shape {array.shape} with "
+            f"channel_axis={channel_axis!r}. Set channel_axis for colour, such as -1 "
+            "for (height, width, 3), and give batches to the estimators."
         )
     return array[None], None if channel_axis is None else channel_axis % array.ndim + 1
 
 
 def check_sample(x: Any, channel_axis: Any) -> Samples:
-    """Check one signal or image, which may have gaps, and return it as a batch."""
+    """Check one sample, which may have gaps, and return it as a batch."""
     X, axis = check_single(x, channel_axis)
     check_layout(X.shape, axis, warn=False)
     return _view(X, axis, np.nan).check()

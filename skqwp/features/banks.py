@@ -1,7 +1,7 @@
 """Banks of packets: which bands of which levels are pooled, and their responses.
 
-A bank maps samples ``(n, *shape)`` to responses ``(n, bands, *positions)``. An image's
-bands run over the two trees, then the bands of axis 0, then those of axis 1.
+A bank maps samples ``(n, *shape)`` to responses ``(n, bands, *positions)``. Bands run
+over the trees, then the bands of axis 0, then those of the later axes.
 """
 
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ MIN_POSITIONS = 8  # Fewer responses than this would leave little to pool.
 
 
 def sliding_levels(shape: Shape) -> tuple[int, ...]:
-    """The default levels, whose packets span a whole signal, or half an image."""
+    """The default levels, whose packets span a signal, or half an image's side."""
     deepest = DESIGNS[len(shape)].deepest
     return tuple(max(1, min(deepest, n.bit_length() - len(shape))) for n in shape)
 
@@ -69,11 +69,12 @@ class SlidingBank:
         if len(self.axes) == 1:
             z = self.axes[0].from_spectrum(x.spectrum(self.axes[0].extension))
         else:
-            z = _respond_to_images(self.axes, x.values)
+            respond = _respond_to_images if len(self.axes) == 2 else _respond_to_volumes
+            z = respond(self.axes, x.values)
             z = z if self.parent is None else z[:, self._kept()]
         if self.parent is None:
             # Only the lowest band of each tree passes the mean.
-            z[:, :: self.n_bands // len(self.axes)] += x.means[:, None]
+            z[:, :: self.n_bands // self._n_trees] += x.means[:, None]
         return z.reshape(x.n_samples, self.n_bands, *z.shape[2:])
 
     def table(self) -> Table:
@@ -103,9 +104,13 @@ class SlidingBank:
             banks.append(SlidingBank(depth, tuple(axes), self))
         return banks
 
+    @property
+    def _n_trees(self) -> int:
+        return 2 ** (len(self.axes) - 1)
+
     def _kept(self) -> Array:
         """All bands but an envelope's lowest, which the next level splits further."""
-        bands = list(product(*(axis.bands for axis in self.axes))) * len(self.axes)
+        bands = list(product(*(axis.bands for axis in self.axes))) * self._n_trees
         return np.flatnonzero([self.parent is None or any(band) for band in bands])
 
 
@@ -118,7 +123,7 @@ class LevelBank:
 
     @property
     def n_bands(self) -> int:
-        return self.plan.ndim * prod(self.plan.n_bands)
+        return self.plan.n_trees * prod(self.plan.n_bands)
 
     def respond(self, x: Centred) -> Array:
         plan, in_tree = self.plan, prod(self.plan.n_bands)
@@ -179,6 +184,19 @@ def _respond_to_images(axes: tuple[SlidingAxis, ...], x: Array) -> Array:
     np.add(a, b, out=z[:, 0])
     np.subtract(a, b, out=z[:, 1])
     return z.reshape(len(x), -1, *z.shape[-2:])
+
+
+def _respond_to_volumes(axes: tuple[SlidingAxis, ...], x: Array) -> Array:
+    """The same again, down the depth of the slices' responses."""
+    slices = _respond_to_images(axes[1:], x.reshape(-1, *x.shape[2:]))
+    parts = axes[0].down_columns(slices.reshape(*x.shape[:2], -1).view(x.dtype))
+    parts = parts.view(slices.dtype).reshape(
+        *parts.shape[:-1], 2, -1, *slices.shape[2:]
+    )
+    a, b = parts.transpose(3, 4, 0, 1, 5, 2, 6, 7)
+    # A tree is named by its signs relative to that of the first axis.
+    trees = a[0] + 1j * b[0], a[1] - 1j * b[1], a[1] + 1j * b[1], a[0] - 1j * b[0]
+    return np.stack(trees, axis=1).reshape(len(x), -1, *a.shape[-3:])
 
 
 def _band_rows(levels: list[float], bands: list[range]) -> Table:

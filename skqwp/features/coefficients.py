@@ -15,9 +15,12 @@ from skqwp.packets.plan import Plan
 
 OUTPUTS = ("real", "magnitude", "complex")
 Output = Literal["real", "magnitude", "complex"]
+# The name of a column, for each number of axes.
 NAME_TEMPLATES = (
     "level{level}_band{band}_at{position}_{part}",
     "level{level}_band{band_0}x{band_1}_at{position_0}x{position_1}_{part}",
+    "level{level}_band{band_0}x{band_1}x{band_2}"
+    "_at{position_0}x{position_1}x{position_2}_{part}",
 )
 
 
@@ -74,7 +77,9 @@ class Coefficients:
 
     @property
     def templates(self) -> tuple[str, ...]:
-        return ("tree{tree}",) * self.plan.has_trees + NAME_TEMPLATES
+        return ("tree{tree}",) * self.plan.has_trees + (
+            NAME_TEMPLATES[self.plan.ndim - 1],
+        )
 
     def _locate(self, coefficients: Array) -> Table:
         """The band of each coefficient, and the shift of its packet in samples."""

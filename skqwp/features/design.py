@@ -1,4 +1,4 @@
-"""All that the pooled features do differently for signals and for images.
+"""All that the pooled features do differently for signals, images and volumes.
 
 Stored estimators lay out their columns from this table, so its values are fixed.
 """
@@ -53,6 +53,18 @@ DESIGNS = {
         mean_gains=(-2j, 2),
         workspace=40,
         deepest=5,
+        statistics=("amplitude", "correlation", "modulation", "local_peak"),
+    ),
+    3: Design(
+        n_bands=2,
+        density=1,
+        paddings=("symmetric",),
+        envelope_bands=range(2),
+        envelope_density=1,
+        envelope_gap=1,
+        mean_gains=(-2 - 2j, 2 - 2j, 2 - 2j, 2 + 2j),
+        workspace=60,
+        deepest=4,
         statistics=("amplitude", "correlation", "modulation", "local_peak"),
     ),
 }

@@ -1,6 +1,6 @@
-"""All that differs between signals and pictures, in one table.
+"""All that differs between signals, pictures and volumes, in one table.
 
-The values come from coarse searches on crops of photographs and on generated signals.
+The values come from coarse searches on crops of photographs and on generated data.
 """
 
 from typing import NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 from skqwp._typing import Array
 
 JPEG_BLOCK = 8
+CUBE_CHANNELS = 24  # with so many, it pays to look for a few that explain them all
 
 
 class Grouping(NamedTuple):
@@ -40,15 +41,22 @@ class Schedule(NamedTuple):
     relaxation: float = 1  # how far each step moves towards the data
     momentum: float = 0.75  # far from known values, since holes fill slowly
     averaged: float = 0.3  # the fraction of the steps whose mean is the result
+    separate: bool = False  # whether channels that have the same gaps go alone
 
 
 class Dimension(NamedTuple):
     """The settings for samples with one number of axes."""
 
+    name: str
     dtype: type[np.floating]  # pictures have little dynamic range, and single is faster
     order: int  # edges want short packets, and tones sharp bands
     spare_levels: int  # left unused by default, so that a band keeps some coefficients
+    least_margin: int  # beyond a sample's border
+    halo: float  # the margins by which tiles overlap
+    tile_growth: float  # over the usual size, since halos take much of a volume's tiles
+    bytes_per_value: int  # the solvers' working memory, as measured
     survey_pieces: int  # along each axis of a large sample
+    least_piece: int  # the side of each; less would be mostly seams
     colour_smoothing: int  # values averaged, or noise would hide what channels share
 
     noise_level: int  # of the packets that measure the noise
@@ -73,10 +81,16 @@ class Dimension(NamedTuple):
 
 
 SIGNALS = Dimension(
+    name="signals",
     dtype=np.float64,
     order=4,
     spare_levels=2,
+    least_margin=16,
+    halo=3,
+    tile_growth=1,
+    bytes_per_value=250,
     survey_pieces=64,
+    least_piece=64,
     colour_smoothing=1,
     noise_level=5,
     noise_bands=256,
@@ -89,7 +103,7 @@ SIGNALS = Dimension(
         ((Grouping(32, 32, 8, 512), 0.3), (Grouping(16, 32, 5, 256), 0.15)), 0.65, 0.5
     ),
     inpainting_level=8,
-    schedule=Schedule(60, 4, 4, 0.005),
+    schedule=Schedule(60, 4, 4, 0.005, separate=True),
     n_iter_blurred=60,
     closing=Refinement(((Grouping(24, 32, 8, 256), 0.64),), 0, 0.5),
     least_halo=4096,
@@ -98,10 +112,16 @@ SIGNALS = Dimension(
     kriging_weights=(0.5, 0.5),
 )
 PICTURES = Dimension(
+    name="pictures",
     dtype=np.float32,
     order=2,
     spare_levels=1,
+    least_margin=16,
+    halo=3,
+    tile_growth=1,
+    bytes_per_value=250,
     survey_pieces=6,
+    least_piece=64,
     colour_smoothing=4,
     noise_level=3,
     noise_bands=8,
@@ -130,6 +150,35 @@ PICTURES = Dimension(
     nugget=0.1,
     kriging_weights=(0.78, 0.5),
 )
+VOLUMES = Dimension(
+    name="volumes",
+    dtype=np.float32,
+    order=2,
+    spare_levels=1,
+    least_margin=4,
+    halo=1.5,
+    tile_growth=2,
+    bytes_per_value=450,
+    survey_pieces=3,
+    least_piece=32,
+    colour_smoothing=2,
+    noise_level=2,
+    noise_bands=8,
+    brightness_width=1,
+    noise_fit=(2, 24),
+    denoising_level=3,
+    gains="volumes",
+    passes=((1, 0.6), (1, 0.6)),
+    refinement=Refinement(((Grouping(4, 32, 3, 3), 0.3),), 0.3, 0.5),
+    inpainting_level=4,
+    schedule=Schedule(24, 4, 0.5, 0.08),
+    n_iter_blurred=12,
+    closing=Refinement(((Grouping(4, 32, 4, 3), 0.64),), 0, 0.5),
+    least_halo=4,
+    kriging=Grouping(4, 56, 3, 3),
+    nugget=0.1,
+    kriging_weights=(0.5, 0.5),
+)
 # The learned prior is a better pilot than the adaptive one, and needs fewer rounds.
 LEARNED_REFINEMENT = Refinement(
     (
@@ -150,7 +199,7 @@ DECLIPPING = SIGNALS._replace(
         80, 4, 4, 0.02, memory=1, relaxation=1.5, momentum=0, averaged=0.15
     ),
 )
-DIMENSIONS = {1: SIGNALS, 2: PICTURES}
+DIMENSIONS = {1: SIGNALS, 2: PICTURES, 3: VOLUMES}
 
 
 def dimension(x: Array) -> Dimension:

@@ -5,6 +5,7 @@ and the same for every sample, so settings are compared on equal terms.
 """
 
 from collections.abc import Callable
+from math import ceil
 
 import numpy as np
 from scipy import fft
@@ -25,6 +26,8 @@ PROBE = 0.25
 # An estimate may fall below zero. It levels off at this fraction of the noise.
 LEAST_RISK = 0.01
 HIDDEN_FRACTION = 0.05
+# A few hundred errors say little, so smaller samples hide other values in more runs.
+ENOUGH_PLACES, MOST_RUNS = 2**15, 3
 # Not a seed that users pick: their mask or noise would be drawn from the same numbers.
 SEED = 0x9E3779B97F4A7C15
 
@@ -61,9 +64,14 @@ def _draw_like(noise: Noise, shape: tuple[int, ...]) -> Array:
 
 def held_out_error(predict: Restore, x: Array) -> Array:
     """Return the error on known values that are hidden from `predict`."""
-    known = ~np.isnan(x)
     draws = np.random.default_rng(SEED).random(x.shape[2:])
-    draws = np.where(known, draws, np.nan)
+    n_runs = min(MOST_RUNS, ceil(ENOUGH_PLACES / draws.size))
+    turns = ((draws + run / n_runs) % 1 for run in range(n_runs))
+    return np.mean([_hidden_error(predict, x, turn) for turn in turns], axis=0)
+
+
+def _hidden_error(predict: Restore, x: Array, draws: Array) -> Array:
+    draws = np.where(np.isnan(x), np.nan, draws)
     # Each channel hides at least one value, and keeps at least one.
     least, most = (f.reduce(draws, axes(x), keepdims=True) for f in (np.fmin, np.fmax))
     hidden = (draws <= np.maximum(HIDDEN_FRACTION, least)) & (draws < most)

@@ -107,7 +107,8 @@ def principal_axes(x: Array) -> Array:
 def mix(matrix: Array, x: Array) -> Array:
     """Apply each sample's matrix to its channels."""
     product = np.multiply if x.shape[1] == 1 else np.matmul  # the same, but faster
-    return product(matrix.astype(x.dtype), x.reshape(*x.shape[:2], -1)).reshape(x.shape)
+    mixed = product(matrix.astype(x.dtype), x.reshape(*x.shape[:2], -1))
+    return mixed.reshape(*mixed.shape[:2], *x.shape[2:])
 
 
 def per_channel(values: Array, x: Array) -> Array:

@@ -20,7 +20,9 @@ def accuracy(train, test, **parameters):
     return model.fit(*train).score(*test)
 
 
-@pytest.mark.parametrize(("shape", "level"), [((64,), 3), ((16, 24), (2, 3))])
+@pytest.mark.parametrize(
+    ("shape", "level"), [((64,), 3), ((16, 24), (2, 3)), ((8, 4, 8), (2, 1, 2))]
+)
 def test_energies_split_the_mean_square(rng, shape, level):
     X = rng.normal(1, size=(3, *shape))
     energies = np.exp(QWPFeatures(statistics="energy", level=level).fit_transform(X))
@@ -30,7 +32,7 @@ def test_energies_split_the_mean_square(rng, shape, level):
     assert_allclose(energies / energies[:, :1], bands / bands[:, :1], 1e-4)
 
 
-@pytest.mark.parametrize("shape", [(21,), (13, 22)])
+@pytest.mark.parametrize("shape", [(21,), (13, 22), (5, 9, 6)])
 def test_the_mean_counts_as_in_the_transform_of_a_mirrored_sample(rng, shape):
     X = rng.normal(1, size=(3, *shape))
     energies = np.exp(QWPFeatures(statistics="energy", level=2).fit_transform(X))

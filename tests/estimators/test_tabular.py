@@ -30,7 +30,13 @@ VARIANTS = [
     QWPTransform(kind="wp", output="magnitude"),
     QWPFeatures(statistics="energy"),
 ]
-LAYOUTS = [((20,), None), ((3, 20), 1), ((9, 12), None), ((9, 12, 3), -1)]
+LAYOUTS = [
+    ((20,), None),
+    ((3, 20), 1),
+    ((9, 12), None),
+    ((9, 12, 3), -1),
+    ((5, 6, 8), None),
+]
 Y = np.arange(6) % 2
 
 

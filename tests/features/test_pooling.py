@@ -24,7 +24,7 @@ def responses_by_band(x, levels):
 
 
 def band(row, prefix=""):
-    fields = ("level", "tree", "band", "band_0", "band_1")
+    fields = ("level", "tree", "band", "band_0", "band_1", "band_2")
     return tuple(row[prefix + field] for field in fields if prefix + field in row)
 
 
@@ -49,7 +49,9 @@ def by_definition(row, found, threshold):
     return real.max()
 
 
-@pytest.mark.parametrize(("shape", "levels"), [((300,), (6,)), ((19, 33), (2, 3))])
+@pytest.mark.parametrize(
+    ("shape", "levels"), [((300,), (6,)), ((19, 33), (2, 3)), ((9, 12, 17), (1, 2, 3))]
+)
 def test_columns_are_what_their_rows_say(rng, shape, levels):
     X = rng.normal(2, size=(4, *shape))
     features = QWPFeatures(level=levels, statistics=STATISTICS[1:]).fit(X[1:])

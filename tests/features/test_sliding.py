@@ -69,3 +69,20 @@ def test_images_are_filtered_axis_by_axis(rng, monkeypatch, dense_length):
         expected = np.einsum("nij,tiap,jbq->ntabpq", x, trees, across, optimize=True)
         z = bank.respond(Centred(x, 2))
         assert_allclose(z, expected.reshape(z.shape), atol=1e-12)
+
+
+def test_volumes_have_the_transform_s_trees(rng):
+    x = rng.normal(3, size=(2, 7, 9, 10))
+    for bank in sliding_banks(x.shape[1:], 2, (1, 2, 2)):
+        depth, down, across = (
+            axis.from_spectrum(axis.extension.spectrum(np.eye(axis.extension.length)))
+            for axis in bank.axes
+        )
+        # The signs +++, ++−, +−+ and +−−, conjugated where the last is negative.
+        first = np.stack([depth, depth.conj(), depth, depth.conj()])
+        second = np.stack([down, down.conj(), down.conj(), down])
+        expected = np.einsum(
+            "nijk,tiap,tjbq,kcr->ntabcpqr", x, first, second, across, optimize=True
+        )
+        z = bank.respond(Centred(x, 3))
+        assert_allclose(z, expected.reshape(z.shape), atol=1e-12)

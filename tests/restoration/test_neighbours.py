@@ -5,7 +5,8 @@ from scipy import ndimage
 
 from skqwp import PacketTransform
 from skqwp.packets.plan import Plan
-from skqwp.restoration.neighbours import get_bands, local_mean
+from skqwp.restoration.bands import get_bands
+from skqwp.restoration.neighbours import local_mean
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.priors.spinning import Spin
 

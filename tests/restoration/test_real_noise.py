@@ -116,6 +116,19 @@ def test_a_survey_keeps_jpeg_s_grid(monkeypatch):
     assert "JPEG" in repr(NoiseModel.estimate(jpeg(data.camera()[:509, :503], 12)))
 
 
+@pytest.mark.parametrize("tint", [[1, 1, 1], [1, 0.8, 0.6], [0, 1, 0], [1, 0]])
+def test_a_grey_picture_that_is_stored_in_colour_is_denoised(rng, tint):
+    x = np.multiply.outer(rng.normal(PICTURE, 20), tint).round()
+    clean = np.multiply.outer(PICTURE, tint)
+    assert rms(denoise(x, channel_axis=-1), clean) < 0.6 * rms(x, clean)
+
+
+def test_grain_in_the_brightness_alone_is_found(rng):
+    clean = data.astronaut()[:128, 150:278]
+    x = clean + rng.normal(0, 15, (128, 128, 1))
+    assert rms(denoise(x, channel_axis=-1), clean) < 0.6 * 15
+
+
 def test_channels_without_noise_stay(rng):
     colours = data.chelsea()[60:188, 100:228] * 1.0
     alpha = 255.0 * ndimage.gaussian_filter(

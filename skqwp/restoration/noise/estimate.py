@@ -4,21 +4,31 @@ import numpy as np
 from scipy import fft
 
 from skqwp._typing import Array
-from skqwp.restoration.dimensions import axes, dimension
+from skqwp.restoration.dimensions import CUBE_CHANNELS, axes, dimension
+from skqwp.restoration.noise.cubes import cube_sigma
 from skqwp.restoration.noise.damaged import gapped_sigma
-from skqwp.restoration.noise.model import Model
+from skqwp.restoration.noise.model import Model, join
 from skqwp.restoration.noise.pictures.estimate import picture_noise
 from skqwp.restoration.noise.signals import signal_noise
+from skqwp.restoration.noise.volumes import volume_noise
 from skqwp.restoration.units import Units, deviation
 
-ESTIMATORS = {1: signal_noise, 2: picture_noise}
+ESTIMATORS = {1: signal_noise, 2: picture_noise, 3: volume_noise}
 # The values in a band of a recording of noise. Its power is then within a quarter.
 LEAST_VALUES = 32
 
 
 def any_noise(x: Array, *, pooled: bool = False) -> Model:
     """Find how the noise depends on brightness, position, frequency and channel."""
-    return ESTIMATORS[x.ndim - 2](x, pooled=pooled)
+    estimator = ESTIMATORS[x.ndim - 2]
+    if x.shape[1] < CUBE_CHANNELS:
+        return estimator(x, pooled=pooled)
+    if len(x) > 1 and not pooled:
+        return join([any_noise(sample[None]) for sample in x])
+    sigma = cube_sigma(np.concatenate(x, axis=1)[None])
+    model = estimator(x, pooled=pooled) if sigma is None else Model.white(sigma, x[:1])
+    # With its own rotation, a sample's model is the same in any batch.
+    return model._replace(principal=model.units(x[:1]).rotation)
 
 
 def white_noise(x: Array, *, pooled: bool = False) -> Model:

@@ -26,10 +26,28 @@ class Noise(NamedTuple):
     spectrum: Array
     inside: Index = (...,)  # the rest of the window is a mirror image, noise and all
     compressed: Array | bool = False  # whether each sample's noise is JPEG's error
+    rotation: Array = np.ones((1, 1, 1))  # from the data's channels to the window's
 
     @classmethod
     def white(cls, sigma: Array, inside: Index = (...,)) -> "Noise":
         return cls(sigma, np.ones((1,) * sigma.ndim, sigma.dtype), inside)
+
+    def sample(self, index: int) -> "Noise":
+        """Return the noise of one sample of the batch."""
+        sigma, spectrum, compressed, rotation = (
+            a[index % len(a)][None]
+            for a in (
+                self.sigma,
+                self.spectrum,
+                np.ravel(self.compressed),
+                self.rotation,
+            )
+        )
+        return Noise(sigma, spectrum, self.inside, compressed, rotation)
+
+    def inside_along(self, axis: int) -> slice:
+        """Return `inside` along one axis of the window."""
+        return slice(None) if len(self.inside) == 1 else self.inside[axis - 1]
 
     def variance(self) -> Array:
         """Return the variance of each value, to broadcast against the data."""
@@ -149,7 +167,9 @@ class Model(NamedTuple):
             power = self.spectrum.mean(axes(x), keepdims=True)
             factor = mix(overlap**2, factor * power) / mix(overlap**2, power)
         compressed = False if self.compressed is None else self.compressed[:, 0]
-        return Noise(np.sqrt(factor), spectrum, compressed=compressed)
+        return Noise(
+            np.sqrt(factor), spectrum, compressed=compressed, rotation=units.rotation
+        )
 
     def factor(self, x: Array) -> Array:
         """Return each component's factor on the variance, at the brightness `x`."""
@@ -164,6 +184,22 @@ class Model(NamedTuple):
 
 # A way to find the noise of a batch. It must pickle.
 Estimator = Callable[[Array], Model]
+
+
+def join(models: Sequence[Model]) -> Model:
+    """Return one model for a batch, from one for each of its samples."""
+    parts: list[Array | None] = []
+    for name, arrays in zip(Model._fields, zip(*models, strict=True), strict=True):
+        if all(a is None for a in arrays):
+            parts.append(None)
+            continue
+        given = [a for a in arrays if a is not None]
+        shape = np.broadcast_shapes(*(a.shape for a in given))
+        is_matrix = name in ("rotation", "principal")
+        neutral = np.eye(shape[1]) if is_matrix else np.zeros((), given[0].dtype)
+        filled = [neutral if a is None else a for a in arrays]
+        parts.append(np.concatenate([np.broadcast_to(a, shape) for a in filled]))
+    return Model._make(parts)
 
 
 def mixed_brightness(rotation: Array | None, x: Array, scale: Array) -> Array:

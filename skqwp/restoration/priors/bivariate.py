@@ -6,7 +6,8 @@ import numpy as np
 
 from skqwp._typing import Array, Shape
 from skqwp.packets.plan import Plan
-from skqwp.restoration.neighbours import get_bands, local_mean
+from skqwp.restoration.bands import get_bands
+from skqwp.restoration.neighbours import local_mean
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.priors.base import Prior
 from skqwp.restoration.priors.spinning import make_spins, scale_levels

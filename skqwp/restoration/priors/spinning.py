@@ -12,8 +12,13 @@ from skqwp.restoration.dimensions import axes
 from skqwp.restoration.neighbours import cell_means
 from skqwp.restoration.noise.model import Noise
 
-# The powers of the plastic number, whose multiples spread points evenly in a square.
-SHIFT_RATIOS = (0.75487767, 0.56984029)
+# Ratios whose multiples spread points evenly: powers of the plastic number in a square,
+# and of its counterpart in a cube.
+SHIFT_RATIOS = {
+    1: (0.75487767,),
+    2: (0.75487767, 0.56984029),
+    3: (0.81917251, 0.67104361, 0.54970048),
+}
 
 
 class Spin(NamedTuple):
@@ -60,7 +65,7 @@ def make_spins(plan: Plan, fractions: Sequence[float], step: int) -> list[Spin]:
         levels = scale_levels(plan.levels, fraction)
         shift = tuple(
             int(index * ratio % 1 * 2**level)
-            for ratio, level in zip(SHIFT_RATIOS, levels, strict=False)
+            for ratio, level in zip(SHIFT_RATIOS[plan.ndim], levels, strict=True)
         )
         # Shallow levels are there for jumps, which short packets serve best.
         order = plan.order if fraction >= 0.5 else 2 * ceil(plan.order / 4)

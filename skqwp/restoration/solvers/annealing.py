@@ -30,14 +30,14 @@ class Calibration(NamedTuple):
     units: Units  # of the data's deviation
     noise_units: Units
     model: Model
-    first_sigma: Array
+    lent: Array  # the fraction of the gaps in which another channel is known
     last_sigma: Array  # for exact data
 
     def sample(self, index: int) -> "Calibration":
         one, model = slice(index, index + 1), self.model.sample(index)
         units, noise_units = (Units._make(a[one] for a in part) for part in self[:2])
-        sigmas = self.first_sigma[one], self.last_sigma[one]
-        return Calibration(units, noise_units, model, *sigmas)
+        rest = self.lent[one], self.last_sigma[one]
+        return Calibration(units, noise_units, model, *rest)
 
 
 @dataclass(frozen=True)
@@ -59,10 +59,9 @@ class Annealing:
         missing = gaps.mean(over, keepdims=True)
         lent = (gaps & ~gaps.all(axis=1, keepdims=True)).mean(over, keepdims=True)
         lent /= missing.clip(1 / x[0].size)
-        first = (1 - lent) * schedule.first_sigma + lent * schedule.lent_sigma
         # Where most values are missing, less detail can be told.
         last = schedule.last_sigma * np.sqrt(0.5 / (1 - missing.clip(0.5, 0.95)))
-        return Calibration(units, noise_units, model, first, last)
+        return Calibration(units, noise_units, model, lent, last)
 
     def restore(self, x: Array, window: Window, calibration: Calibration) -> Array:
         seen = ~np.isnan(x) & window.mask(self.layout.seams)
@@ -86,7 +85,7 @@ class Annealing:
     def _pose(
         self, x: Array, seen: Array, window: Window, calibration: Calibration
     ) -> Problem:
-        (units, _, model, first, last), dtype = calibration, dimension(x).dtype
+        (units, _, model, lent, last), dtype = calibration, dimension(x).dtype
         (low, high), filled = self.clipping, smooth_fill(x.clip(*self.clipping))
         # What the channels share of the noise is left out here.
         identity = np.broadcast_to(np.eye(x.shape[1]), units.rotation.shape)
@@ -101,7 +100,7 @@ class Annealing:
         # Bounds steady a deconvolution. In gaps, it is better to clip only the result.
         limits = self.bounds if operator.ill_posed and self.bounds != NO_LIMITS else ()
         bounds = tuple(units.scaled(np.array(b)).astype(dtype) for b in limits)
-        return Problem(operator, units, first, last.astype(dtype), bounds)
+        return Problem(operator, units, lent, last.astype(dtype), bounds)
 
     def _denoise(
         self, operator: Operator, v: Array, window: Window, calibration: Calibration

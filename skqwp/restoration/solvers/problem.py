@@ -44,17 +44,15 @@ class Problem(NamedTuple):
 
     operator: Operator
     units: Units
-    first: Array  # the σ that the annealing starts at
-    last: Array
+    lent: Array  # the fraction of the gaps in which another channel is known
+    last: Array  # the σ that the annealing ends at
     bounds: tuple[Array, ...]  # low and high, or none
 
     def anneal(self, priors: Sequence[Prior], schedule: Schedule) -> Array:
         """Bregman iteration from the data itself, which suits many quick steps."""
-        operator, noise, first = (
-            self.operator,
-            self.operator.noise,
-            self.first,
-        )
+        operator, noise, lent = self.operator, self.operator.noise, self.lent
+        first = (1 - lent) * schedule.first_sigma + lent * schedule.lent_sigma
+        change_by = (self._separated() if schedule.separate else self)._change
         let_in = operator.noise_fraction(USUAL_TRUST * (noise / self.last) ** 2)
         variance = (LEAST_TRUST + MORE_TRUST * let_in) * noise**2
         v = previous = operator.data
@@ -70,7 +68,7 @@ class Problem(NamedTuple):
             prior, guess = priors[step], v + momentum * (v - previous) - b
             pulled = operator.pull(guess, variance / sigma**2)
             u = v + schedule.relaxation * (pulled - v) + b
-            change = self._change(prior, u, sigma) * fade(prior.reach)
+            change = change_by(prior, u, sigma) * fade(prior.reach)
             previous, v = v, self._bounded(u + change)
             b = schedule.memory * (u - v)
             if step >= len(sigmas) - n_averaged:
@@ -120,6 +118,12 @@ class Problem(NamedTuple):
         wanted, found = (total(y - dark) for y in (operator.data, operator.forward(v)))
         gain = np.divide(wanted, found, np.ones_like(found), where=found != 0)
         return self._bounded(dark + gain.clip(0.9, 1.1) * (v - dark))
+
+    def _separated(self) -> "Problem":
+        """Mixing channels blurs their own patterns, and pays only if they lend."""
+        rotation, lends = self.units.rotation, self.lent.reshape(-1, 1, 1) > 0.5
+        rotation = np.where(lends, rotation, np.eye(rotation.shape[1]))
+        return self._replace(units=self.units._replace(rotation=rotation))
 
     def _change(self, prior: Prior, u: Array, sigma: Array) -> Array:
         """Return what a prior adds to `u`. It works on decorrelated channels."""

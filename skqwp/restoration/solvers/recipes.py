@@ -31,7 +31,9 @@ def make_recipe(settings: Dimension, order: int, levels: Shape, n_iter: int) -> 
     rule = Persistent if settings is DECLIPPING else Bivariate
     quick = [rule(order, levels, step) for step in range(n_iter)]
     best: list[Prior] = [Adaptive(order, levels)] * 3
-    interpolators: list[Prior] = [Kriging(), Autoregression()]
+    interpolators: list[Prior] = [Kriging()]
+    if len(levels) == 1:
+        interpolators.append(Autoregression())
     if settings is PICTURES:
         best = [Turned(Learned(coarse=False), step) for step in range(5)]
         interpolators = [Filling(), Kriging()]

@@ -12,6 +12,7 @@ from skqwp._memory import check_fits
 from skqwp._parallel import run_tasks, threads
 from skqwp._samples import Samples
 from skqwp._typing import Array
+from skqwp.restoration.dimensions import dimension
 from skqwp.restoration.progress import show_progress
 from skqwp.restoration.tiling.holes import Holes
 from skqwp.restoration.tiling.survey import survey
@@ -19,7 +20,6 @@ from skqwp.restoration.tiling.windows import Layout, Window, make_windows
 
 # Small samples go together up to this many values, which spreads Python's overhead.
 BLOCK_VALUES = 2**17
-BYTES_PER_VALUE = 250  # the solvers' working memory, as measured
 
 
 class Solver(Protocol):
@@ -59,7 +59,7 @@ def restore_batch(
     windows = make_windows(samples.shape, samples.n_channels, solver.layout)
     size = samples.n_channels * max(prod(window.shape) for window in windows)
     check_fits(
-        BYTES_PER_VALUE * size,
+        dimension(samples.values).bytes_per_value * size,
         f"A window of shape {windows[0].shape} in {samples.n_channels} channel(s)",
         "Use a lower level, a smaller kernel or fewer channels.",
     )

@@ -8,10 +8,9 @@ from scipy import ndimage
 
 from skqwp._samples import Samples
 from skqwp._typing import Array, Shape
-from skqwp.restoration.dimensions import JPEG_BLOCK, axes, dimension
+from skqwp.restoration.dimensions import JPEG_BLOCK, Dimension, axes, dimension
 
 SURVEY_VALUES = 2**21
-LEAST_PIECE = 64  # values along each axis; less would be mostly seams
 CELL_VALUES = 256  # the grain at which a subject is told from a blank background
 
 
@@ -22,8 +21,8 @@ def survey(sample: Samples, grain: int = JPEG_BLOCK) -> Array:
     They are whole blocks with the side `grain`.
     """
     fraction = (SURVEY_VALUES / sample.values.size) ** (1 / len(sample.shape))
-    count = dimension(sample.values).survey_pieces
-    places = [_spread(length, fraction, count, grain) for length in sample.shape]
+    settings = dimension(sample.values)
+    places = [_spread(length, fraction, settings, grain) for length in sample.shape]
     mosaic = sample.read((..., *np.ix_(*places)), float)
     cell = (round(CELL_VALUES ** (1 / len(places))),) * len(places)
     if _varies(Samples(mosaic), cell).mean() >= 0.5:
@@ -55,9 +54,12 @@ def reduce_cells(function: np.ufunc, x: Array, cell: Shape) -> Array:
     return x
 
 
-def _spread(length: int, fraction: float, count: int, grid: int) -> Array:
-    """The places of `count` even pieces, which hold this `fraction` of an axis."""
-    side = max(LEAST_PIECE, int(fraction * length / count) // grid * grid)
+def _spread(length: int, fraction: float, settings: Dimension, grid: int) -> Array:
+    """The places of even pieces, which hold this `fraction` of an axis."""
+    # With many channels, the usual number of pieces would be too much.
+    most = max(2, round(2 * fraction * length / settings.least_piece))
+    count = min(settings.survey_pieces, most)
+    side = max(settings.least_piece, int(fraction * length / count) // grid * grid)
     if fraction >= 1 or count * side >= length:
         return np.arange(length)
     starts = np.linspace(0, length - side, count).astype(int) // grid * grid
@@ -82,7 +84,7 @@ def _pieces(sample: Samples, corners: Array, cell: int) -> Array:
     budget = SURVEY_VALUES // sample.n_channels
     if prod(last - first) <= min(budget, 2 * len(corners) * CELL_VALUES):
         return sample.read((..., *map(slice, first, last)), float)
-    sides = np.minimum(max(cell, LEAST_PIECE), sample.shape)
+    sides = np.minimum(max(cell, dimension(sample.values).least_piece), sample.shape)
     count = max(1, min(budget, len(corners) * CELL_VALUES) // prod(sides))
     centres = corners[np.linspace(0, len(corners) - 1, count).astype(int)] + cell // 2
     starts = (centres - sides // 2).clip(0, sample.shape - sides)

@@ -8,14 +8,12 @@ import numpy as np
 
 from skqwp._lengths import smooth_length
 from skqwp._typing import Array, Index, Shape
+from skqwp.restoration.dimensions import DIMENSIONS
 
 BOUNDARIES = ("symmetric", "periodic")
 Boundary = Literal["symmetric", "periodic"]
-# Values in a tile, over all channels. The solvers need about 250 bytes for each.
-TILE_VALUES = 5 * 2**18
-LEAST_MARGIN = 16
+TILE_VALUES = 5 * 2**18  # over all channels
 SEAM = 4  # values beyond the reach of a blur, in which opposite edges meet smoothly
-HALO = 3  # margins by which tiles overlap
 
 
 class Layout(NamedTuple):
@@ -32,12 +30,16 @@ class Layout(NamedTuple):
 def make_layout(levels: Shape, support: Shape | None, boundary: Boundary) -> Layout:
     """Leave room for the packets of these `levels`, and a blur of this `support`."""
     # Half a band width hides the periodic seam in pictures. Signals can afford more.
-    margins = tuple(max(LEAST_MARGIN, 2**level // len(levels)) for level in levels)
+    settings = DIMENSIONS[len(levels)]
+    margins = tuple(
+        max(settings.least_margin, 2**level // len(levels)) for level in levels
+    )
     seams = (0,) * len(levels)
     if support is not None:
         margins = tuple(map(max, margins, support))
         seams = tuple(side // 2 + SEAM for side in support)
-    return Layout(levels, margins, tuple(HALO * m for m in margins), seams, boundary)
+    halos = tuple(int(settings.halo * margin) for margin in margins)
+    return Layout(levels, margins, halos, seams, boundary)
 
 
 class Span(NamedTuple):
@@ -122,11 +124,13 @@ class Window(NamedTuple):
 
 def make_windows(shape: Shape, n_channels: int, layout: Layout) -> list[Window]:
     """Cover a sample with one window, or if it is large with overlapping tiles."""
-    budget = TILE_VALUES / n_channels
+    budget = TILE_VALUES * DIMENSIONS[len(shape)].tile_growth / n_channels
     if prod(shape) <= budget:
         return [whole_window(shape, layout)]
-    narrow = min(*shape, budget ** (1 / len(shape)))  # a strip gets long tiles
-    side = budget / narrow ** (len(shape) - 1)
+    # A strip or a slab gets long tiles.
+    for n_left, length in zip(range(len(shape), 0, -1), sorted(shape), strict=True):
+        side = budget ** (1 / n_left)
+        budget /= min(length, side)
     counts = [
         ceil(n / max(side - 2 * halo, 4 * halo))
         for n, halo in zip(shape, layout.halos, strict=True)

@@ -12,6 +12,7 @@ from skqwp.restoration.neighbours import cell_means
 CELL, ORDER, LEVELS = 8, 4, (3, 3)
 N_KNOTS, FIELD_SIDE = 8, 5  # the values of the curve, and of the map along each axis
 TINY = 1e-6  # of the typical energy: the floor of the logarithms
+BLANK = 1e-3  # of the strongest plane's typical energy: little more than rounding
 
 
 class Cells(NamedTuple):
@@ -64,7 +65,10 @@ def describe(x: Array, brightness: Array, n_frames: int = 1) -> Cells:
         place[plane] = np.interp(brightness[plane], knots[plane], spread)
 
     above = (brightness - knots[..., :1, None]).clip(0) / np.sqrt(unit)
-    role = (2 * np.sign(np.arange(x.shape[1])) - 1)[:, None, None] * (x.shape[1] > 1)
+    # A plane whose companions are all blank is judged as a grey picture.
+    accompanied = np.sum(typical > BLANK * typical.max(1, keepdims=True), axis=1) > 1
+    accompanied = accompanied[..., None, None]
+    role = (2 * np.sign(np.arange(x.shape[1])) - 1)[:, None, None] * accompanied
     size = np.log(usable.sum((2, 3), keepdims=True).clip(1, 1024) / 256) / 2
     scalars = (
         level / 3,
@@ -75,6 +79,7 @@ def describe(x: Array, brightness: Array, n_frames: int = 1) -> Cells:
         np.log1p(above).clip(0, 6) / 2,
     )
     features = [s.reshape(*level.shape, -1) for s in _spectra(trees, level, unit)]
+    features[-1] *= accompanied[..., None]
     features.append(np.stack(np.broadcast_arrays(*scalars, size), axis=-1))
 
     rows, columns = level.shape[2:]
@@ -105,7 +110,7 @@ def _spectra(trees: Array, level: Array, unit: Array) -> list[Array]:
         # Detail has a direction, comes in bursts and shows in the other channels too.
         abs(np.log(coarse[..., 0, :, :] / coarse[..., 1, :, :])),
         np.log(_quarter((_around(trees**2) / around**2).mean(axis=4))),
-        np.log(others / own) / 3 * (own.shape[1] > 1),
+        np.log(others / own) / 3,
     ]
 
 

@@ -7,11 +7,14 @@ import numpy as np
 from skqwp._blocks import Block
 from skqwp._typing import Array
 from skqwp.packets.plan import Plan
+from skqwp.restoration.bands import get_bands
 from skqwp.restoration.dimensions import DIMENSIONS
-from skqwp.restoration.neighbours import get_bands, local_mean, neighbour_sum
+from skqwp.restoration.neighbours import local_mean, neighbour_sum
 
 # Energies are in units of the noise variance. Outside this range the gain is settled.
 FLOOR, CEILING = 0.03, 1e5
+
+Read = tuple[Array, Array]  # a map, and the bands at which each band reads it
 
 
 class Context(NamedTuple):
@@ -41,19 +44,16 @@ def describe(plan: Plan, energy: Array, extras: list[Array]) -> Context:
     bands = get_bands(plan.n_bands)
     ndim, (n_samples, n_channels, n_bands) = plan.ndim, energy.shape[:3]
     local = local_mean(energy, ndim)
-    wide = local_mean(local, ndim, 3)
     own = np.arange(n_bands)[None]
-    # Each map, with the bands at which a coefficient reads it.
+    surroundings = (_in_time, _in_a_plane, _in_space)[ndim - 1]
+    wide, *oriented = surroundings(energy, local, bands.direction)
     reads = [
         (energy, np.vstack([own, bands.near])),
         (local, np.vstack([own, bands.near, bands.far])),
-        (wide, own),
+        wide,
         *((extra, own) for extra in extras),
+        *oriented,
     ]
-    if ndim == 1:
-        reads += [(neighbour_sum(energy, -1), own), (local_mean(wide, 1, 9), own)]
-    else:
-        reads += [(pair, own) for pair in _oriented_sums(energy, bands.direction)]
     if n_channels > 1:
         for values in (energy, local):
             others = values.sum(axis=1, keepdims=True) - values
@@ -84,8 +84,14 @@ def _compress(energy: Array, out: Array | None = None) -> Array:
     return np.log(clipped, out=clipped)
 
 
-def _oriented_sums(energy: Array, direction: Array) -> tuple[Array, Array]:
-    """The two neighbours in a band's direction of oscillation, and the two across."""
+def _in_time(energy: Array, local: Array, direction: Array) -> list[Read]:
+    """A wide mean, the two neighbours, and a wider mean."""
+    wide = local_mean(local, 1, 3)
+    return _own(wide, neighbour_sum(energy, -1), local_mean(wide, 1, 9))
+
+
+def _in_a_plane(energy: Array, local: Array, direction: Array) -> list[Read]:
+    """A wide mean, the two neighbours along the oscillation, and the two across."""
     across, down = neighbour_sum(energy, -1), neighbour_sum(energy, -2)
     steep = direction == 2
     along = across.copy()
@@ -94,7 +100,20 @@ def _oriented_sums(energy: Array, direction: Array) -> tuple[Array, Array]:
     along[:, :, oblique] = down[:, :, oblique] = (
         along[:, :, oblique] + down[:, :, oblique]
     ) / 2
-    return along, down
+    return _own(local_mean(local, 2, 3), along, down)
+
+
+def _in_space(energy: Array, local: Array, direction: Array) -> list[Read]:
+    """A wide mean, and the two neighbours along each axis, from the fastest on."""
+    first, *others = (neighbour_sum(energy, axis) for axis in (-3, -2, -1))
+    # The three maps follow each other, so each band picks its own order among them.
+    rows = np.arange(direction.shape[1]) + direction.shape[1] * direction
+    wide = _own(local_mean(local, 3))
+    return [*wide, (first, rows), *((other, rows[:0]) for other in others)]
+
+
+def _own(*maps: Array) -> list[Read]:
+    return [(values, np.arange(values.shape[2])[None]) for values in maps]
 
 
 def _band_inputs(plan: Plan, energy: Array) -> Array:

@@ -13,8 +13,9 @@ import numpy as np
 from skqwp._blocks import blocks, thread_map
 from skqwp._typing import Array, Shape
 from skqwp.packets.plan import Plan
+from skqwp.restoration.bands import get_bands
 from skqwp.restoration.dimensions import dimension
-from skqwp.restoration.neighbours import get_bands, local_mean
+from skqwp.restoration.neighbours import local_mean
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.priors.adaptive.context import Context, describe
 from skqwp.restoration.priors.adaptive.gain import Gain, load_gains
@@ -35,11 +36,14 @@ class Adaptive(Prior):
 
     order: int
     levels: Shape
+    n_passes: int | None = None  # by default all
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
         plan, settings = Plan(x.shape[2:], self.order, self.levels), dimension(x)
         x, estimate = x.astype(settings.dtype, copy=False), None
-        for step, gain in enumerate(progress(load_gains(settings.gains))):
+        for step, gain in enumerate(
+            progress(load_gains(settings.gains)[: self.n_passes])
+        ):
             spins = make_spins(plan, settings.passes[step], step)
             estimate = shrink(x, estimate, noise, spins, gain)
         assert estimate is not None

@@ -52,6 +52,7 @@ def describe_gaps(x: Array, missing: Array) -> tuple[Inputs, Array]:
     The error follows the detail around it, so that takes the place of σ. The mask takes
     the place of σ's relief.
     """
+    x = np.ascontiguousarray(x)  # or sums would round by the batch's layout
     x = (x - x.mean((2, 3), keepdims=True)).astype("f4")
     scale = np.sqrt(np.mean(_fine(x) ** 2, (2, 3)))[..., None]
     signs = np.where(np.sum(x**2 * x, (1, 2, 3)) < 0, -1, 1)[:, None, None]

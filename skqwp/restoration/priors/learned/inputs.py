@@ -77,6 +77,13 @@ def describe(x: Array, noise: Noise) -> Inputs:
     )
 
 
+def saturate(detail: Array) -> Array:
+    """Bound strong detail, over σ, so that a correction stays of the noise's size."""
+    detail = detail / 4
+    detail /= np.sqrt(1 + detail**2 / 64)
+    return detail
+
+
 def _compress(energy: Array) -> Array:
     energy += 1
     np.log(energy, out=energy)

@@ -25,7 +25,7 @@ class Learned(Prior):
     coarse: bool = True
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
-        x = x.astype("f4")
+        x = x.astype("f4", order="C")  # or sums would round by the batch's layout
         x -= _in_groups(x, noise)
         if not self.coarse:
             return x

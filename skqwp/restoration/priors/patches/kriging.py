@@ -41,6 +41,8 @@ class Kriging(Prior):
 
 def _correction(pilot: Array, known: Array) -> Array:
     settings, n_channels = DIMENSIONS[pilot.ndim - 1], len(pilot)
+    if settings.schedule.separate and n_channels > 1 and (known == known[0]).all():
+        return np.concatenate(list(map(_correction, pilot[:, None], known[:, None])))
     grouping = settings.kriging
 
     def estimate(search: Search) -> Array:

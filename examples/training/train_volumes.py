@@ -1,0 +1,118 @@
+"""Train the learned prior for volumes, on generated ones. Needs skqwp[train].
+
+    python examples/training/train_volumes.py run/
+
+The folder gets the examples, a checkpoint from which a run that was stopped resumes,
+and ``weights.npz``. Copy that to ``skqwp/restoration/priors/learned/volumes.npz``.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import torch
+from corpus import Volumes
+from drawings import log_uniform
+from fit_gains import draw_noise
+from layers import UNet, convolution
+from loop import parse_options, train
+from numpy.random import Generator
+from threadpoolctl import threadpool_limits
+from torch import Tensor
+from tqdm import trange
+from volumes import SIDE
+
+from skqwp.restoration.noise.model import Noise
+from skqwp.restoration.priors.learned.volumes import describe
+
+N_EXAMPLES, N_HELD_OUT = 440, 12
+CROP, BATCH = 24, 4
+MARGIN = 3  # the examples are not periodic, so their edges are cut off
+BORDER, MIRRORED_FRACTION = 4, 0.3  # of the axes, which end in a mirror image as in use
+LEAST_ERROR = 2e-3  # over the noise's variance; below it a crop has little to teach
+
+
+class Network(UNet):
+    def __init__(self) -> None:
+        super().__init__((32, 48), (1, 1), ndim=3)
+        self.head = convolution(40, 32, 3, 1.5, ndim=3)
+        self.tail = convolution(32, 8, 3, 0.02, bias=True, ndim=3)
+        self.to(memory_format=torch.channels_last_3d)
+
+    def forward(self, planes: Tensor) -> Tensor:
+        """Map ``(sample, plane, *places)`` to the correction."""
+        n, _, *shape = planes.shape
+        half = [side // 2 for side in shape]
+        x = planes.reshape(n, -1, half[0], 2, half[1], 2, half[2], 2)
+        x = x.permute(0, 2, 4, 6, 1, 3, 5, 7).flatten(4).movedim(-1, 1)
+        x = self.tail(self.down_and_up(self.head(x), [0])).view(n, 2, 2, 2, *half)
+        return x.permute(0, 4, 1, 5, 2, 6, 3).reshape(n, *shape)
+
+
+def draw_example(corpus: Volumes, rng: Generator) -> np.ndarray:
+    """Return the network's inputs, and then the correction that it should find."""
+    limits = (0.04, 0.2) if rng.random() < 0.6 else (0.01, 0.6)
+    clean = corpus.draw(SIDE, 1)[None] / log_uniform(rng, *limits)
+    noise, spectrum = draw_noise(clean.shape, rng)
+    both = np.hstack([clean - clean.mean(), noise]).astype("f4")
+    for axis in 2 + np.flatnonzero(rng.random(3) < MIRRORED_FRACTION):
+        length = rng.choice([SIDE - 2 * BORDER, rng.integers(5, 24)])
+        places = np.pad(range(length), (BORDER, SIDE - BORDER - length), "symmetric")
+        both = both.take(places, axis)
+    x, levels = both.sum(axis=1, keepdims=True), rng.choice([3, 2], 3, p=[0.95, 0.05])
+    told = Noise(np.ones((1,) * x.ndim), spectrum)
+    estimate, planes = describe(x, told, tuple(levels.tolist()))
+    example = np.hstack([*planes, both[:, :1] - estimate])
+    return example[(0, ..., *[slice(MARGIN, -MARGIN)] * 3)].astype("f2")
+
+
+def load_examples(folder: Path) -> np.ndarray:
+    """Run the other priors once, and keep what they give in `folder`."""
+    cache = folder / "examples.npy"
+    if not cache.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        rng = np.random.default_rng(1)
+        corpus = Volumes(rng, N_EXAMPLES + N_EXAMPLES // 2)
+        with threadpool_limits(1):
+            np.save(cache, [draw_example(corpus, rng) for _ in trange(N_EXAMPLES)])
+    return np.load(cache)
+
+
+def draw_crop(examples: np.ndarray, rng: Generator) -> np.ndarray:
+    """Return a crop that is mirrored, turned and negated."""
+    example = examples[rng.integers(len(examples))]
+    starts = rng.integers(example.shape[1] - CROP + 1, size=3)
+    crop = example[(..., *(slice(start, start + CROP) for start in starts))]
+    crop = np.flip(crop, tuple(1 + np.flatnonzero(rng.random(3) < 0.5)))
+    turn = rng.permutation(3)  # the estimates by slice go with their axes
+    return rng.choice([-1, 1]) * crop[[0, 1, *(2 + turn), 5]].transpose(0, *(1 + turn))
+
+
+def errors(network: Network, examples: np.ndarray) -> Tensor:
+    batch = torch.from_numpy(examples.astype("f4"))
+    return (network(batch[:, :-1]) - batch[:, -1]).square().mean(dim=(1, 2, 3))
+
+
+def validate(network: Network, examples: np.ndarray) -> str:
+    examples = examples[..., :48, :48, :48]
+    before = np.mean(examples[:, -1].astype("f4") ** 2, axis=(1, 2, 3))
+    gain = 10 * np.log10(before / errors(network, examples).numpy()).mean()
+    return f"{gain:.3f} dB over the packets alone"
+
+
+def main() -> None:
+    parser = parse_options(__doc__, steps=8000, rate=1.5e-3, photographs=False)
+    options = parser.parse_args()
+    held_out, examples = np.split(load_examples(options.folder), [N_HELD_OUT])
+    network = Network()
+
+    def losses(rng: Generator, step: int) -> Iterator[Tensor]:
+        crops = np.array([draw_crop(examples, rng) for _ in range(BATCH)])
+        yield (errors(network, crops) + LEAST_ERROR).sqrt().mean()
+
+    train(network, losses, partial(validate, network, held_out), options)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,90 @@
+"""Cubes: many channels that are mixtures of a few, as the bands of a spectrum are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skqwp._lengths import smooth_length
+from skqwp._typing import Array
+from skqwp.restoration.dimensions import SIGNALS
+from skqwp.restoration.noise.model import Noise
+from skqwp.restoration.priors.adaptive.shrinkage import Adaptive
+from skqwp.restoration.priors.base import Prior
+from skqwp.restoration.units import mix
+
+SPARE_COMPONENTS = 2  # that are kept although they look like noise
+MOST_FRACTION = 0.5  # of the channels; with more components, none is dropped
+THOROUGH_FRACTION = 0.1  # with fewer, the thorough prior costs no more than the usual
+RARE_SIGMAS = 5  # by which a place's remainder must exceed the noise's, to stay
+SPECTRAL_LEVEL = 5
+
+
+@dataclass(frozen=True)
+class Subspace(Prior):
+    """Denoises only the principal components that stand above the noise."""
+
+    usual: Prior
+    thorough: Prior
+
+    def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
+        return np.concatenate(
+            [self._denoise_one(x[k : k + 1], noise.sample(k)) for k in range(len(x))]
+        )
+
+    def _denoise_one(self, x: Array, noise: Noise) -> Array:
+        level, relative = noise.split()
+        relative = noise._replace(sigma=relative.sigma, spectrum=relative.spectrum)
+        unit = (x / level).astype("f4")
+        basis = _components(unit[noise.inside])
+        if basis.shape[1] > MOST_FRACTION * x.shape[1]:
+            return self.usual.denoise(x, noise).astype(x.dtype)
+        # The basis is noisy too: the less so, the more signal its component holds.
+        first = self.usual.denoise(mix(basis, unit), _mixed(basis, relative))
+        strengths = np.linalg.norm(
+            first[noise.inside].reshape(basis.shape[1], -1), axis=1
+        )
+        basis = _smooth(basis @ noise.rotation, strengths) @ noise.rotation.swapaxes(
+            1, 2
+        )
+        few = basis.shape[1] <= THOROUGH_FRACTION * x.shape[1]
+        noisy, prior = mix(basis, unit), self.thorough if few else self.usual
+        change = prior.denoise(noisy, _mixed(basis, relative)) - noisy
+        rest = unit - mix(basis.swapaxes(1, 2), noisy)
+        rest *= _noise_fraction(rest, relative, x.shape[1] - basis.shape[1])
+        return x + level * (mix(basis.swapaxes(1, 2), change) - rest)
+
+
+def _components(x: Array) -> Array:
+    """Return a row for each component above the most that unit noise gives."""
+    values = x.reshape(x.shape[1], -1).astype(float)
+    variances, vectors = np.linalg.eigh(values @ values.T / values.shape[1])
+    # This is the edge of the Marchenko-Pastur law.
+    count = np.sum(variances > (1 + np.sqrt(len(values) / values.shape[1])) ** 2)
+    return vectors.T[None, ::-1][:, : count + SPARE_COMPONENTS]
+
+
+def _mixed(basis: Array, noise: Noise) -> Noise:
+    variance, spectrum = (
+        mix(basis**2, np.broadcast_to(a, (1, basis.shape[2], *a.shape[2:])))
+        for a in (noise.sigma**2, noise.spectrum)
+    )
+    return noise._replace(sigma=np.sqrt(variance), spectrum=spectrum)
+
+
+def _smooth(basis: Array, strengths: Array) -> Array:
+    """Denoise each row along the channels, and make the rows orthonormal again."""
+    length, step = basis.shape[2], 2**SPECTRAL_LEVEL
+    extra = step * smooth_length(length // step + 2) - length
+    rows = basis[0] * strengths.clip(1)[:, None]
+    rows = np.pad(rows, [(0, 0), (extra // 2, extra - extra // 2)], "symmetric")
+    prior = Adaptive(SIGNALS.order, (SPECTRAL_LEVEL,))
+    rows = prior.denoise(rows[:, None], Noise.white(np.ones((1, 1, 1))))[:, 0]
+    return np.linalg.qr(rows[:, extra // 2 :][:, :length].T)[0].T[None]
+
+
+def _noise_fraction(rest: Array, noise: Noise, count: int) -> Array:
+    """How much of each place's remainder goes. A rare spectrum must not."""
+    expected = count * noise.variance().mean(axis=1, keepdims=True)
+    limit = expected * (1 + RARE_SIGMAS * np.sqrt(2 / count))
+    energy = np.einsum("nc...,nc...->n...", rest, rest)[:, None]
+    return np.where(energy > limit, expected / np.maximum(energy, limit), 1)
