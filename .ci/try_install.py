@@ -10,7 +10,9 @@ import skqwp
 
 assert skqwp.__file__.startswith(sys.prefix), "the checkout was imported instead"
 assert (files("skqwp") / "py.typed").is_file()
-for clean in (data.camera(), data.camera()[200]):  # each needs files of weights
-    noisy = clean + np.random.default_rng(0).normal(0, 25, clean.shape)
-    assert np.std(skqwp.denoise(noisy) - clean) < 16
+rng, picture = np.random.default_rng(0), data.camera()[100:228, 200:328]
+# Between them, these calls need every file of weights.
+for clean in (data.camera()[200], picture, np.stack([picture[:32, :32]] * 16)):
+    assert np.std(skqwp.denoise(rng.normal(clean, 25)) - clean) < 16
+assert np.std(skqwp.inpaint(picture, rng.random(picture.shape) < 0.5) - picture) < 10
 print("The installed package works.")

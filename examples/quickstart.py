@@ -1,143 +1,22 @@
-"""Denoise a photograph, restore it from half its pixels, and save the comparison.
+"""Denoise a picture as it is, print the noise that was found, and save a comparison.
 
 python examples/quickstart.py [PICTURE] [--output quickstart.png]
 """
 
 import argparse
-import logging
-import re
+import sys
 import time
-import warnings
-from contextlib import suppress
-from io import BytesIO
 from pathlib import Path
 
 import numpy as np
-import tifffile
 from matplotlib import pyplot as plt
-from PIL import Image, ImageCms, ImageOps
+from picture_files import load
 from skimage import data
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 import skqwp
 from skqwp import plot
 
-NOISE = 0.1  # of the full range: about 25 grey levels of 255
 LONGEST_SIDE = 1024  # Larger pictures are cropped, to keep the first run short.
-DIM = 0.25  # A 16-bit file that holds 14 bits or fewer stays below this part of white.
-TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-# tifffile needs the package imagecodecs for LZW and most other compressions.
-PLAIN_COMPRESSIONS = COMPRESSION.NONE, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE
-GREY_OR_RGB = PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB
-
-
-def load(path: Path) -> np.ndarray:
-    """Return a picture, or exit with one line that says why it cannot be read."""
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Decoders warn of metadata that we skip.
-            picture = read_picture(path)
-    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
-        problem = f"{error.strerror}. Check the path."
-    except Image.UnidentifiedImageError:
-        problem = "it is damaged, or in no format that Pillow reads. Save it as PNG."
-    except Unusable as error:
-        problem = str(error)
-    except Exception as error:  # Decoders raise errors of many kinds on damaged files.
-        cause = " ".join(str(error).split()) or type(error).__name__
-        problem = f"it cannot be decoded ({cause}). Copy it again, or save it as PNG."
-    else:
-        if np.isfinite(picture).all() and min(picture.shape[:2]) >= 2:
-            return picture
-        problem = "it needs at least 2 x 2 pixels, and no NaN or infinity."
-    raise SystemExit(f"Cannot read a picture from {path}: {problem}")
-
-
-class Unusable(Exception):
-    """A file that would be misread. The message names the cause and the mend."""
-
-
-def read_picture(path: Path) -> np.ndarray:
-    """Return a picture upright and on white, as grey or RGB values from 0 to 1."""
-    content = path.read_bytes()
-    if content.startswith(TIFF_SIGNATURES):
-        with tifffile.TiffFile(BytesIO(content)) as file:
-            page = file.pages.first if file.pages else None
-            ends = np.add(page.dataoffsets, page.databytecounts) if page else []
-            if max(ends, default=np.inf) > len(content):
-                raise Unusable("it is cut short. Copy it again.")
-            if page.is_reduced:
-                raise Unusable("it opens on a preview, as raw files do. Export a PNG.")
-            # Pillow cuts colour to 8 bits, and of deep types it is sure only of uint16.
-            plain = page.compression in PLAIN_COMPRESSIONS or page.dtype != np.uint16
-            if page.bitspersample > 8 and page.photometric in GREY_OR_RGB and plain:
-                return read_deep_tiff(page)
-    with Image.open(BytesIO(content)) as file:
-        return read_with_pillow(file)
-
-
-def read_deep_tiff(page: tifffile.TiffPage) -> np.ndarray:
-    planes = page.asarray().reshape(page.shaped)[:, 0]
-    samples = np.moveaxis(planes, 0, -1).reshape(*planes.shape[1:3], -1)
-    white = 2**page.bitspersample - 1 if samples.dtype.kind == "u" else 1
-    n_colours = 3 if page.photometric == PHOTOMETRIC.RGB else 1
-    picture = scale(samples[..., :n_colours], white)
-    if page.photometric == PHOTOMETRIC.MINISWHITE:
-        picture = 1 - picture
-    for index, meaning in enumerate(page.extrasamples, n_colours):
-        alpha = samples[..., [index]] / white
-        if meaning == EXTRASAMPLE.UNASSALPHA:
-            picture = picture * alpha + 1 - alpha
-        elif meaning == EXTRASAMPLE.ASSOCALPHA:
-            picture = picture + 1 - alpha
-    picture = turn_upright(picture, page.tags.valueof("Orientation", 1))
-    return picture if n_colours == 3 else picture[..., 0]
-
-
-def turn_upright(picture: np.ndarray, orientation: int) -> np.ndarray:
-    """Apply the orientation tag of TIFF and EXIF."""
-    if orientation in (5, 6, 7, 8):
-        picture = picture.swapaxes(0, 1)
-    if orientation in (2, 3, 6, 7):
-        picture = picture[:, ::-1]
-    return picture[::-1] if orientation in (3, 4, 7, 8) else picture
-
-
-def read_with_pillow(file: Image.Image) -> np.ndarray:
-    has_16_bits = re.search(";16[BLN]", str(file.tile))  # as in the raw mode "RGB;16B"
-    image = ImageOps.exif_transpose(file)
-    if image.mode.startswith(("I", "F")):
-        picture = scale(np.asarray(image), 1 if image.mode == "F" else 2**16 - 1)
-        # Pillow heeds white-is-zero only up to 8 bits.
-        photometric = getattr(file, "tag_v2", {}).get(262)
-        return 1 - picture if photometric == PHOTOMETRIC.MINISWHITE else picture
-    if has_16_bits and np.max(image.convert("RGB")) < 255 * DIM:
-        raise Unusable(
-            "its 16-bit colours are so dark that the 8 bits which Pillow reads hold "
-            "little of them. Brighten it, or save it as an uncompressed TIFF."
-        )
-    grey = image.mode in ("1", "L", "LA")
-    rgba = image.convert("RGBA")
-    with suppress(KeyError, ImageCms.PyCMSError):  # Viewers too skip a broken profile.
-        profile, srgb = (
-            BytesIO(image.info["icc_profile"]),
-            ImageCms.createProfile("sRGB"),
-        )
-        colours = image if image.mode in ("CMYK", "L") else rgba.convert("RGB")
-        shown = ImageCms.profileToProfile(colours, profile, srgb, outputMode="RGB")
-        rgba = Image.merge("RGBA", [*shown.split(), rgba.getchannel("A")])
-    flat = Image.alpha_composite(Image.new("RGBA", image.size, "white"), rgba)
-    return np.asarray(flat.convert("L" if grey else "RGB")) / 255
-
-
-def scale(values: np.ndarray, white: int) -> np.ndarray:
-    """Divide by `white`, or stretch measurements that plainly have another range."""
-    low, high = float(values.min()), float(values.max())
-    if low >= 0 and DIM * white <= high <= white:
-        return values.astype(float) / white
-    print(f"Showing the values from {low:g} to {high:g} over the full range.")
-    return (values.astype(float) - low) / (high - low or 1)
 
 
 def crop(picture: np.ndarray) -> np.ndarray:
@@ -148,32 +27,31 @@ def crop(picture: np.ndarray) -> np.ndarray:
     return part
 
 
+def deep_field() -> np.ndarray:
+    """Faint galaxies from NASA's Hubble telescope, brightened to show their noise."""
+    return 4 * (data.hubble_deep_field()[300:492, 300:556] / 255)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument(
-        "picture", nargs="?", type=Path, help="by default a bundled one"
-    )
+    parser.add_argument("picture", nargs="?", type=Path, help="or a bundled one")
     parser.add_argument("--output", type=Path, default=Path("quickstart.png"))
     arguments = parser.parse_args()
     path = arguments.picture
-    clean = data.chelsea() / 255 if path is None else crop(load(path))
+    noisy = 255 * (deep_field() if path is None else crop(load(path)))
+    channel_axis = -1 if noisy.ndim == 3 else None
 
-    rng = np.random.default_rng(0)
-    noisy = clean + rng.normal(0, NOISE, clean.shape)
-    holed = clean.copy()
-    holed[rng.random(clean.shape[:2]) < 0.5] = np.nan
-    channel_axis = -1 if clean.ndim == 3 else None
+    start = time.perf_counter()
+    model = skqwp.NoiseModel.estimate(noisy, channel_axis=channel_axis)
+    restored = skqwp.denoise(noisy, noise=model, channel_axis=channel_axis, n_jobs=-1)
+    print(f"Found, in grey levels of 255: {model}")
+    print(f"Removed it in {time.perf_counter() - start:.1f} s.")
 
-    height = 10 * np.clip(clean.shape[0] / clean.shape[1], 0.2, 1.5) + 0.7
-    figure, rows = plt.subplots(2, 2, figsize=(10, height), layout="constrained")
-    jobs = [(skqwp.denoise, noisy), (skqwp.inpaint, holed)]
-    for (restore, damaged), axes in zip(jobs, rows, strict=True):
-        start = time.perf_counter()
-        restored = restore(damaged, channel_axis=channel_axis, n_jobs=-1)
-        seconds = time.perf_counter() - start
-        score = skqwp.metrics.psnr(clean[None], restored[None], data_range=1)
-        print(f"{restore.__name__}: {score:.1f} dB in {seconds:.1f} s")
-        plot.before_after(damaged, restored, clean, data_range=1, ax=axes)
+    # Each picture keeps at least its own pixels, since shrinking would hide the noise.
+    width = max(10, 2.05 * noisy.shape[1] / 100)
+    height = width / 2 * np.clip(noisy.shape[0] / noisy.shape[1], 0.2, 2) + 0.3
+    figure, axes = plt.subplots(1, 2, figsize=(width, height), layout="constrained")
+    plot.before_after(noisy.clip(0, 255), restored.clip(0, 255), ax=axes)
     try:
         figure.savefig(arguments.output, dpi=100)
     except (OSError, ValueError) as error:
@@ -182,4 +60,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    sys.stdout.reconfigure(errors="replace")  # Some consoles cannot show a σ.
     main()

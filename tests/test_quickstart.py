@@ -13,12 +13,12 @@ import tifffile
 from PIL import Image, ImageCms
 from skimage import data
 
-QUICKSTART = runpy.run_path(str(Path(__file__).parents[1] / "examples/quickstart.py"))
+EXAMPLES = Path(__file__).parents[1] / "examples"
 PICTURE = Image.fromarray(data.chelsea()[80:128, 140:204])
 GREY = np.asarray(PICTURE.convert("L"))
 RGB = np.asarray(PICTURE)
 ALPHA = np.linspace(0, 255, GREY.size).astype(np.uint8).reshape(GREY.shape)
-load = QUICKSTART["load"]
+load = runpy.run_path(str(EXAMPLES / "picture_files.py"))["load"]
 # How the pixels are stored under each value of the orientation tag.
 STORED = {
     1: np.asarray,
@@ -100,7 +100,8 @@ def main(monkeypatch, tmp_path):
     def run(path):
         output = tmp_path / "figure.png"
         monkeypatch.setattr("sys.argv", ["quickstart", str(path), f"--output={output}"])
-        QUICKSTART["main"]()
+        monkeypatch.syspath_prepend(EXAMPLES)
+        runpy.run_path(str(EXAMPLES / "quickstart.py"))["main"]()
         return output
 
     plt.switch_backend("agg")
@@ -117,7 +118,7 @@ def test_formats(tmp_path, mode, suffix):
     path = tmp_path / f"picture.{suffix}"
     (PICTURE.quantize() if mode == "P" else PICTURE.convert(mode)).save(path)
     expected = GREY if mode in ("L", "LA") else np.asarray(PICTURE)
-    assert abs(255 * QUICKSTART["read_picture"](path) - expected).mean() < 5
+    assert abs(255 * load(path) - expected).mean() < 5
 
 
 @pytest.mark.parametrize("name", ["12 bits.png", "float.tif", "rgb.tif"])
@@ -128,7 +129,7 @@ def test_deep_pictures_span_the_range(tmp_path, name):
     else:
         tifffile.imwrite(tmp_path / name, values / 7 if "float" in name else values)
     expected = (values - values.min()) / np.ptp(values)
-    assert np.allclose(QUICKSTART["read_picture"](tmp_path / name), expected)
+    assert np.allclose(load(tmp_path / name), expected)
 
 
 @pytest.mark.parametrize("orientation", STORED)
@@ -260,11 +261,16 @@ def test_a_tiff_of_no_use_gets_one_line(tmp_path, values, options, message):
         load(tmp_path / "a.tif")
 
 
-def test_a_run_prints_and_saves(main, tmp_path, capsys):
-    PICTURE.save(tmp_path / "cat.png")
-    assert Image.open(main(tmp_path / "cat.png")).convert("L").width == 1000
-    lines = capsys.readouterr().out.splitlines()[:2]
-    assert all(float(line.split()[1]) > 26 for line in lines)
+@pytest.mark.parametrize("clean", [GREY, RGB], ids=["grey", "colour"])
+def test_a_run_finds_the_noise_and_draws_it_removed(main, rng, tmp_path, capsys, clean):
+    noisy = rng.normal(clean, 15).round().clip(0, 255).astype("u1")
+    Image.fromarray(noisy).save(tmp_path / "cat.png")
+    assert plt.imread(main(tmp_path / "cat.png")).shape[1] == 1000
+    assert 13 < float(re.search(r"σ = ([\d.]+)", capsys.readouterr().out)[1]) < 17
+    before, after = (ax.images[0].get_array().ravel() for ax in plt.gcf().axes)
+    assert np.corrcoef(before, noisy.ravel())[0, 1] > 0.999
+    misses = [1 - np.corrcoef(x, clean.ravel())[0, 1] for x in (before, after)]
+    assert misses[1] < misses[0] / 2
 
 
 @pytest.mark.parametrize("name", ["notes.png", "notes.tif", "absent.png"])

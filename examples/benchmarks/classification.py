@@ -7,7 +7,7 @@ docs/benchmarks/classification.md describes the files and holds the results.
 
 import argparse
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from time import perf_counter
 
@@ -47,7 +47,7 @@ def official_splits(folder: Path, pattern: str) -> Iterator[Problem]:
             X = np.concatenate([data["X_train"], data["X_test"]])
             y = np.concatenate([data["y_train"], data["y_test"]])
             train, test = np.split(np.arange(len(y)), [len(data["y_train"])])
-        name = path.stem.split("_", 1)[1]
+        name = path.stem.split("_", 1)[-1]
         yield Problem(name, X, {name: (y, [(train, test)])})
 
 
@@ -99,23 +99,35 @@ def rotated_textures(folder: Path) -> Iterator[Problem]:
 
 # Each task's problems, and its methods: ours first.
 TASKS: dict[str, tuple[Callable[[Path], Iterator[Problem]], list[str]]] = {
-    "ucr": (lambda folder: official_splits(folder, "ucr_*.npz"), ["qwp", "minirocket"]),
+    "ucr": (
+        lambda folder: official_splits(folder, "ucr_*.npz"),
+        ["qwp", "qwp-learned", "minirocket"],
+    ),
+    "more": (
+        lambda folder: official_splits(folder / "more", "*.npz"),
+        ["qwp-channels", "qwp-learned", "minirocket"],
+    ),
     "motions": (
         lambda folder: official_splits(folder, "uea_*.npz"),
-        ["qwp-channels", "minirocket"],
+        ["qwp-channels", "qwp-learned", "minirocket"],
     ),
-    "bearings": (bearings, ["qwp", "qwp-energy", "pywavelets", "minirocket"]),
+    "bearings": (
+        bearings,
+        ["qwp", "qwp-learned", "qwp-energy", "pywavelets", "minirocket"],
+    ),
     "textures": (textures, ["qwp", "qwp-invariant", "kymatio"]),
     "rotation": (rotated_textures, ["qwp", "qwp-invariant"]),
 }
 
 
-def extract(method: str, X: np.ndarray, train: np.ndarray) -> tuple[np.ndarray, float]:
+def extract(
+    method: str, X: np.ndarray, y: np.ndarray, train: np.ndarray
+) -> tuple[np.ndarray, float]:
     """Return all samples' features, and the seconds that fit and transform took."""
     transformer = METHODS[method](X)
     transformer.fit_transform(X[:2])  # lets a peer compile its code
     start = perf_counter()
-    features = transformer.fit(X[train]).transform(X)
+    features = transformer.fit(X[train], y[train]).transform(X)
     return features, perf_counter() - start
 
 
@@ -133,7 +145,7 @@ def measure(method: str, problem: Problem, *, classify: bool) -> list[float]:
         scores = []
         for split in splits if classify else splits[:1]:
             if features is None or (problem.refit and classify):
-                features, seconds = extract(method, problem.X, split[0])
+                features, seconds = extract(method, problem.X, y, split[0])
             scores.append(accuracy(features, y, split) if classify else np.nan)
         means.append(np.mean(scores))
         result = f"{means[-1]:6.1f} %" if classify else ""
@@ -181,6 +193,7 @@ def main() -> None:
     parser.add_argument("--methods", nargs="+", choices=METHODS, help="default: all")
     parser.add_argument("--sets", nargs="+", help="names of data sets; default: all")
     parser.add_argument("--time-only", action="store_true", help="skip the classifier")
+    parser.add_argument("--double", action="store_true", help="convert X to float64")
     options = parser.parse_args()
     if options.task == "basis":
         return discriminant_basis()
@@ -197,6 +210,8 @@ def main() -> None:
     problems = [p for p in problems if not options.sets or p.name in options.sets]
     if not problems:
         parser.error(f"found no such data set in {options.data}")
+    if options.double:
+        problems = [replace(p, X=p.X.astype(float)) for p in problems]
     for method in options.methods or methods:
         try:
             scores = [

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 from sklearn.base import TransformerMixin
+from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skqwp import QWPFeatures
@@ -17,7 +18,8 @@ ENERGY_LEVEL = 5  # 32 bands, for both kinds of packet energy
 def minirocket(X: np.ndarray) -> TransformerMixin:
     from aeon.transformations.collection.convolution_based import MiniRocket
 
-    return MiniRocket(random_state=0)
+    # It needs equal lengths, so zeros take the place of the padding.
+    return make_pipeline(FunctionTransformer(np.nan_to_num), MiniRocket(random_state=0))
 
 
 def scattering(X: np.ndarray) -> TransformerMixin:
@@ -48,6 +50,9 @@ def pywavelets_energies(X: np.ndarray) -> TransformerMixin:
 METHODS: dict[str, Callable[[np.ndarray], TransformerMixin]] = {
     "qwp": lambda X: QWPFeatures(),
     "qwp-channels": lambda X: QWPFeatures(channel_axis=1),
+    "qwp-learned": lambda X: QWPFeatures(
+        bank="learned", channel_axis=1 if X.ndim == 3 else None
+    ),
     "qwp-invariant": lambda X: QWPFeatures(rotation_invariant=True),
     "qwp-energy": lambda X: QWPFeatures(statistics="energy", level=ENERGY_LEVEL),
     "minirocket": minirocket,

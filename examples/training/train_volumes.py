@@ -30,6 +30,7 @@ N_EXAMPLES, N_HELD_OUT = 440, 12
 CROP, BATCH = 24, 4
 MARGIN = 3  # the examples are not periodic, so their edges are cut off
 BORDER, MIRRORED_FRACTION = 4, 0.3  # of the axes, which end in a mirror image as in use
+UNEVEN_RATIO, UNEVEN_WEIGHT = 0.85, 3
 LEAST_ERROR = 2e-3  # over the noise's variance; below it a crop has little to teach
 
 
@@ -37,7 +38,7 @@ class Network(UNet):
     def __init__(self) -> None:
         super().__init__((32, 48), (1, 1), ndim=3)
         self.head = convolution(40, 32, 3, 1.5, ndim=3)
-        self.tail = convolution(32, 8, 3, 0.02, bias=True, ndim=3)
+        self.tail = convolution(32, 32, 3, 0.02, bias=True, ndim=3)
         self.to(memory_format=torch.channels_last_3d)
 
     def forward(self, planes: Tensor) -> Tensor:
@@ -46,8 +47,9 @@ class Network(UNet):
         half = [side // 2 for side in shape]
         x = planes.reshape(n, -1, half[0], 2, half[1], 2, half[2], 2)
         x = x.permute(0, 2, 4, 6, 1, 3, 5, 7).flatten(4).movedim(-1, 1)
-        x = self.tail(self.down_and_up(self.head(x), [0])).view(n, 2, 2, 2, *half)
-        return x.permute(0, 4, 1, 5, 2, 6, 3).reshape(n, *shape)
+        x = self.tail(self.down_and_up(self.head(x), [0])).view(n, 4, 2, 2, 2, *half)
+        x = x.permute(0, 1, 5, 2, 6, 3, 7, 4).reshape(n, 4, *shape)
+        return x[:, 0] + (x[:, 1:] * planes[:, 2:]).sum(dim=1)
 
 
 def draw_example(corpus: Volumes, rng: Generator) -> np.ndarray:
@@ -79,9 +81,16 @@ def load_examples(folder: Path) -> np.ndarray:
     return np.load(cache)
 
 
-def draw_crop(examples: np.ndarray, rng: Generator) -> np.ndarray:
+def odds(examples: np.ndarray) -> np.ndarray:
+    """Those in which the slices across one axis far outdo the others count more."""
+    misses = [np.std(e[2:5] / 2 - e[5], (1, 2, 3), "f4") for e in examples]
+    best, second, _ = np.sort(misses).T
+    weights = np.where(best < UNEVEN_RATIO * second, UNEVEN_WEIGHT, 1)
+    return weights / weights.sum()
+
+
+def draw_crop(example: np.ndarray, rng: Generator) -> np.ndarray:
     """Return a crop that is mirrored, turned and negated."""
-    example = examples[rng.integers(len(examples))]
     starts = rng.integers(example.shape[1] - CROP + 1, size=3)
     crop = example[(..., *(slice(start, start + CROP) for start in starts))]
     crop = np.flip(crop, tuple(1 + np.flatnonzero(rng.random(3) < 0.5)))
@@ -102,13 +111,14 @@ def validate(network: Network, examples: np.ndarray) -> str:
 
 
 def main() -> None:
-    parser = parse_options(__doc__, steps=8000, rate=1.5e-3, photographs=False)
+    parser = parse_options(__doc__, steps=13_000, rate=1.5e-3, photographs=False)
     options = parser.parse_args()
     held_out, examples = np.split(load_examples(options.folder), [N_HELD_OUT])
-    network = Network()
+    network, chances = Network(), odds(examples)
 
     def losses(rng: Generator, step: int) -> Iterator[Tensor]:
-        crops = np.array([draw_crop(examples, rng) for _ in range(BATCH)])
+        chosen = rng.choice(len(examples), BATCH, p=chances)
+        crops = np.array([draw_crop(examples[k], rng) for k in chosen])
         yield (errors(network, crops) + LEAST_ERROR).sqrt().mean()
 
     train(network, losses, partial(validate, network, held_out), options)

@@ -1,5 +1,6 @@
 """What `QWPTransform` and `BestBasisSelector` share: coefficients out, samples back."""
 
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,12 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skqwp._blocks import blocks
 from skqwp._checks import as_numbers, check_finite, check_option, float_dtype
 from skqwp._samples import Samples, as_array, channels_back
-from skqwp._typing import Array, Kind, Level, Shape
-from skqwp.estimators.tabular import TabularEstimator
+from skqwp._typing import Array, Index, Kind, Level, Shape
+from skqwp.estimators import tabular
+from skqwp.estimators.validation import check_samples
 from skqwp.features.coefficients import OUTPUTS, Coefficients, Output
 from skqwp.packets.extension import padded_shape
 from skqwp.packets.parameters import check_levels
@@ -18,7 +21,7 @@ from skqwp.packets.plan import Plan
 from skqwp.packets.transform import PacketTransform
 
 
-class CoefficientEstimator(TabularEstimator[Coefficients]):
+class CoefficientEstimator(tabular.TabularEstimator[Coefficients, Samples]):
     """A transformer whose columns are the coefficients of one basis."""
 
     order: int
@@ -28,10 +31,18 @@ class CoefficientEstimator(TabularEstimator[Coefficients]):
     output_: Output
     _copied = ("output",)
 
+    def _check(self, X: Any, *, reset: bool) -> Samples:
+        return check_samples(self, X, reset=reset)
+
+    def _blocks(self, n_samples: int) -> list[Index]:
+        return blocks((n_samples,), tabular.TASK_VALUES // prod(self.sample_shape_))
+
     def _transform(self, samples: Samples) -> Array:
         shape = len(samples), self._layout.n_columns
         dtype = self._column_dtype(samples.dtype)
-        return self._gather(self._layout.encode, samples.read, shape, dtype)
+        return self._gather(
+            self._layout.encode, samples.read, shape, dtype, self._blocks(len(samples))
+        )
 
     def inverse_transform(self, X: ArrayLike) -> Array:
         """Return the samples that have these coefficients.
@@ -59,6 +70,7 @@ class CoefficientEstimator(TabularEstimator[Coefficients]):
             lambda block: rows[block].astype(self._column_dtype(dtype), copy=False),
             (len(rows), *self._layout.shape),
             dtype,
+            self._blocks(len(rows)),
         )
         return channels_back(samples, self.channel_axis)
 

@@ -1,40 +1,49 @@
 """Pooled statistics of packet responses as a scikit-learn transformer."""
 
-from collections.abc import Callable, Collection
+from collections import abc
+from collections.abc import Callable
 from functools import partial
 from math import prod
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
+from sklearn.utils import Tags
 
-from skqwp._blocks import blocks
 from skqwp._checks import check_option
 from skqwp._memory import check_fits
-from skqwp._samples import Samples
+from skqwp._parallel import threads
 from skqwp._typing import Array, Index, Level, Shape
-from skqwp.estimators import tabular
-from skqwp.features import pooling
-from skqwp.features.banks import sliding_levels
-from skqwp.features.design import DESIGNS, ROTATABLE, STATISTICS
+from skqwp.estimators import feature_options, tabular
+from skqwp.estimators.collection import Collection
+from skqwp.estimators.targets import as_classes, renumber
+from skqwp.features import gaps, learned, pooling
+from skqwp.features.design import DESIGNS, LEARNED_DESIGNS
+from skqwp.features.learned import Learned
 from skqwp.features.pooling import Pooling
-from skqwp.packets.parameters import check_levels, check_order, default_levels
+from skqwp.packets.parameters import check_order
 
-# The training samples that `fit` reads, so that its cost does not grow with X.
-REFERENCE_SAMPLES = 64
+BANKS = ("fixed", "learned")
+# The training samples that `fit` reads, so that its cost does not grow with X: for each
+# bank's thresholds, and to score the learned one's columns.
+REFERENCE_SAMPLES, SCORED_SAMPLES = {"fixed": 64, "learned": 16}, 128
 # Shorter samples count as this long in a task, since their columns take the memory.
 MIN_TASK_LENGTH = 256
 
 
-class QWPFeatures(tabular.TabularEstimator[Pooling]):
+class QWPFeatures(tabular.TabularEstimator[Pooling | Learned, Collection]):
     """Statistics of packet responses, ready for a scaler and a linear classifier.
 
     The analytic packets of the lowest bands of each level slide over a sample, and
-    their responses are pooled over position. Each channel has columns of its own.
-    `fit` reads up to 64 samples, spread evenly through X, and has no random step.
+    their responses are pooled over position. Samples may differ in size. NaN at their
+    ends is padding, and NaN within them a gap. `fit` repeats exactly.
 
     Parameters
     ----------
+    bank : {"fixed", "learned"}, default="fixed"
+        ``"fixed"`` gives each channel the same columns, and ignores y. ``"learned"`` is
+        faster, most of all on many channels: each band sees a sum or difference of a
+        few, and y decides how many columns each band and statistic keeps.
     order : int, default=2
         The spline order, the paper's 2r: an even number. Low orders have short
         packets, which see shapes; high orders have sharp bands, which suit energies.
@@ -72,7 +81,7 @@ class QWPFeatures(tabular.TabularEstimator[Pooling]):
 
     Attributes
     ----------
-    order_, rotation_invariant_ : int, bool
+    bank_, order_, rotation_invariant_ : str, int, bool
         These parameters, as they were in `fit`.
     level_ : int or tuple of int
         The deepest level.
@@ -83,14 +92,21 @@ class QWPFeatures(tabular.TabularEstimator[Pooling]):
     floor_ : ndarray of shape (n_channels,)
         A millionth of each channel's typical spread. It is added to amplitudes, so
         that silence has a finite logarithm.
+    offset_, scale_ : ndarray of shape (n_channels,)
+        For ``"learned"``, the mean and spread by which each channel is standardised.
+    mixtures_ : ndarray of shape (n_views, n_bands, n_channels)
+        For ``"learned"``, the sign with which each band sees each channel, or 0.
+    support_ : ndarray of shape (n_features_out,)
+        For ``"learned"``, the columns that were kept, among those of all views.
     feature_table_ : numpy.recarray of shape (n_features_out,)
         For each column its ``name``, ``channel``, ``statistic`` and the fields of
         `PacketTransform.bands`, such as the frequencies ``low`` and ``high``. Fields
         that start with ``second_`` describe the other band of a correlation or a
         modulation. ``phase``, ``quantile`` and ``region`` tell the columns of one band
-        apart. A field that does not apply to a column holds NaN.
+        apart. A field that does not apply to a column holds NaN. For ``"learned"``,
+        ``view`` and ``channels`` take the place of ``channel``.
     sample_shape_ : tuple of int
-        The shape of one sample of X.
+        The shape of one sample of X; of the median one, if they differ.
     n_features_in_ : int
         The length of axis 1 of X.
     feature_names_in_ : ndarray of str
@@ -138,18 +154,20 @@ class QWPFeatures(tabular.TabularEstimator[Pooling]):
     ['level1_band0_energy', 'level1_band1_energy']
     """
 
-    _copied = ("order", "rotation_invariant")
+    _copied = ("bank", "order", "rotation_invariant")
 
     def __init__(
         self,
         *,
+        bank: Literal["fixed", "learned"] = "fixed",
         order: int = 2,
         level: Level | None = None,
-        statistics: str | Collection[str] | None = None,
+        statistics: str | abc.Collection[str] | None = None,
         rotation_invariant: bool = False,
         channel_axis: int | None = None,
         n_jobs: int | None = None,
     ) -> None:
+        self.bank = bank
         self.order = order
         self.level = level
         self.statistics = statistics
@@ -157,115 +175,152 @@ class QWPFeatures(tabular.TabularEstimator[Pooling]):
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
 
-    def _fit(self, samples: Samples, y: ArrayLike | None) -> None:
+    def _check(self, X: Any, *, reset: bool) -> Collection:
+        return Collection(self, X, reset=reset)
+
+    def _fit(self, samples: Collection, y: ArrayLike | None) -> None:
+        check_option("bank", self.bank, BANKS)
         check_order(self.order)
-        self.statistics_ = self._check_statistics(samples.shape)
-        levels = self._check_levels(samples.shape)
+        chosen = _spread(len(samples), REFERENCE_SAMPLES[self.bank])
+        shapes = [gaps.trim(samples.read(k)[0]).shape[1:] for k in chosen[:, None]]
+        shape = sorted(shapes, key=prod)[len(shapes) // 2]
+        invariant = self.rotation_invariant
+        feature_options.check_invariance(invariant, self.bank, shape)
+        names = feature_options.choose_statistics(self.statistics, shape, invariant)
+        levels = feature_options.choose_levels(self.level, shape, names, invariant)
+        self.statistics_ = names
         self.level_ = levels[0] if len(set(levels)) == 1 else levels
-        self._set_layout()
-        if not self._layout.n_columns:
+        self._copy_parameters()
+        layout = self._pooling()
+        if not layout.n_columns:
             raise ValueError(
                 "statistics of modulation need two levels for images, but samples of "
-                f"shape {samples.shape} have level={self.level_}. Raise level or add "
+                f"shape {shape} have level={self.level_}. Raise level or add "
                 "'amplitude'."
             )
         check_fits(
-            self._layout.workspace * samples.dtype.itemsize,
-            f"The responses to one sample of shape {samples.shape}",
+            layout.workspace * prod(samples.largest) * samples.dtype.itemsize,
+            f"The responses to one sample of shape {samples.largest}",
             "Cut the samples into pieces, or use statistics='energy'.",
         )
-        count = min(len(samples), REFERENCE_SAMPLES)
-        chosen = np.arange(count) * len(samples) // count
-        self.floor_ = np.array(
-            [
-                pooling.find_floor(samples.read((index, channel)) for index in chosen)
-                for channel in range(samples.n_channels)
-            ]
-        )
-        self.thresholds_ = self._learn_thresholds(samples, chosen)
+        if self.bank == "fixed":
+            self._fit_fixed(layout, samples, chosen)
+        else:
+            self._fit_learned(layout, samples, chosen, as_classes(y, len(samples)))
+        self._set_layout()
 
-    def _transform(self, samples: Samples) -> Array:
-        layout = self._layout
+    def _fit_fixed(self, layout: Pooling, samples: Collection, chosen: Array) -> None:
+        floors, thresholds = [], []
+        for channel in map(_one, range(samples.n_channels)):
+            x = (samples.read(k, channel)[0] for k in chosen[:, None])
+            floors.append(pooling.find_floor(x))
+            find = partial(layout.find_thresholds, floor=floors[-1])
+            rows = self._rows(find, samples, chosen, channel, layout.width, "f8")
+            thresholds.append(pooling.pick_thresholds(rows))
+        self.floor_, self.thresholds_ = np.array(floors), np.concatenate(thresholds)
+
+    def _fit_learned(
+        self, inner: Pooling, samples: Collection, chosen: Array, classes: Array | None
+    ) -> None:
+        scored = _spread(len(samples), SCORED_SAMPLES, classes)
+        labels = None if classes is None else renumber(classes[scored])
+        x = list(samples.read(scored))
+        with threads(1):
+            self.offset_, self.scale_ = learned.find_units(x)
+            self.mixtures_ = learned.choose_mixtures(x, labels, inner.n_responses)
+        width = len(self.mixtures_) * inner.width
+        self.floor_, self.support_ = pooling.FLOOR * self.scale_, np.arange(width)
+        layout = Learned(
+            inner, self.offset_, self.scale_, self.mixtures_, self.support_
+        )
+        rows = partial(self._rows, channels=np.s_[:], width=width, dtype="f4")
+        thresholds = pooling.pick_thresholds(
+            rows(layout.find_thresholds, samples, chosen)
+        )
+        if labels is not None:
+            columns = rows(partial(layout.pool, thresholds=thresholds), samples, scored)
+            with threads(1):
+                self.support_ = learned.choose_columns(columns, labels, layout.groups())
+        self.thresholds_ = thresholds[self.support_].astype(float)
+
+    def _transform(self, samples: Collection) -> Array:
+        tabular.check_result((len(samples), self._layout.n_columns), samples.dtype)
+        layout, places = self._layout, np.arange(len(samples))
+        if isinstance(layout, Learned):
+            pool = partial(layout.pool, thresholds=self.thresholds_)
+            return self._rows(
+                pool, samples, places, np.s_[:], layout.n_columns, samples.dtype
+            )
         thresholds = self.thresholds_.reshape(samples.n_channels, layout.width)
 
-        def read(block: Index) -> tuple[Array, float, Array]:
-            channel = block[1]
-            return samples.read(block), float(self.floor_[channel]), thresholds[channel]
+        def read(block: Index) -> tuple[Any, ...]:
+            some, channel = block
+            x = samples.read(some, _one(channel))
+            return x, float(self.floor_[channel]), thresholds[channel]
 
+        # One channel at a time, so that a block holds many samples.
+        parts = samples.blocks(places, tabular.TASK_VALUES, MIN_TASK_LENGTH)
+        tasks: list[Index] = [
+            (some, k) for some in parts for k in range(len(thresholds))
+        ]
         shape = len(samples), *thresholds.shape
-        rows = self._gather(partial(_call, layout.pool), read, shape, samples.dtype)
+        rows = self._gather(
+            partial(_call, layout.pool), read, shape, samples.dtype, tasks
+        )
         return rows.reshape(len(samples), -1)
 
-    def _learn_thresholds(self, samples: Samples, chosen: Array) -> Array:
-        """Take each threshold from one of the `chosen` samples."""
+    def _rows(
+        self,
+        function: Callable[[Any], Array],
+        samples: Collection,
+        places: Array,
+        channels: slice,
+        width: int,
+        dtype: DTypeLike,
+    ) -> Array:
+        """Return the rows that `function` gives for the samples at sorted `places`."""
+        parts = samples.blocks(places, tabular.TASK_VALUES, MIN_TASK_LENGTH)
+        return self._gather(
+            function,
+            lambda block: samples.read(places[block], channels),
+            (len(places), width),
+            np.dtype(dtype),
+            [(np.searchsorted(places, some),) for some in parts],
+        )
 
-        def read(block: Index) -> tuple[Array, float]:
-            some, channel = block
-            return samples.read((chosen[some], channel)), float(self.floor_[channel])
+    def _pooling(self) -> Pooling:
+        shape = self._channels_first()
+        levels = tuple(np.broadcast_to(self.level_, len(shape) - 1).tolist())
+        design = (DESIGNS if self.bank_ == "fixed" else LEARNED_DESIGNS)[len(levels)]
+        settings = self.statistics_, self.rotation_invariant_, design
+        return Pooling(shape, int(self.order_), levels, *settings)
 
-        layout, parts = self._layout, self._blocks(len(chosen))
-        assigned = pooling.assign_samples(layout.width, len(chosen))
-        thresholds = np.empty((samples.n_channels, layout.width))
-        found = self._map(partial(_call, layout.find_thresholds), read, parts)
-        for (some, channel), rows in zip(parts, found, strict=True):
-            columns = np.flatnonzero((some.start <= assigned) & (assigned < some.stop))
-            thresholds[channel, columns] = rows[assigned[columns] - some.start, columns]
-        return thresholds.ravel()
+    def _lay_out(self, shape: Shape) -> Pooling | Learned:
+        if self.bank_ == "fixed":
+            return self._pooling()
+        fitted = self.offset_, self.scale_, self.mixtures_, self.support_
+        return Learned(self._pooling(), *fitted)
 
-    def _check_statistics(self, shape: Shape) -> tuple[str, ...]:
-        invariant, wanted = self.rotation_invariant, self.statistics
-        if not isinstance(invariant, bool | np.bool_):
-            raise ValueError(
-                "rotation_invariant must be True or False; got "
-                f"rotation_invariant={invariant!r}."
-            )
-        if invariant and len(shape) != 2:
-            held = f"signals of length {shape[0]}" if len(shape) == 1 else "volumes"
-            raise ValueError(
-                f"rotation_invariant=True needs images, but X holds {held}. Leave it "
-                "False, or give X the shape (n, height, width)."
-            )
-        allowed = ROTATABLE if invariant else STATISTICS
-        if wanted is None:
-            defaults = DESIGNS[len(shape)].statistics
-            return tuple(name for name in defaults if name in allowed)
-        many = isinstance(wanted, Collection) and not isinstance(wanted, str)
-        names = list(wanted) if many else [wanted]
-        for name in names or [wanted]:
-            check_option("statistics", name, STATISTICS)
-            if name not in allowed:
-                raise ValueError(
-                    f"statistics={name!r} does not survive a rotation: with "
-                    f"rotation_invariant=True, choose from {allowed}."
-                )
-        return tuple(name for name in allowed if name in names)
-
-    def _check_levels(self, shape: Shape) -> tuple[int, ...]:
-        if self.level is None:
-            only_energy = self.statistics_ == ("energy",)
-            levels = default_levels(shape) if only_energy else sliding_levels(shape)
-            return (min(levels),) * 2 if self.rotation_invariant else levels
-        levels = check_levels(self.level, shape)
-        if self.rotation_invariant and len(set(levels)) > 1:
-            raise ValueError(
-                "rotation_invariant=True needs one level for both axes; got "
-                f"level={self.level!r}."
-            )
-        return levels
-
-    def _lay_out(self, shape: Shape) -> Pooling:
-        order, levels = int(self.order_), check_levels(self.level_, shape[1:])
-        return Pooling(shape, order, levels, self.statistics_, self.rotation_invariant_)
-
-    def _blocks(self, n_samples: int) -> list[Index]:
-        """One channel at a time, so that a block holds many samples."""
-        n_channels, *shape = self._layout.shape
-        size = tabular.TASK_VALUES // max(prod(shape), MIN_TASK_LENGTH)
-        parts = blocks((n_samples,), size)
-        return [(some, channel) for (some,) in parts for channel in range(n_channels)]
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "thresholds_")
+
+
+def _spread(length: int, most: int, classes: Array | None = None) -> Array:
+    """Places that are spread evenly through a batch, and over its `classes`."""
+    count = min(length, most)
+    places = np.arange(count) * length // count
+    if classes is None:
+        return places
+    return np.sort(np.argsort(classes, kind="stable")[places])
+
+
+def _one(index: int) -> slice:
+    return slice(index, index + 1)
 
 
 def _call(function: Callable[..., Array], arguments: tuple[Any, ...]) -> Array:

@@ -87,8 +87,8 @@ def check_missing_values(value: Any) -> float:
     return float(value)
 
 
-def check_some_known(samples: Samples) -> None:
-    """Refuse a sample, or a channel of one, with no known value."""
+def check_some_known(samples: Samples, first: int = 0) -> None:
+    """Refuse a sample or a channel with no known value. Samples count from `first`."""
     seen: Array = np.zeros(samples.values.shape[:2], bool)
     for block in blocks(samples.values.shape, 2**20):
         if not seen[block[:2]].all():
@@ -98,8 +98,9 @@ def check_some_known(samples: Samples) -> None:
         sample, channel = np.argwhere(~seen)[0]
         where = f" in channel {channel}" * (seen.shape[1] > 1)
         raise ValueError(
-            f"Every value of sample {sample} is missing{where}, so there is nothing to "
-            "restore it from. Drop it, or check the mask: True marks what is missing."
+            f"Every value of sample {first + sample} is missing{where}, so there is "
+            "nothing to go by. Drop it, or check the mask: True marks what is "
+            "missing."
         )
 
 

@@ -34,7 +34,7 @@ def as_ragged(X: Any, name: str) -> list[Array] | None:
         shapes = {x.ndim: x.shape for x in samples}.values()
         raise ValueError(
             f"The samples of {name} must have one number of axes; got "
-            f"shapes {' and '.join(map(str, shapes))}. Restore each kind on its own."
+            f"shapes {' and '.join(map(str, shapes))}. Pass each kind on its own."
         )
     return samples if len({x.shape for x in samples}) > 1 else None
 

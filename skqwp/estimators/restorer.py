@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from skqwp._blocks import blocks
 from skqwp._checks import check_option, load
@@ -205,6 +206,7 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
 
     def _resized(self, batch: Array) -> Samples:
         """Check samples that came in a list, and so may have any length."""
+        check_is_fitted(self)
         return self._samples(Listed(batch), reset=False, restoring=True)
 
     def _score_ragged(self, samples: list[Array], y: Any) -> float:

@@ -11,26 +11,26 @@ from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
-from skqwp._blocks import blocks
 from skqwp._memory import check_fits
 from skqwp._parallel import run_tasks
-from skqwp._samples import Samples
 from skqwp._typing import Array, Index, Shape
 from skqwp.estimators.base import PacketEstimator
-from skqwp.estimators.validation import check_samples
 from skqwp.features.coefficients import Coefficients
+from skqwp.features.learned import Learned
 from skqwp.features.pooling import Pooling
 from skqwp.features.tables import Table, to_names
 
-Layout = TypeVar("Layout", Coefficients, Pooling)
+AnyLayout = Coefficients | Pooling | Learned
+Layout = TypeVar("Layout", bound=AnyLayout)
+Data = TypeVar("Data")
 Result = TypeVar("Result")
-Self = TypeVar("Self", bound="TabularEstimator[Any]")
+Self = TypeVar("Self", bound="TabularEstimator[Any, Any]")
 # The input values of one task: enough to hide its overhead, yet many tasks to spread.
 TASK_VALUES = 2**16
 BYTES_PER_NAME = 500  # to build a column's name and row; 340 to 610 were measured
 
 
-class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
+class TabularEstimator(PacketEstimator, ABC, Generic[Layout, Data]):
     """A transformer whose output has a row for each sample and named columns.
 
     `fit` stores plain data, from which `_lay_out` builds the map from samples to
@@ -45,10 +45,13 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         """Return the fitted map for samples of `shape`, channels first."""
 
     @abstractmethod
-    def _fit(self, samples: Samples, y: ArrayLike | None) -> None: ...
+    def _check(self, X: Any, *, reset: bool) -> Data: ...
 
     @abstractmethod
-    def _transform(self, samples: Samples) -> Array: ...
+    def _fit(self, samples: Data, y: ArrayLike | None) -> None: ...
+
+    @abstractmethod
+    def _transform(self, samples: Data) -> Array: ...
 
     def fit(self: Self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Fix the columns for samples like those of X.
@@ -58,14 +61,15 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         X : array_like of shape (n_samples, ...)
             Signals, images or volumes, with one more axis if `channel_axis` is set.
         y : array_like of shape (n_samples,) or None, default=None
-            Class labels. Only ``BestBasisSelector(cost="discriminant")`` uses them.
+            Class labels or targets, for ``BestBasisSelector(cost="discriminant")`` and
+            ``QWPFeatures(bank="learned")``.
 
         Returns
         -------
         self
         """
         self._forget()
-        self._fit(check_samples(self, X, reset=True), y)
+        self._fit(self._check(X, reset=True), y)
         return self
 
     def fit_transform(self, X: ArrayLike, y: ArrayLike | None = None) -> Array:
@@ -81,7 +85,7 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         ndarray of shape (n_samples, n_features_out)
         """
         self._forget()
-        samples = check_samples(self, X, reset=True)
+        samples = self._check(X, reset=True)
         self._fit(samples, y)
         return self._transform(samples)
 
@@ -91,14 +95,14 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         Parameters
         ----------
         X : array_like of shape ``(n_samples, *sample_shape_)``
-            Signals, images or volumes.
+            Signals, images or volumes. For `QWPFeatures` they may have other sizes.
 
         Returns
         -------
         ndarray of shape (n_samples, n_features_out)
             In single precision if X is float32, otherwise in double.
         """
-        return self._transform(check_samples(self, X, reset=False))
+        return self._transform(self._check(X, reset=False))
 
     @property
     def feature_table_(self) -> Array:
@@ -127,15 +131,22 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
             OneToOneFeatureMixin.get_feature_names_out(self, input_features)
         return self._names().copy()
 
-    def _set_layout(self) -> None:
-        # The copies are made here because pickles of the first release lack them too.
+    def _copy_parameters(self) -> None:
         for name in self._copied:
             self.__dict__.setdefault(f"{name}_", getattr(self, name))
+
+    def _set_layout(self) -> None:
+        self._copy_parameters()  # pickles of earlier releases lack the copies too
+        self._layout = self._lay_out(self._channels_first())
+        has_channels = self.channel_axis is not None
+        self._names = cache(partial(_name_columns, self._layout, has_channels))
+
+    def _channels_first(self) -> Shape:
+        """Return ``sample_shape_`` as the layouts see it."""
         shape, axis = [1, *self.sample_shape_], self.channel_axis
         if axis is not None:
             shape[0] = shape.pop(axis)
-        self._layout = self._lay_out(tuple(shape))
-        self._names = cache(partial(_name_columns, self._layout, axis is not None))
+        return tuple(shape)
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
@@ -145,9 +156,6 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         super().__setstate__(state)
         if self.__sklearn_is_fitted__():
             self._set_layout()
-
-    def _blocks(self, n_samples: int) -> list[Index]:
-        return blocks((n_samples,), TASK_VALUES // prod(self.sample_shape_))
 
     def _map(
         self,
@@ -164,20 +172,25 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         read: Callable[[Index], Any],
         shape: Shape,
         dtype: np.dtype,
+        parts: list[Index],
     ) -> Array:
         """Return the results of `_map` as one array of `shape`."""
-        check_fits(
-            prod(shape) * dtype.itemsize,
-            f"The result, of shape {shape},",
-            "Transform the data in parts, or ask for fewer columns.",
-        )
-        out, parts = np.empty(shape, dtype), self._blocks(shape[0])
+        check_result(shape, dtype)
+        out = np.empty(shape, dtype)
         for part, result in zip(parts, self._map(function, read, parts), strict=True):
             out[part] = result
         return out
 
 
-def _describe(layout: Coefficients | Pooling) -> Table:
+def check_result(shape: Shape, dtype: np.dtype) -> None:
+    check_fits(
+        prod(shape) * dtype.itemsize,
+        f"The result, of shape {shape},",
+        "Transform the data in parts, or ask for fewer columns.",
+    )
+
+
+def _describe(layout: AnyLayout) -> Table:
     check_fits(
         BYTES_PER_NAME * layout.n_columns,
         f"The names of {layout.n_columns:,} columns",
@@ -186,6 +199,6 @@ def _describe(layout: Coefficients | Pooling) -> Table:
     return layout.table()
 
 
-def _name_columns(layout: Coefficients | Pooling, has_channels: bool) -> Array:
+def _name_columns(layout: AnyLayout, has_channels: bool) -> Array:
     templates = ("channel{channel}",) * has_channels + layout.templates
     return to_names(_describe(layout), templates)

@@ -34,7 +34,7 @@ def check_samples(
     checked later, so that a request that cannot fit is refused before X is read.
     Samples of `any_size` need only the fitted axes and channels.
     """
-    if not reset:
+    if not reset and not isinstance(X, Listed):  # its caller may be in the midst of fit
         check_is_fitted(estimator)
     check_n_jobs(estimator.n_jobs)
     listed, channel_axis = is_list(X), estimator.channel_axis

@@ -11,7 +11,7 @@ from math import ceil, prod
 import numpy as np
 
 from skqwp._typing import Array, Shape
-from skqwp.features.design import DESIGNS
+from skqwp.features.design import DESIGNS, Design
 from skqwp.features.sliding import Extension, Padding, SlidingAxis
 from skqwp.features.tables import Table, as_second, cross, take
 from skqwp.packets.bases import Basis
@@ -19,7 +19,7 @@ from skqwp.packets.extension import mirror
 from skqwp.packets.geometry import band_table
 from skqwp.packets.plan import Plan
 
-MIN_POSITIONS = 8  # Fewer responses than this would leave little to pool.
+MIN_POSITIONS = 8  # Fewer responses of an envelope would leave little to pool.
 
 
 def sliding_levels(shape: Shape) -> tuple[int, ...]:
@@ -77,6 +77,19 @@ class SlidingBank:
             z[:, :: self.n_bands // self._n_trees] += x.means[:, None]
         return z.reshape(x.n_samples, self.n_bands, *z.shape[2:])
 
+    def respond_mixed(self, x: Centred, mixture: Array) -> Array:
+        """The same for samples with channels, of which each band has its own sum."""
+        if len(self.axes) > 1:
+            return _mix(self.respond(x), mixture)
+        # Mixed before the inverse FFT, many channels cost little more than one.
+        spectrum, n_channels = x.spectrum(self.axes[0].extension), mixture.shape[1]
+        spectrum = spectrum.reshape(-1, n_channels, spectrum.shape[-1])
+        z = self.axes[0].from_spectrum(spectrum, mixture)
+        z[:, 0] += np.sum(
+            x.means.reshape(-1, n_channels) * mixture[0], 1, keepdims=True
+        )
+        return z
+
     def table(self) -> Table:
         """Return a row for each band."""
         steps = [1] * len(self.axes)
@@ -99,8 +112,12 @@ class SlidingBank:
                 length, skipped = len(axis.positions), axis.stride.bit_length() - 1
                 padding, level = axis.extension.padding, min(depth, deepest) - skipped
                 extension = Extension.for_level(length, deepest - skipped, padding)
-                stride = _stride(length, level, design.envelope_density)
-                axes.append(SlidingAxis(extension, axis.order, level, bands, stride))
+                stride = _stride(length, level, design.envelope_density, MIN_POSITIONS)
+                axes.append(
+                    SlidingAxis(
+                        extension, axis.order, level, bands, stride, axis.n_aliases
+                    )
+                )
             banks.append(SlidingBank(depth, tuple(axes), self))
         return banks
 
@@ -135,6 +152,9 @@ class LevelBank:
             z[:, tree * in_tree] += gain / plan.frame_bound**0.5 * x.means
         return z
 
+    def respond_mixed(self, x: Centred, mixture: Array) -> Array:
+        return _mix(self.respond(x), mixture)
+
     def table(self) -> Table:
         return _band_rows(list(self.plan.levels), list(map(range, self.plan.n_bands)))
 
@@ -143,10 +163,10 @@ Bank = SlidingBank | LevelBank
 
 
 def sliding_banks(
-    shape: Shape, order: int, levels: tuple[int, ...]
+    shape: Shape, order: int, levels: tuple[int, ...], design: Design | None = None
 ) -> list[SlidingBank]:
     """Return a bank for each level down to `levels`; an axis stops at its own."""
-    design, banks = DESIGNS[len(shape)], []
+    design, banks = design or DESIGNS[len(shape)], []
     count = len(design.paddings)
     for step in range(count, count * max(levels) + 1):
         axes = []
@@ -154,18 +174,27 @@ def sliding_banks(
             level = min(step / count, deepest)
             bands = range(min(design.n_bands, int(2**level)))
             # A wider stride would leave an envelope no level to be analysed at.
-            stride = min(_stride(length, level, design.density), 2 ** (deepest - 1))
+            stride = _stride(length, level, design.density, design.least_positions)
+            stride = min(stride, 2 ** (deepest - 1))
             extension = Extension.for_level(
                 length, level, design.paddings[step % count]
             )
-            axes.append(SlidingAxis(extension, order, level, bands, stride))
+            axes.append(
+                SlidingAxis(extension, order, level, bands, stride, design.n_aliases)
+            )
         banks.append(SlidingBank(step / count, tuple(axes)))
     return banks
 
 
-def _stride(length: int, level: float, density: int) -> int:
+def _mix(z: Array, mixture: Array) -> Array:
+    """Sum each sample's responses over its channels, with weights for each band."""
+    z = z.reshape(-1, mixture.shape[1], *z.shape[1:])
+    return np.einsum("ncb...,bc->nb...", z, mixture)
+
+
+def _stride(length: int, level: float, density: int, least: int) -> int:
     """The largest power of two that gives enough responses."""
-    widest = max(1, min(2 ** ceil(level) // density, length // MIN_POSITIONS))
+    widest = max(1, min(2 ** ceil(level) // density, length // least))
     return 2 ** (widest.bit_length() - 1)
 
 

@@ -3,7 +3,7 @@
 Stored estimators lay out their columns from this table, so its values are fixed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from skqwp.features.sliding import Padding
 
@@ -25,6 +25,9 @@ class Design:
     workspace: int  # the most values held for each value of a sample, as measured
     deepest: int  # the default level of a long axis
     statistics: tuple[str, ...]  # the default ones
+    least_positions: int = 8  # of a band on samples, where these are long enough
+    n_thresholds: int = 12  # of a share, at each phase
+    n_aliases: int | None = None  # see `SlidingAxis`
 
 
 # The key is the number of axes. The free choices were made on the development data of
@@ -67,4 +70,8 @@ DESIGNS = {
         deepest=4,
         statistics=("amplitude", "correlation", "modulation", "local_peak"),
     ),
+}
+# The learned bank has fewer responses and thresholds, and loses little by it.
+LEARNED_DESIGNS = DESIGNS | {
+    1: replace(DESIGNS[1], density=2, least_positions=40, n_thresholds=10, n_aliases=4)
 }

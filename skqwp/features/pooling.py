@@ -1,15 +1,15 @@
 """Pooled features: each chosen statistic of each bank, laid out as columns."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from itertools import groupby
-from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
 from skqwp._typing import Array, Shape
 from skqwp.features.banks import Bank, Centred, LevelBank, sliding_banks
-from skqwp.features.design import DESIGNS
+from skqwp.features.design import Design
+from skqwp.features.gaps import Group, groups
 from skqwp.features.rings import Rings
 from skqwp.features.statistics import (
     Amplitude,
@@ -46,22 +46,26 @@ NAME_TEMPLATES = (
 )
 
 
-@dataclass(frozen=True)
-class Step:
+Batch = Array | list[Array]  # of samples with their channels first, and NaN for gaps
+
+
+class Step(NamedTuple):
     """One statistic of one bank, and where its columns go."""
 
-    name: str
     bank: Bank
+    name: str
     statistic: Statistic
     rings: Rings | None
     columns: slice
+    responses: slice  # its bank's or the parent's, among those of all banks on samples
 
 
 class Pooling:
-    """Maps samples of `shape`, channels first, to rows of pooled statistics.
+    """Maps samples, channels first, to rows of pooled statistics.
 
     Columns run over the channels, then over the banks from the shallowest level down
-    to `levels`, then over the statistics. The methods pool one channel at a time.
+    to `levels`, then over the statistics. They are the same for samples of another size
+    than `shape`. The methods take one channel, or a `mixture` of all for each response.
     """
 
     templates = NAME_TEMPLATES
@@ -73,64 +77,104 @@ class Pooling:
         levels: tuple[int, ...],
         statistics: tuple[str, ...],
         rotation_invariant: bool,
+        design: Design,
     ) -> None:
         self.shape, size = shape, shape[1:]
-        only_energy = statistics == ("energy",)
-        per_value = ENERGY_WORKSPACE if only_energy else DESIGNS[len(size)].workspace
-        self.workspace = per_value * prod(size)
+        self._settings = order, levels, statistics, design
+        self.workspace = (
+            ENERGY_WORKSPACE if statistics == ("energy",) else design.workspace
+        )
         self.steps: list[Step] = []
-        self.width = 0  # the columns of one channel
-        for bank, name, statistic in _choose(size, order, levels, statistics):
-            rings, count = None, statistic.n_columns(bank.n_bands)
-            if rotation_invariant:
-                rings = Rings(_describe(bank, name, statistic))
-                count = length(rings.table)
-            place = slice(self.width, self.width + count)
-            self.steps.append(Step(name, bank, statistic, rings, place))
-            self.width += count
+        self.width = self.n_responses = 0  # of one channel
+        for first, choices in groupby(_choose(size, *self._settings), _first_bank):
+            responses = slice(self.n_responses, self.n_responses + first.n_bands)
+            self.n_responses = responses.stop
+            for bank, name, statistic in choices:
+                rings, count = None, statistic.n_columns(bank.n_bands)
+                if rotation_invariant:
+                    rings = Rings(_describe(bank.table(), name, statistic))
+                    count = length(rings.table)
+                columns = slice(self.width, self.width + count)
+                self.steps.append(
+                    Step(bank, name, statistic, rings, columns, responses)
+                )
+                self.width = columns.stop
         self.n_columns = shape[0] * self.width
 
-    def pool(self, x: Array, floor: float, thresholds: Array) -> Array:
+    def pool(
+        self, x: Batch, floor: float, thresholds: Array, mixture: Array | None = None
+    ) -> Array:
         """Return a row for each sample, given a threshold for each column."""
-        rows = np.empty((len(x), self.width), x.dtype)
-        for step, responses in _respond(self.steps, x, floor):
-            pooled = step.statistic.pool(responses, thresholds[step.columns])
-            if step.rings:
-                pooled = step.rings.summarise(pooled)
-            rows[:, step.columns] = pooled
+        rows = np.empty((len(x), self.width), np.result_type(*{a.dtype for a in x}))
+        for group in groups(x):
+            for step, responses in _respond(self._steps(group), group, floor, mixture):
+                pooled = step.statistic.pool(responses, thresholds[step.columns])
+                if step.rings:
+                    pooled = step.rings.summarise(pooled)
+                rows[group.places, step.columns] = pooled
         return rows
 
-    def find_thresholds(self, x: Array, floor: float) -> Array:
+    def find_thresholds(
+        self, x: Batch, floor: float, mixture: Array | None = None
+    ) -> Array:
         """Return the thresholds that each sample would set; NaN where none is due."""
         rows = np.full((len(x), self.width), np.nan)
-        steps = [step for step in self.steps if isinstance(step.statistic, Exceedance)]
-        for step, responses in _respond(steps, x, floor):
-            assert isinstance(step.statistic, Exceedance)
-            rows[:, step.columns] = step.statistic.find_thresholds(responses)
+        for group in groups(x):
+            steps = [
+                s for s in self._steps(group) if isinstance(s.statistic, Exceedance)
+            ]
+            for step, responses in _respond(steps, group, floor, mixture):
+                assert isinstance(step.statistic, Exceedance)
+                rows[group.places, step.columns] = step.statistic.find_thresholds(
+                    responses
+                )
         return rows
 
     def table(self) -> Table:
         """Return a row for each column."""
         tables = [
-            s.rings.table if s.rings else _describe(s.bank, s.name, s.statistic)
+            s.rings.table if s.rings else _describe(s.bank.table(), s.name, s.statistic)
             for s in self.steps
         ]
         return cross({"channel": np.arange(self.shape[0])}, stack(tables))
 
+    def numbered_tables(self) -> list[Table]:
+        """Return each step's rows for one channel, with their responses' numbers."""
+        tables = []
+        for step in self.steps:
+            numbers = np.arange(self.n_responses)[step.responses]
+            numbers = numbers.repeat(step.bank.n_bands // len(numbers))
+            bands = step.bank.table() | {"response": numbers}
+            tables.append(_describe(bands, step.name, step.statistic))
+        return tables
+
+    def _steps(self, group: Group) -> list[Step]:
+        """The steps, with the banks for this group's size."""
+        if (size := group.values.shape[2:]) == self.shape[1:]:
+            return self.steps
+        pairs = zip(self.steps, _choose(size, *self._settings), strict=True)
+        return [step._replace(bank=bank) for step, (bank, _, _) in pairs]
+
 
 def find_floor(samples: Iterable[Array]) -> float:
     """Return the modulus below which the responses to such samples are rounding."""
-    spreads = [float(abs(Centred(x, x.ndim).values).mean()) for x in samples]
+    filled = (next(groups(x[None])).values[0, 0] for x in samples)
+    spreads = [float(abs(Centred(x, x.ndim).values).mean()) for x in filled]
     return FLOOR * float(np.median([spread for spread in spreads if spread] or 1.0))
 
 
-def assign_samples(n_columns: int, n_samples: int) -> Array:
-    """Return the sample that sets each column's threshold, spread without a seed."""
-    return (np.arange(n_columns) * 2**0.5 % 1 * n_samples).astype(int)
+def pick_thresholds(rows: Array) -> Array:
+    """Take each column's threshold from one sample's row, spread without a seed."""
+    columns = np.arange(rows.shape[1])
+    return rows[(columns * 2**0.5 % 1 * len(rows)).astype(int), columns]
 
 
 def _choose(
-    shape: Shape, order: int, levels: tuple[int, ...], names: tuple[str, ...]
+    shape: Shape,
+    order: int,
+    levels: tuple[int, ...],
+    names: tuple[str, ...],
+    design: Design,
 ) -> Iterator[tuple[Bank, str, Statistic]]:
     """Yield the statistics of each bank, then those of its envelopes."""
     # After a scaler all columns weigh the same, so these counts set the weight of each
@@ -138,7 +182,7 @@ def _choose(
     of_samples = {
         "amplitude": Amplitude(),
         "correlation": Correlation(),
-        "share": Exceedance(n_phases=4, n_thresholds=12),
+        "share": Exceedance(n_phases=4, n_thresholds=design.n_thresholds),
         "peak": Peak(n_phases=8, parts=(1,) * len(shape)),
         "local_peak": Peak(n_phases=4, parts=(3,) * len(shape)),
     }
@@ -149,7 +193,7 @@ def _choose(
     if "energy" in names:
         plan = Plan(padded_shape(shape, levels), order, levels)
         yield LevelBank(plan), "energy", Energy()
-    for first in sliding_banks(shape, order, levels):
+    for first in sliding_banks(shape, order, levels, design):
         for bank in (first, *first.envelope_banks(levels)):
             offered = of_samples if bank is first else of_envelopes
             yield from (
@@ -157,21 +201,33 @@ def _choose(
             )
 
 
+def _first_bank(choice: tuple[Bank, str, Statistic] | Step) -> Bank:
+    return choice[0].parent or choice[0]
+
+
 def _respond(
-    steps: list[Step], x: Array, floor: float
+    steps: list[Step], group: Group, floor: float, mixture: Array | None
 ) -> Iterator[tuple[Step, Responses]]:
     """Yield each step with its responses; only one level's are held at a time."""
-    samples = Centred(x, x.ndim - 1)
-    for first, of_level in groupby(steps, lambda step: step.bank.parent or step.bank):
-        parent, envelopes = Responses(first.respond(samples), floor, None), None
+    _, x, known = group
+    ndim = x.ndim - 2
+    samples = Centred(x.reshape(-1, *x.shape[2:]), ndim)
+    for first, (*of_level,) in groupby(steps, _first_bank):
+        if mixture is None or x.shape[1] == 1:
+            z = first.respond(samples)
+        else:
+            z = first.respond_mixed(
+                samples, mixture[of_level[0].responses].astype(x.dtype)
+            )
+        parent, envelopes = Responses(z, floor, None, known), None
         for bank, of_bank in groupby(of_level, lambda step: step.bank):
             responses = parent
-            if bank is not first:
-                envelopes = envelopes or Centred(parent.modulus, x.ndim - 1)
-                responses = Responses(bank.respond(envelopes), floor, parent)
+            if bank != first:
+                envelopes = envelopes or Centred(parent.modulus, ndim)
+                responses = Responses(bank.respond(envelopes), floor, parent, known)
             yield from ((step, responses) for step in of_bank)
 
 
-def _describe(bank: Bank, name: str, statistic: Statistic) -> Table:
-    table = statistic.describe(bank.table())
+def _describe(bands: Table, name: str, statistic: Statistic) -> Table:
+    table = statistic.describe(bands)
     return {"statistic": np.full(length(table), name)} | table

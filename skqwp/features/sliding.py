@@ -53,7 +53,8 @@ class SlidingAxis:
 
     Packets are centred on their sample and have a gain of 1. A level between two whole
     ones has the packets of the deeper one, shrunk in time. `stride` is a power of two,
-    at most ``2**level``.
+    at most ``2**level``. With `n_aliases`, their spectra end at that many times the
+    rate of the responses, which saves time.
     """
 
     extension: Extension
@@ -61,6 +62,7 @@ class SlidingAxis:
     level: float
     bands: range
     stride: int
+    n_aliases: int | None = None
 
     @property
     def positions(self) -> range:
@@ -68,14 +70,22 @@ class SlidingAxis:
         length = self.extension.length
         return range((length - 1) % self.stride // 2, length, self.stride)
 
-    def from_spectrum(self, spectrum: Array) -> Array:
-        """Map the extension's spectrum to complex ``(..., bands, positions)``."""
+    def from_spectrum(self, spectrum: Array, mixture: Array | None = None) -> Array:
+        """Map the extension's spectrum to complex ``(..., bands, positions)``.
+
+        A `mixture` has a row for each band, which sums the last axis but one.
+        """
         dtype = spectrum.dtype
         filters = _operators.get((self, dtype), lambda: self._filters().astype(dtype))
-        product = spectrum[..., None, :] * filters
+        spectrum = spectrum[..., : filters.shape[1]]
+        if mixture is None:
+            product = spectrum[..., None, :] * filters
+        else:
+            product = (mixture @ spectrum.view(mixture.dtype)).view(dtype)
+            product *= filters
         if self.stride > 1:
             # Keeping every stride-th sample adds up bins that lie period/stride apart.
-            aliases = (*product.shape[:-1], self.stride // 2, -1)
+            aliases = (*product.shape[:-1], -1, self.extension.period // self.stride)
             folded = np.einsum("...ab->...b", product[..., :-1].reshape(aliases))
             folded[..., 0] += product[..., -1]
             product = folded
@@ -119,7 +129,8 @@ class SlidingAxis:
     def _filters(self) -> Array:
         """The packets' spectra up to half the period; the other half is zero."""
         period, depth = self.extension.period, ceil(self.level)
-        bands, bins = np.array(self.bands), np.arange(period // 2 + 1)
+        last = min(period // 2, (self.n_aliases or period) * period // self.stride)
+        bands, bins = np.array(self.bands), np.arange(last + 1)
         stretched = round(period * 2 ** (depth - self.level))
         spectra = packet_spectra(stretched, self.order, depth, bands=bands, bins=bins)
         # The packets are symmetric, so dropping their phase only centres them.

@@ -8,6 +8,7 @@ import numpy as np
 
 from skqwp._typing import Array
 from skqwp.features.counting import count_above
+from skqwp.features.gaps import counted
 from skqwp.features.tables import Table, as_second, cross, length, take
 
 # Multiples of an irrational number, modulo 1, fill [0, 1) evenly with no seed.
@@ -18,15 +19,35 @@ class Responses:
     """One bank's responses `z`, as ``(samples, bands, *positions)``.
 
     A modulus below `floor` counts as rounding error. If `z` responds to envelopes,
-    `parent` holds the responses whose envelopes they are.
+    `parent` holds the responses whose envelopes they are. Where a sample is not
+    `known`, they count only for peaks.
     """
 
-    def __init__(self, z: Array, floor: float, parent: "Responses | None") -> None:
+    def __init__(
+        self,
+        z: Array,
+        floor: float,
+        parent: "Responses | None",
+        known: Array | None = None,
+    ) -> None:
         self.z, self.floor, self.parent = z, floor, parent
+        self.counted = None if known is None else counted(known, z.shape[2:])
         self.modulus = abs(z)
-        self.amplitude = flat(self.modulus).mean(axis=-1)
+        self.amplitude = self.mean(flat(self.modulus))
         self.unit = self.amplitude + floor  # Squares in this unit cannot overflow.
         self._phases: Array | None = None
+
+    def mean(self, values: Array) -> Array:
+        """Average ``(samples, bands, positions)`` over the positions that count."""
+        if self.counted is None:
+            return values.mean(axis=-1)
+        return (values * self.weights()).mean(axis=-1)
+
+    def weights(self) -> Array:
+        """Zero where a position does not count, and 1 on average."""
+        assert self.counted is not None
+        weights = self.counted / self.counted.mean(axis=1, keepdims=True)
+        return weights[:, None].astype(self.modulus.dtype)
 
     def at_phases(self, count: int) -> Array:
         """Return the real responses at 2 or 4 phases, evenly spaced from 0° to 180°.
@@ -76,7 +97,7 @@ class Energy(Statistic):
 
     def pool(self, responses: Responses, thresholds: Array) -> Array:
         unit = responses.unit
-        power = np.square(flat(responses.modulus) / unit[..., None]).mean(axis=-1)
+        power = responses.mean(np.square(flat(responses.modulus) / unit[..., None]))
         return np.log(power + (responses.floor / unit) ** 2) + 2 * np.log(unit)
 
 
@@ -97,6 +118,8 @@ class Correlation(Statistic):
     def pool(self, responses: Responses, thresholds: Array) -> Array:
         centred = flat(responses.modulus) - responses.amplitude[..., None]
         centred /= responses.unit[..., None]
+        if responses.counted is not None:
+            centred *= np.sqrt(responses.weights())
         products = centred @ centred.swapaxes(1, 2) / centred.shape[-1]
         # The floor makes a flat envelope give 0, not the correlation of its rounding.
         stds = np.sqrt(products.diagonal(axis1=1, axis2=2))
@@ -150,10 +173,14 @@ class Exceedance(Statistic):
 
     def pool(self, responses: Responses, thresholds: Array) -> Array:
         values = responses.series(self.n_phases)
+        sizes = np.full((1, 1), values.shape[-1])
+        if responses.counted is not None:
+            values = np.where(responses.counted, values, -np.inf)
+            sizes = responses.counted.sum(axis=1, keepdims=True)
         by_band = thresholds.reshape(-1, self.n_phases, self.n_thresholds)
         counts = count_above(values, by_band.swapaxes(0, 1).astype(values.dtype))
         counts = counts.transpose(3, 1, 0, 2).astype(values.dtype, order="C")
-        return counts.reshape(len(counts), -1) / values.shape[-1]
+        return counts.reshape(len(counts), -1) / sizes.astype(values.dtype)
 
     def find_thresholds(self, responses: Responses) -> Array:
         """Return the thresholds at each sample's own quantiles."""

@@ -10,10 +10,10 @@ from math import ceil
 import numpy as np
 from scipy import fft
 
+from skqwp._fill import smooth_fill
 from skqwp._samples import Samples
 from skqwp._typing import Array
 from skqwp.restoration.dimensions import axes
-from skqwp.restoration.fill import smooth_fill
 from skqwp.restoration.noise.estimate import any_noise
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.tiling.survey import SURVEY_VALUES, survey

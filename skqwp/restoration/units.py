@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from skqwp._fill import smooth_fill
 from skqwp._typing import Array
 from skqwp.restoration.dimensions import axes, dimension
-from skqwp.restoration.fill import smooth_fill
 
 # No scale is less than this fraction of the data's range, so single precision suffices.
 RESOLUTION = 1e-7

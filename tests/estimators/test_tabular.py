@@ -25,6 +25,7 @@ ESTIMATORS = [
     BestBasisSelector(),
     BestBasisSelector(cost="discriminant", n_features=2),
     QWPFeatures(),
+    QWPFeatures(bank="learned"),
 ]
 VARIANTS = [
     QWPTransform(kind="wp", output="magnitude"),
@@ -38,6 +39,7 @@ LAYOUTS = [
     ((5, 6, 8), None),
 ]
 Y = np.arange(6) % 2
+of_coefficients = pytest.mark.parametrize("estimator", ESTIMATORS[:3], ids=repr)
 
 
 @pytest.fixture(params=ESTIMATORS, ids=repr)
@@ -129,20 +131,31 @@ def test_constant_input(estimator, shape, value):
 @pytest.mark.parametrize(
     ("X", "error", "message"),
     [
-        ([[1.0, 2.0], [1.0]], ValueError, "unequal length"),
         (np.ones(6), ValueError, r"X\[None\]"),
         (np.ones((6, 8, 8, 3)), ValueError, r"channel_axis.*X\[None\]"),
         (np.ones((6, 8), complex), ValueError, "Complex"),
         (sparse.eye(6, format="csr"), TypeError, "toarray"),
         (np.ones((0, 8)), ValueError, "empty"),
         (np.full((6, 8), np.inf), ValueError, "infinity"),
-        (np.full((6, 8), np.nan), ValueError, "SBIInpainter"),
-        (np.ma.masked_equal(np.eye(6), 1), ValueError, "masked"),
     ],
 )
 def test_bad_data(estimator, X, error, message):
     with pytest.raises(error, match=message):
         estimator.fit(X, Y)
+
+
+@of_coefficients
+@pytest.mark.parametrize(
+    ("X", "message"),
+    [
+        ([[1.0, 2.0], [1.0]], "unequal length"),
+        (np.full((6, 8), np.nan), "SBIInpainter"),
+        (np.ma.masked_equal(np.eye(6), 1), "masked"),
+    ],
+)
+def test_coefficients_need_whole_samples(estimator, X, message):
+    with pytest.raises(ValueError, match=message):
+        clone(estimator).fit(X, Y)
 
 
 @pytest.mark.parametrize(
@@ -158,10 +171,15 @@ def test_one_colour_image_warns(rng, estimator):
         estimator.fit(rng.normal(size=(6, 16, 3)), Y)
 
 
-def test_other_shape_than_fitted(rng, estimator):
-    estimator.fit(rng.normal(size=(6, 8, 10)), Y)
+@of_coefficients
+def test_other_size_than_fitted(rng, estimator):
+    estimator = clone(estimator).fit(rng.normal(size=(6, 8, 10)), Y)
     with pytest.raises(ValueError, match=r"\(8, 7\).*\(8, 10\)"):
         estimator.transform(np.ones((6, 8, 7)))
+
+
+def test_other_axes_than_fitted(rng, estimator):
+    estimator.fit(rng.normal(size=(6, 8, 10)), Y)
     with pytest.raises(ValueError, match=r"\(8,\).*\(8, 10\)"):
         estimator.transform(np.ones((6, 8)))
 
@@ -199,6 +217,9 @@ def test_parameters_take_effect_only_in_fit(rng, estimator):
     Z, names = estimator.fit_transform(X, Y), estimator.get_feature_names_out()
     changes = {"order": 8, "level": 3, "kind": "wp", "output": "magnitude"}
     changes |= {"n_features": 1, "statistics": "energy", "rotation_invariant": True}
+    changes |= {
+        "bank": "learned" if getattr(estimator, "bank", 0) == "fixed" else "fixed"
+    }
     estimator.set_params(
         **{k: changes[k] for k in estimator.get_params() if k in changes}
     )
@@ -293,6 +314,6 @@ def test_a_large_input_is_checked_as_it_is_read(rng, estimator, monkeypatch):
     monkeypatch.setattr("skqwp.estimators.validation.SCAN_VALUES", 10)
     X = rng.normal(size=(6, 20))
     estimator.fit(X, Y)
-    X[-1, -1] = np.nan
-    with pytest.raises(ValueError, match="NaN"):
+    X[-1, -1] = np.inf
+    with pytest.raises(ValueError, match="infinity"):
         estimator.transform(X)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from skqwp._fill import smooth_fill
 from skqwp._typing import Array
 from skqwp.restoration.dimensions import axes
-from skqwp.restoration.fill import smooth_fill
 
 # An impulse lies beyond all its neighbours but one, by this many σ of a difference plus
 # this many times their own spread. Salt and pepper need only differ from their median.

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import fft
 
+from skqwp._fill import smooth_fill
 from skqwp._samples import Samples
 from skqwp._typing import Array
-from skqwp.restoration.fill import smooth_fill
 
 MOST_LINES = 512  # that are read of a picture; the median of more gains little
 # A step's error has a white part and, from the picture's shading, a smooth one. These

@@ -6,9 +6,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from skqwp._fill import smooth_fill
 from skqwp._typing import Array
 from skqwp.restoration.dimensions import axes, dimension
-from skqwp.restoration.fill import smooth_fill
 from skqwp.restoration.noise.model import Estimator, Model, Noise
 from skqwp.restoration.operators.base import Damage, Operator
 from skqwp.restoration.operators.clipping import Clipping

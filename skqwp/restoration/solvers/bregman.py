@@ -11,10 +11,10 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from skqwp._fill import smooth_fill
 from skqwp._typing import Array
 from skqwp.packets.bases import decompose, reconstruct
 from skqwp.packets.plan import Plan
-from skqwp.restoration.fill import smooth_fill
 from skqwp.restoration.noise.model import Estimator, Noise
 from skqwp.restoration.operators.base import Damage
 from skqwp.restoration.operators.conjugate import conjugate_gradient

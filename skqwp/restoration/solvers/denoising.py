@@ -5,8 +5,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from skqwp._fill import smooth_fill
 from skqwp._typing import Array
-from skqwp.restoration.fill import smooth_fill
 from skqwp.restoration.noise.clipping import unclip
 from skqwp.restoration.noise.impulses import Impulses
 from skqwp.restoration.noise.model import Estimator, Model

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
+from skqwp._fill import smooth_fill
 from skqwp._samples import Samples
 from skqwp._typing import Array, Shape
-from skqwp.restoration.fill import smooth_fill
 from skqwp.restoration.neighbours import interpolate
 from skqwp.restoration.tiling.survey import reduce_cells, scan
 from skqwp.restoration.tiling.windows import Window

@@ -82,4 +82,6 @@ def correct(weights: Weights, planes: tuple[Array, ...]) -> Array:
     start = layers.neighbourhoods(layers.fold(planes))
     layers.apply(weights["head"], start, layers.interior(maps[0]))
     layers.u_net(weights, maps)
-    return layers.unfold(weights, maps[0], 1)
+    # To the correction proper come the other estimates, each with a weight of its own.
+    outputs, others = layers.unfold(weights, maps[0], 4), np.hstack(planes[2:])
+    return outputs[:, :1] + np.sum(outputs[:, 1:] * others, axis=1, keepdims=True)

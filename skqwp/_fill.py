@@ -4,7 +4,6 @@ import numpy as np
 from scipy import ndimage
 
 from skqwp._typing import Array
-from skqwp.restoration.dimensions import axes
 
 # A coarser level's guess counts as much as this density of known values.
 COARSE_WEIGHT = 0.02
@@ -14,7 +13,7 @@ RELAXATIONS = 3
 def smooth_fill(x: Array) -> Array:
     """Fill NaN from a pyramid of local means, at a cost that ignores the holes' size.
 
-    A channel with no known value gets zero.
+    It takes ``(sample, channel, *axes)``. A channel with no known value gets zero.
     """
     known = ~np.isnan(x)
     if known.all():
@@ -27,7 +26,7 @@ def _guess(total: Array, weight: Array) -> Array:
     if max(total.shape[2:]) == 1:
         return np.divide(total, weight, out=np.zeros_like(total), where=weight > 0)
     guess = _guess(_halve(total), _halve(weight))
-    for axis in axes(total):
+    for axis in range(2, total.ndim):
         guess = guess.repeat(2, axis)
     guess = guess[tuple(map(slice, total.shape))]
     for _ in range(RELAXATIONS):
@@ -36,12 +35,12 @@ def _guess(total: Array, weight: Array) -> Array:
 
 
 def _smooth(x: Array) -> Array:
-    for axis in axes(x):
+    for axis in range(2, x.ndim):
         x = ndimage.correlate1d(x, [0.25, 0.5, 0.25], axis)
     return x
 
 
 def _halve(x: Array) -> Array:
-    for axis in axes(x):
+    for axis in range(2, x.ndim):
         x = np.add.reduceat(x, np.arange(0, x.shape[axis], 2), axis) / 2
     return x

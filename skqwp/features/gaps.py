@@ -1,0 +1,51 @@
+"""Samples with NaN: at their ends it is padding, and within them a gap."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from skqwp._fill import smooth_fill
+from skqwp._typing import Array, Shape
+
+LEAST_KNOWN = 0.25  # of the values around a response, for it to count
+
+
+class Group(NamedTuple):
+    """Samples of one shape, as ``(sample, channel, *axes)``."""
+
+    places: list[int] | slice  # in their batch
+    values: Array  # with the gaps filled
+    known: Array | None  # (sample, *axes): the fraction of the channels, if not all
+
+
+def trim(x: Array) -> Array:
+    """Cut ``(channel, *axes)`` to the box around its known values."""
+    known = ~np.isnan(x).all(axis=0)
+    return x[np.s_[:,] + ndimage.find_objects(known.view("u1"))[0]]
+
+
+def groups(samples: Array | list[Array]) -> Iterator[Group]:
+    """Yield the samples without their padding, those of one shape together."""
+    if isinstance(samples, np.ndarray) and not np.isnan(samples).any():
+        yield Group(slice(None), samples, None)
+        return
+    trimmed, by_shape = list(map(trim, samples)), defaultdict(list)
+    for place, x in enumerate(trimmed):
+        by_shape[x.shape].append(place)
+    for places in by_shape.values():
+        x = np.stack([trimmed[place] for place in places])
+        known = 1 - np.isnan(x).mean(axis=1)
+        yield Group(places, smooth_fill(x), None if known.min() == 1 else known)
+
+
+def counted(known: Array, positions: Shape) -> Array:
+    """Return which responses count, as ``(sample, position)``: all, if none would."""
+    for axis, count in enumerate(positions, 1):
+        starts = np.arange(count) * known.shape[axis] // count
+        sums, sizes = (np.add.reduceat(a, starts, axis) for a in (known, known**0))
+        known = sums / sizes
+    counts = known.reshape(len(known), -1) > LEAST_KNOWN
+    return counts | ~counts.any(axis=1, keepdims=True)

@@ -1,0 +1,168 @@
+"""The learned bank: bands of mixed channels, and columns where the targets differ.
+
+After a scaler all columns weigh the same. So a band or a statistic gains weight by
+keeping more of its columns.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skqwp._typing import Array, Shape
+from skqwp.features import gaps
+from skqwp.features.pooling import FLOOR, NAME_TEMPLATES, Batch, Pooling
+from skqwp.features.statistics import GOLDEN
+from skqwp.features.tables import Table, stack, take
+
+# These were chosen by cross-validation within the benchmark's training sets.
+N_VIEWS = 3  # the mixtures of each band, if there are several channels
+MOST_MIXED = 4  # channels in a mixture
+FULL_SCORE = 1.5  # over the mean score, from which all of a group's columns are kept
+LEAST_KEPT = 0.05  # the fraction of its columns that any group keeps
+LEAST_ODDS = 0.2  # of the mean odds, with which any channel is mixed in
+LEAST_GROUP = 8  # the columns that a band needs for a score of its own
+N_PARTS = 3  # of a sample, whose level and roughness tell how useful a channel is
+
+
+@dataclass(frozen=True)
+class Learned:
+    """Maps samples, channels first, to the columns that `support` picks."""
+
+    pooling: Pooling
+    offset: Array  # (channel,)
+    scale: Array
+    mixtures: Array  # (view, response, channel): the sign of each, or 0
+    support: Array  # among the columns of all views
+
+    @property
+    def shape(self) -> Shape:
+        return self.pooling.shape
+
+    @property
+    def n_columns(self) -> int:
+        return len(self.support)
+
+    @property
+    def templates(self) -> tuple[str, ...]:
+        if len(self.offset) == 1:
+            return NAME_TEMPLATES
+        second = NAME_TEMPLATES.index("level{second_level:g}")
+        first, rest = NAME_TEMPLATES[:second], NAME_TEMPLATES[second:]
+        return (
+            "view{view}_channels{channels}",
+            *first,
+            "channels{second_channels}",
+            *rest,
+        )
+
+    def pool(self, samples: Batch, thresholds: Array) -> Array:
+        """Return a row for each sample, given a threshold for each column."""
+        limits = np.zeros((len(self.mixtures), self.pooling.width))
+        limits.flat[self.support] = thresholds
+        x = self._standard(samples)
+        views = zip(limits, self.mixtures, strict=True)
+        rows = [self.pooling.pool(x, FLOOR, *view) for view in views]
+        return np.hstack(rows).take(self.support, axis=1)
+
+    def find_thresholds(self, samples: Batch) -> Array:
+        """Return the thresholds that each sample would set."""
+        x = self._standard(samples)
+        rows = [self.pooling.find_thresholds(x, FLOOR, view) for view in self.mixtures]
+        return np.hstack(rows).take(self.support, axis=1)
+
+    def groups(self) -> Array:
+        """Number all columns by their view, bank, statistic and perhaps band."""
+        sizes = []
+        for step in self.pooling.steps * len(self.mixtures):
+            width, count = (s.stop - s.start for s in (step.columns, step.responses))
+            count = count if width % count == 0 and width >= LEAST_GROUP * count else 1
+            sizes += [width // count] * count
+        return np.arange(len(sizes)).repeat(sizes)
+
+    def table(self) -> Table:
+        """Return a row for each column."""
+        views, columns = np.divmod(self.support, self.pooling.width)
+        table = take(stack(self.pooling.numbered_tables()), columns)
+        names = np.array([list(map(_name, view)) for view in self.mixtures], object)
+        mixed = {}
+        for prefix in ("", "second_"):
+            rows = table.pop(f"{prefix}response", np.full(len(views), np.nan))
+            found = names[views, np.nan_to_num(rows).astype(int)]
+            mixed[f"{prefix}channels"] = np.where(np.isnan(rows), np.nan, found)
+        return {"view": views} | table | mixed
+
+    def _standard(self, samples: Batch) -> Batch:
+        """Single precision is twice as fast, and is enough in these units."""
+        shape = (-1,) + (1,) * (len(self.shape) - 1)
+        offset, scale = self.offset.reshape(shape), self.scale.reshape(shape)
+        if isinstance(samples, list):
+            return [((x - offset) / scale).astype("f4") for x in samples]
+        return ((samples - offset) / scale).astype("f4")
+
+
+def find_units(samples: list[Array]) -> tuple[Array, Array]:
+    """Return each channel's mean, and its mean distance from that."""
+    rows = [x.reshape(len(x), -1) for x in samples]
+    offset = np.mean([np.nanmean(x, 1, float) for x in rows], axis=0)
+    scale = np.mean([np.nanmean(abs(x - offset[:, None]), 1) for x in rows], axis=0)
+    return offset, np.where(scale > 0, scale, 1)
+
+
+def choose_mixtures(samples: list[Array], labels: Array | None, count: int) -> Array:
+    """Draw sums and differences of a few channels, mostly of telling ones."""
+    n_channels = len(samples[0])
+    if n_channels == 1:
+        return np.ones((1, count, 1), np.int8)
+    odds = np.ones(n_channels)
+    if labels is not None:
+        summaries = np.array([_summarise(gaps.trim(x)) for x in samples])
+        shares = explained(summaries.reshape(len(samples), -1), labels)
+        scores = _score(shares.reshape(n_channels, -1).mean(axis=1), labels)
+        odds = scores + LEAST_ODDS * scores.mean()
+    rng, shape = np.random.default_rng(0), (N_VIEWS, count, n_channels)
+    # Those that win this race are a draw by the odds, without replacement.
+    ranks = np.argsort(np.argsort(rng.exponential(size=shape) / odds))
+    sizes = (min(n_channels, MOST_MIXED) + 1) ** rng.random((N_VIEWS, count, 1))
+    signs = np.where(ranks == 0, 1, rng.choice([-1, 1], shape))
+    return (signs * (ranks < sizes.astype(int))).astype(np.int8)
+
+
+def choose_columns(rows: Array, labels: Array, groups: Array) -> Array:
+    """Return the columns to keep: of each group, a fraction that follows its score.
+
+    Single columns would score by chance, and a classifier would then trust them.
+    """
+    shares, sizes = explained(rows, labels), np.bincount(groups).clip(1)
+    scores = _score(np.bincount(groups, shares) / sizes, labels)[groups]
+    fractions = np.maximum(scores / (FULL_SCORE * scores.mean()), LEAST_KEPT)
+    return np.flatnonzero(np.arange(len(groups)) * GOLDEN % 1 < fractions)
+
+
+def explained(rows: Array, labels: Array) -> Array:
+    """Return the fraction of each column's variance that lies between the classes."""
+    centred, members = rows - rows.mean(axis=0), np.eye(labels.max() + 1)[labels].T
+    weights = members / np.sqrt(members.sum(axis=1, keepdims=True))
+    between = np.sum((weights.astype(rows.dtype) @ centred) ** 2, axis=0)
+    total = np.einsum("ij,ij->j", centred, centred)
+    return np.divide(between, total, np.zeros_like(total), where=total > 0)
+
+
+def _score(shares: Array, labels: Array) -> Array:
+    """The variance between the classes, beyond chance, over that within them."""
+    chance = labels.max() / (len(labels) - 1)
+    return ((shares - chance) / (1.02 - shares)).clip(1e-4)
+
+
+def _summarise(x: Array) -> Array:
+    """Each channel's level and the log of its roughness, in each part."""
+    values = next(gaps.groups(x[None])).values.reshape(len(x), -1).astype(float)
+    steps = abs(np.diff(values, prepend=values[:, :1]))
+    starts = np.arange(N_PARTS) * values.shape[1] // N_PARTS
+    level, roughness = np.add.reduceat([values, steps], starts, 2) / values.shape[1]
+    return np.hstack([level, np.log(roughness + np.finfo(float).tiny)])
+
+
+def _name(mixture: Array) -> str:
+    """Such as "0-3+5"."""
+    channels = sorted(np.flatnonzero(mixture), key=lambda k: -mixture[k])
+    return "".join(f"{'+' if mixture[k] > 0 else '-'}{k}" for k in channels)[1:]
