@@ -59,7 +59,7 @@ def ssim(
     Parameters
     ----------
     y_true, y_pred : array_like of shape (n_samples, ...)
-        The clean and the restored signals or images.
+        The clean and the restored signals, images or volumes.
     data_range : float, optional
         As in `psnr`.
     channel_axis : int, optional

@@ -14,6 +14,7 @@ from skqwp import (
     PacketTransform,
     QWPDenoiser,
     QWPFeatures,
+    QWPTransform,
     SBIInpainter,
     denoise,
     inpaint,
@@ -39,10 +40,11 @@ def client():
     [
         (QWPDenoiser(), (6, 32, 32)),
         (QWPDenoiser(), (1, 500, 100)),
+        (QWPDenoiser(sigma=1), (1, 200, 12, 12)),
         (SBIInpainter(n_iter=2, sigma=1), (1, 40_000)),
         (QWPFeatures(statistics="energy"), (600, 4096)),
     ],
-    ids=["batch", "tiles", "long signal", "features"],
+    ids=["batch", "tiles", "volume", "long signal", "features"],
 )
 def test_workers_give_the_serial_result(client, rng, monkeypatch, estimator, shape):
     monkeypatch.setattr(windows, "TILE_VALUES", 2**14)
@@ -73,7 +75,7 @@ def test_lazy_arrays_keep_their_masks_and_are_computed_once(rng):
         assert_array_equal(np.isnan(denoise(lazy)), x.mask)
         QWPFeatures(statistics="energy").fit_transform(da.ma.filled(lazy, 0))
         assert len(computed) == 8
-        for call in (PacketTransform(14).forward, QWPFeatures().fit):
+        for call in (PacketTransform(14).forward, QWPTransform().fit):
             with pytest.raises(ValueError, match="masked values"):
                 call(lazy)
 

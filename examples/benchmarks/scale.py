@@ -1,6 +1,7 @@
 """Time and memory of the default restorers on more cores, and on more data."""
 
 import resource
+import tempfile
 import tracemalloc
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -47,6 +48,14 @@ def grey(side: int) -> np.ndarray:
     return add_noise(photograph(side, side)[..., 1], 25)
 
 
+def volume(side: int) -> np.ndarray:
+    """A noisy photograph that drifts from slice to slice, in 8 bits."""
+    scene, x = photograph(2 * side, side)[..., 1], np.empty((side,) * 3, "u1")
+    for k in range(side):
+        x[k] = add_noise(scene[k : k + side], 25, k).round().clip(0, 255)
+    return x
+
+
 def workers(options: Options) -> None:
     """One job and two, in seconds"""
     batch, picture, large = grey(1600).reshape(-1, 80, 80), grey(1024), grey(2048)
@@ -87,13 +96,20 @@ def growth(options: Options) -> None:
     pictures = grey(320)[None], grey(1012)[None]
     holed = [np.where(random_mask(X.shape, 0.5), np.nan, X) for X in pictures]
     signals = [add_noise(np.zeros((n, 1024)), 1) for n in (100, 1000)]
+    volumes = [volume(side)[None] for side in (130, 280)]
+    long = [add_noise(np.zeros((8, n)), 1) for n in (30_000, 300_000)]
+    many = [add_noise(np.zeros((n, 64)), 1).astype("f4") for n in (12_000, 120_000)]
     cases = {
         "QWPTransform, pixels": (QWPTransform(), pictures),
         "QWPDenoiser, pixels": (QWPDenoiser(), pictures),
         "SBIInpainter, pixels": (SBIInpainter(), holed),
+        "QWPDenoiser, voxels": (QWPDenoiser(), volumes),
         "QWPTransform, samples": (QWPTransform(), signals),
         "QWPDenoiser, samples": (QWPDenoiser(), signals),
         "QWPFeatures, samples": (QWPFeatures(), signals),
+        "QWPFeatures, length": (QWPFeatures(), long),
+        "the learned bank, samples": (QWPFeatures(bank="learned"), many),
+        "the learned bank, length": (QWPFeatures(bank="learned"), long),
     }
 
     def cost(estimator: Any, X: np.ndarray) -> tuple[float, float]:
@@ -156,6 +172,19 @@ def denoise_a_signal_of_10_to_the_8() -> None:
     denoise(x, n_jobs=2)
 
 
+def denoise_a_memory_mapped_volume() -> None:
+    with tempfile.NamedTemporaryFile(suffix=".npy") as file:
+        np.save(file.name, volume(512).astype("f4"))
+        denoise(np.load(file.name, mmap_mode="r"), n_jobs=2)
+
+
+def denoise_a_cube_of_200_bands() -> None:
+    rng = np.random.default_rng(0)
+    x = photograph(512, 512).astype("f4") @ rng.random((3, 200), "f4")
+    x += 25 * rng.standard_normal(x.shape, "f4")
+    denoise(x, channel_axis=-1, n_jobs=2)
+
+
 def measure(job: Callable[[], None]) -> tuple[int, float]:
     seconds = timed(job)[1]
     return round(seconds), resource.getrusage(
@@ -170,6 +199,8 @@ def large(options: Options) -> None:
         the_same_with_adaptive,
         inpaint_24_megapixels,
         denoise_a_signal_of_10_to_the_8,
+        denoise_a_memory_mapped_volume,
+        denoise_a_cube_of_200_bands,
     ]
     table(
         ["", "s", "GB"], ([job.__name__.replace("_", " "), *alone(job)] for job in jobs)

@@ -111,7 +111,7 @@ class QWPDenoiser(Restorer):
 
     See Also
     --------
-    denoise : The same for one signal or image.
+    denoise : The same for one sample.
     SBIInpainter : For missing values and blur.
 
     Examples

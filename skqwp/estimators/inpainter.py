@@ -117,7 +117,7 @@ class SBIInpainter(Restorer):
 
     See Also
     --------
-    inpaint : The same for one signal or image, with a mask.
+    inpaint : The same for one sample, with a mask.
     QWPDenoiser : For noise alone.
 
     Notes

@@ -26,8 +26,8 @@ PROBE = 0.25
 # An estimate may fall below zero. It levels off at this fraction of the noise.
 LEAST_RISK = 0.01
 HIDDEN_FRACTION = 0.05
-# A few hundred errors say little, so smaller samples hide other values in more runs.
-ENOUGH_PLACES, MOST_RUNS = 2**15, 3
+# A few hundred errors say little, so a small batch hides other values in more runs.
+ENOUGH_PLACES, MOST_RUNS = 2**16, 8
 # Not a seed that users pick: their mask or noise would be drawn from the same numbers.
 SEED = 0x9E3779B97F4A7C15
 
@@ -65,7 +65,7 @@ def _draw_like(noise: Noise, shape: tuple[int, ...]) -> Array:
 def held_out_error(predict: Restore, x: Array) -> Array:
     """Return the error on known values that are hidden from `predict`."""
     draws = np.random.default_rng(SEED).random(x.shape[2:])
-    n_runs = min(MOST_RUNS, ceil(ENOUGH_PLACES / draws.size))
+    n_runs = min(MOST_RUNS, ceil(ENOUGH_PLACES / draws.size / len(x)))
     turns = ((draws + run / n_runs) % 1 for run in range(n_runs))
     return np.mean([_hidden_error(predict, x, turn) for turn in turns], axis=0)
 

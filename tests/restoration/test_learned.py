@@ -89,7 +89,8 @@ def plain_network(x, sigma, spectrum):
         + biases[2]
         + np.dstack(hidden) @ W["join"][: 96 * count]
     )
-    eighth = residual(residual(eighth, "middle.0"), "middle.1")
+    for k in range(3):
+        eighth = residual(eighth, f"middle.{k}")
     quarter = residual(quarter + up(eighth, W["up.1"]), "decode.1.0")
     half = residual(half + up(quarter, W["up.0"]), "decode.0.0")
     tail = convolve(half, W["tail"]) + W["tail.bias"]

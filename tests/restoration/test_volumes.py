@@ -50,7 +50,9 @@ def test_the_network_is_its_plain_statement(rng):
     tail = convolve(residual(half, "decode.0.0"), W["tail"]) + W["tail.bias"]
     found = correct(W, tuple(planes[:, None, None]))[0, 0]
     for k, corner in enumerate(CORNERS):
-        assert_allclose(found[corner], tail[..., k], atol=1e-4)
+        correction, *gains = np.moveaxis(tail[..., k::8], -1, 0)
+        expected = correction + np.sum(gains * planes[(np.s_[2:], *corner)], axis=0)
+        assert_allclose(found[corner], expected, atol=1e-4)
 
 
 def test_a_band_s_neighbours_lie_one_step_along_each_axis():
