@@ -40,7 +40,7 @@ def client():
     [
         (QWPDenoiser(), (6, 32, 32)),
         (QWPDenoiser(), (1, 500, 100)),
-        (QWPDenoiser(sigma=1), (1, 200, 12, 12)),
+        (QWPDenoiser(sigma=1), (1, 240, 12, 12)),
         (SBIInpainter(n_iter=2, sigma=1), (1, 40_000)),
         (QWPFeatures(statistics="energy"), (600, 4096)),
     ],

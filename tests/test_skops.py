@@ -29,6 +29,7 @@ def reloaded(value, *other_types):
         (skqwp.QWPDenoiser(threshold_rank=0.9), []),
         (skqwp.SBIInpainter(n_iter=2, kernel=KERNEL), []),
         (skqwp.QWPFeatures(statistics=["energy", "share"], level=(1, 2)), []),
+        (skqwp.QWPFeatures(bank="learned", channel_axis=-1), []),
         (skqwp.QWPDenoiser(noise="fit"), [MODEL]),
         (skqwp.QWPTransform(level=(1, 2)), [TRANSFORM]),
         (skqwp.BestBasisSelector(n_features=9), [TRANSFORM, BASIS]),

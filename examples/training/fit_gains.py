@@ -2,7 +2,7 @@
 
     python examples/training/fit_gains.py images
     python examples/training/fit_gains.py signals
-    python examples/training/fit_gains.py volumes --steps 1500
+    python examples/training/fit_gains.py volumes --steps 1000
 
 Each takes under ten minutes on one core. The passes are fitted one after another, each
 on the output of those before it.

@@ -10,6 +10,8 @@ from torch.nn import functional as F
 
 from skqwp.restoration.priors.learned.layers import LEAK
 
+GRID_STEPS = 128  # at least, in a layer's deviation; the rounding costs under 0.001 dB
+
 
 def convolution(
     n_inputs: int,
@@ -72,11 +74,8 @@ class UNet(nn.Module):
         return x
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """Return the weights in half precision. Rounded to 8 bits, they zip better."""
-        return {
-            name: view.bfloat16().half().contiguous().numpy()
-            for name, view in self._views().items()
-        }
+        """Return the weights in half precision. Rounded to a grid, they zip better."""
+        return {name: _rounded(view) for name, view in self._views().items()}
 
     def load_arrays(self, arrays: dict[str, np.ndarray]) -> None:
         """Undo `arrays`, to train on from weights that were shipped."""
@@ -93,3 +92,9 @@ class UNet(nn.Module):
                 tensor = tensor.movedim((1, 0), (-2, -1))
             views[name.removesuffix(".weight")] = tensor.squeeze()
         return views
+
+
+def _rounded(weights: Tensor) -> np.ndarray:
+    values = weights.contiguous().numpy()
+    step = 2 ** np.floor(np.log2(max(values.std() / GRID_STEPS, 2**-24)))
+    return ((values / step).round() * step + 0).astype("f2")  # with no negative zeros

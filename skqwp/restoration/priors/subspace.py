@@ -48,10 +48,9 @@ class Subspace(Prior):
         )
         few = basis.shape[1] <= THOROUGH_FRACTION * x.shape[1]
         noisy, prior = mix(basis, unit), self.thorough if few else self.usual
-        change = prior.denoise(noisy, _mixed(basis, relative)) - noisy
-        rest = unit - mix(basis.swapaxes(1, 2), noisy)
-        rest *= _noise_fraction(rest, relative, x.shape[1] - basis.shape[1])
-        return x + level * (mix(basis.swapaxes(1, 2), change) - rest)
+        clean = prior.denoise(noisy, _mixed(basis, relative))
+        rest = unit - mix(basis.swapaxes(1, 2), clean)
+        return x - level * rest * _noise_fraction(rest, relative)
 
 
 def _components(x: Array) -> Array:
@@ -82,8 +81,9 @@ def _smooth(basis: Array, strengths: Array) -> Array:
     return np.linalg.qr(rows[:, extra // 2 :][:, :length].T)[0].T[None]
 
 
-def _noise_fraction(rest: Array, noise: Noise, count: int) -> Array:
+def _noise_fraction(rest: Array, noise: Noise) -> Array:
     """How much of each place's remainder goes. A rare spectrum must not."""
+    count = rest.shape[1]
     expected = count * noise.variance().mean(axis=1, keepdims=True)
     limit = expected * (1 + RARE_SIGMAS * np.sqrt(2 / count))
     energy = np.einsum("nc...,nc...->n...", rest, rest)[:, None]

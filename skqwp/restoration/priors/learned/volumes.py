@@ -21,6 +21,7 @@ from skqwp.restoration.priors.learned.prior import Learned
 from skqwp.restoration.weights import Weights, load_weights
 
 LEAST_LEVEL = 2  # of a window, so that the U-Net can halve it twice
+LEAST_DEPTH = 3  # a thinner volume's window is mostly copies of the same noise
 LOWPASS_SIDE = 9
 
 
@@ -36,6 +37,9 @@ class LearnedVolume(Prior):
         )
 
     def _denoise_one(self, x: Array, noise: Noise) -> Array:
+        for axis in axes(x):
+            if len(_own_places(x, noise, axis)) < LEAST_DEPTH:
+                return _by_slice(x, noise, axis)
         estimate, planes = describe(x.astype("f4"), noise, self.levels)
         # The network takes each channel alone.
         planes = tuple(plane.swapaxes(0, 1) for plane in planes)
@@ -58,11 +62,15 @@ def describe(x: Array, noise: Noise, levels: Shape) -> tuple[Array, tuple[Array,
     return estimate, (*planes, *others)
 
 
+def _own_places(x: Array, noise: Noise, axis: int) -> Array:
+    return np.arange(x.shape[axis])[noise.inside_along(axis)]
+
+
 def _by_slice(x: Array, noise: Noise, axis: int) -> Array:
     """Denoise the slices as pictures. Those that are mirror images need no work."""
     parts = x, noise.sigma, noise.spectrum.mean(axis, keepdims=True)
     slices, sigma, spectrum = (np.moveaxis(a, axis, 1)[0] for a in parts)
-    places = np.arange(len(slices))[noise.inside_along(axis)]
+    places = _own_places(x, noise, axis)
     told = Noise(sigma.take(places, 0, mode="clip"), spectrum)
     result = Learned(coarse=False).denoise(slices[places], told)
     margins = [(places[0], len(slices) - 1 - places[-1])] + [(0, 0)] * 3
