@@ -20,6 +20,7 @@ ORDER_FRACTION = 1 / 3  # of those values
 # The prediction's weight against the estimate before it is at least the first of these.
 # It grows as the two differ by more than the second times its own expected error.
 LEAST_WEIGHT, CAUTION = 0.4, 3
+LONG_GAP = 400  # the weight grows to 1 at this length, where the packets add nothing
 FLOOR = 1e-9  # white noise of this relative power keeps the model stable
 
 
@@ -53,8 +54,8 @@ def _fill(x: Array, missing: Array) -> None:
         change, gain = correction(x[start - order : stop + order] - mean, model)
         errors = signal.convolve(x[around] - mean, model, "valid")
         expected = CAUTION * gain * np.mean(errors[_unbroken(known, order + 1)] ** 2)
-        weight = max(LEAST_WEIGHT, 1 - expected / (np.mean(change**2) + 1e-300))
-        x[start:stop] += weight * change
+        trust = 1 - expected / (np.mean(change**2) + 1e-300)
+        x[start:stop] += min(1, max(LEAST_WEIGHT, trust, length / LONG_GAP)) * change
 
 
 def burg(x: Array, known: Array, order: int) -> Array:
