@@ -169,7 +169,9 @@ VOLUMES = Dimension(
     denoising_level=3,
     gains="volumes",
     passes=((1, 0.6), (1, 0.6)),
-    refinement=Refinement(((Grouping(4, 32, 3, 3), 0.3),), 0.3, 0.5),
+    refinement=Refinement(
+        ((Grouping(4, 32, 3, 3), 0.3), (Grouping(5, 32, 4, 3), 0.17)), 0.3, 0.25
+    ),
     inpainting_level=4,
     schedule=Schedule(24, 4, 0.5, 0.08),
     n_iter_blurred=12,
