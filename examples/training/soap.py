@@ -10,6 +10,7 @@ MOMENTUM, SQUARE_MEMORY, COVARIANCE_MEMORY = 0.9, 0.99, 0.97
 COVARIANCE_PERIOD, BASIS_PERIOD, EARLY_STEPS = 3, 30, 50
 # A layer with more inputs than this takes smaller steps, or their noise would drown it.
 USUAL_INPUTS = 288
+LONGEST_MOVE = 2  # about the most that plain Adam can reach
 
 
 class Soap(torch.optim.Optimizer):
@@ -45,6 +46,8 @@ class Soap(torch.optim.Optimizer):
         state["mean"].lerp_(slope, 1 - MOMENTUM)
         state["square"].lerp_(slope.square(), 1 - SQUARE_MEMORY)
         move = state["mean"] / state["square"].sqrt().add_(1e-12)
+        # After a change of basis, the squares can be far too small for their means.
+        move.clamp_(-LONGEST_MOVE, LONGEST_MOVE)
         if is_weight:
             rate *= min(2, (USUAL_INPUTS / slope[0].numel()) ** 0.5)
             move = _rotate(move, [basis.T for basis in state["bases"]])
