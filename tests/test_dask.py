@@ -57,6 +57,7 @@ def test_workers_give_the_serial_result(client, rng, monkeypatch, estimator, sha
     assert_array_equal(result, expected)
 
 
+@pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
 def test_lazy_arrays_keep_their_masks_and_are_computed_once(rng):
     da, computed = pytest.importorskip("dask.array"), []
     x = np.ma.array(rng.normal(size=(12, 14)), mask=rng.random((12, 14)) < 0.3)

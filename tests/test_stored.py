@@ -21,8 +21,18 @@ def stored(*patterns):
     return pytest.mark.parametrize("path", paths, ids=lambda path: path.stem)
 
 
+class Unpickler(pickle.Unpickler):
+    """NumPy 1.26.0 alone cannot find the arrays that NumPy 2 pickles."""
+
+    def find_class(self, module, name):
+        if np.__version__ == "1.26.0":
+            module = module.replace("numpy._core", "numpy.core")
+        return super().find_class(module, name)
+
+
 def load(path):
-    return pickle.loads(path.read_bytes())
+    with path.open("rb") as file:
+        return Unpickler(file).load()
 
 
 @stored("Best*.pkl", "QWP*.pkl", "SBI*.pkl")
