@@ -26,7 +26,7 @@ from skimage import data, restoration
 from threadpoolctl import threadpool_limits
 
 from skqwp import QWPDenoiser, denoise
-from skqwp.restoration.priors.learned import network
+from skqwp.restoration.priors.learned import layers, network
 
 Denoiser = Callable[[np.ndarray, float], np.ndarray]
 
@@ -163,7 +163,10 @@ def tuning(options: Options) -> None:
 def efficiency(options: Options) -> None:
     """The learned prior's matrix products, against the machine's rate for large ones"""
     square, noisy = np.ones((2048, 2048), "f4"), add_noise(np.zeros((1024, 1024)), 25)
-    with mock.patch.object(network, "apply", wraps=network.apply) as layer:
+    with (
+        mock.patch.object(layers, "apply", wraps=layers.apply) as layer,
+        mock.patch.object(network, "apply", layer),
+    ):
         ours(noisy, 25, "learned")
     products = sum(
         weights.size * np.prod(source.shape[:3])

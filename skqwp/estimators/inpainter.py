@@ -71,7 +71,7 @@ class SBIInpainter(Restorer):
         ``lam / mu`` is the sample's standard deviation.
     n_iter : int, optional
         The number of steps. By default 50 for ``"l1"``. For ``"adaptive"`` it is 24 on
-        pictures and volumes, 12 on blurred ones, 60 on signals and 80 on clipped ones.
+        pictures and volumes, 8 on blurred ones, 60 on signals and 80 on clipped ones.
     cg_iter : int, optional
         For ``"l1"``, the most conjugate-gradient steps in each; by default 30. Without
         a `kernel`, two solve it exactly, and asking for more gives a warning.

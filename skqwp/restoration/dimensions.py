@@ -72,7 +72,9 @@ class Dimension(NamedTuple):
     inpainting_level: int
     schedule: Schedule
     n_iter_blurred: int  # the deblurrers that follow do much of the work
-    closing: Refinement  # of the last step under blur or noise
+    refiners: tuple[Grouping, ...]  # of the last steps under blur
+    unrefined_weight: float  # in the result, since patches roughen a smooth signal
+    closing: Refinement  # of the last step under noise alone
     least_halo: int  # the values around a gap that fill it as well as all would
     kriging: Grouping
     nugget: float  # the fraction of a group's variance that kriging leaves unexplained
@@ -105,6 +107,8 @@ SIGNALS = Dimension(
     inpainting_level=8,
     schedule=Schedule(60, 4, 4, 0.005, separate=True),
     n_iter_blurred=60,
+    refiners=(Grouping(24, 32, 8, 256),) * 2,
+    unrefined_weight=0.5,
     closing=Refinement(((Grouping(24, 32, 8, 256), 0.64),), 0, 0.5),
     least_halo=4096,
     kriging=Grouping(48, 112, 10, 128),
@@ -143,7 +147,9 @@ PICTURES = Dimension(
     ),
     inpainting_level=5,
     schedule=Schedule(24, 4, 0.5, 0.08),
-    n_iter_blurred=12,
+    n_iter_blurred=8,
+    refiners=(Grouping(9, 32, 7, 8), Grouping(7, 32, 6, 8), Grouping(9, 32, 7, 8)),
+    unrefined_weight=0,
     closing=Refinement(((Grouping(8, 32, 6, 8), 0.64),), 0, 0.5),
     least_halo=8,
     kriging=Grouping(8, 56, 3, 6),
@@ -174,7 +180,9 @@ VOLUMES = Dimension(
     ),
     inpainting_level=4,
     schedule=Schedule(24, 4, 0.5, 0.08),
-    n_iter_blurred=12,
+    n_iter_blurred=8,
+    refiners=(Grouping(4, 32, 4, 3),) * 2,
+    unrefined_weight=0,
     closing=Refinement(((Grouping(4, 32, 4, 3), 0.64),), 0, 0.5),
     least_halo=4,
     kriging=Grouping(4, 56, 3, 3),

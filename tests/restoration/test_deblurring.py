@@ -121,3 +121,19 @@ def test_the_noise_is_learnt_in_fit(rng):
     inpainter = SBIInpainter(noise="fit").fit(X)
     assert inpainter.noise_.sigma == pytest.approx(12, rel=0.15)
     assert gain(X[0], inpainter.transform(X[:1])[0], PICTURE[:64, :64]) > 3
+
+
+@pytest.mark.parametrize(
+    ("missing", "sigma", "released"), [(0.9, 0, 35.94), (0.5, 10, 32.45)]
+)
+def test_texture_under_blur_and_gaps_is_as_good_as_released(missing, sigma, released):
+    """The figures are the PSNR that commit 046db03 reaches."""
+    wall, kernel = (
+        1.0 * data.brick()[:96, :96],
+        np.outer(*[signal.windows.gaussian(5, 5)] * 2),
+    )
+    kernel /= kernel.sum()
+    x = np.random.default_rng(0).normal(ndimage.convolve(wall, kernel), sigma)
+    mask = np.random.default_rng([0, 1]).random(wall.shape) < missing
+    result = inpaint(x, mask, kernel=kernel, sigma=sigma)
+    assert gain(wall + 255, result, wall) > released

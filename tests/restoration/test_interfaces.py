@@ -42,7 +42,7 @@ class Negative(Mask):
         return -super().pull(-guess, weight)
 
 
-RECIPE = Recipe(SIGNALS.schedule, [Smooth()] * 20, *[[Smooth()]] * 3)
+RECIPE = Recipe(SIGNALS.schedule, [Smooth()] * 20, *[[Smooth()]] * 4)
 SOLVERS = {
     "denoising": (Denoising(LAYOUT, differences, Smooth()), 1),
     "annealing": (Annealing(LAYOUT, differences, Negative, RECIPE), -1),

@@ -12,6 +12,7 @@ from skqwp.restoration.dimensions import axes, dimension
 from skqwp.restoration.noise.model import Estimator, Model, Noise
 from skqwp.restoration.operators.base import Damage, Operator
 from skqwp.restoration.operators.clipping import Clipping
+from skqwp.restoration.solvers.deblurring import deblur
 from skqwp.restoration.solvers.denoising import remove_noise
 from skqwp.restoration.solvers.problem import Problem
 from skqwp.restoration.solvers.recipes import Recipe
@@ -30,13 +31,14 @@ class Calibration(NamedTuple):
     units: Units  # of the data's deviation
     noise_units: Units
     model: Model
+    missing: Array  # the fraction of the values
     lent: Array  # the fraction of the gaps in which another channel is known
     last_sigma: Array  # for exact data
 
     def sample(self, index: int) -> "Calibration":
         one, model = slice(index, index + 1), self.model.sample(index)
         units, noise_units = (Units._make(a[one] for a in part) for part in self[:2])
-        rest = self.lent[one], self.last_sigma[one]
+        rest = self.missing[one], self.lent[one], self.last_sigma[one]
         return Calibration(units, noise_units, model, *rest)
 
 
@@ -61,7 +63,7 @@ class Annealing:
         lent /= missing.clip(1 / x[0].size)
         # Where most values are missing, less detail can be told.
         last = schedule.last_sigma * np.sqrt(0.5 / (1 - missing.clip(0.5, 0.95)))
-        return Calibration(units, noise_units, model, lent, last)
+        return Calibration(units, noise_units, model, missing, lent, last)
 
     def restore(self, x: Array, window: Window, calibration: Calibration) -> Array:
         seen = ~np.isnan(x) & window.mask(self.layout.seams)
@@ -72,7 +74,7 @@ class Annealing:
             return x
         v = problem.anneal(recipe.quick, recipe.schedule)
         if operator.ill_posed:
-            return units.unscaled(problem.split(recipe.deblurrers, v))
+            return units.unscaled(deblur(problem, recipe, v, calibration.missing))
         v = np.where(exact, _project(operator, v), v)
         gaps = Noise.white(problem.last * ~seen, window.inside(self.layout.seams))
         if gaps.sigma[gaps.inside].any():
@@ -85,7 +87,7 @@ class Annealing:
     def _pose(
         self, x: Array, seen: Array, window: Window, calibration: Calibration
     ) -> Problem:
-        (units, _, model, lent, last), dtype = calibration, dimension(x).dtype
+        (units, _, model, _, lent, last), dtype = calibration, dimension(x).dtype
         (low, high), filled = self.clipping, smooth_fill(x.clip(*self.clipping))
         # What the channels share of the noise is left out here.
         identity = np.broadcast_to(np.eye(x.shape[1]), units.rotation.shape)

@@ -1,4 +1,4 @@
-"""One window's inverse problem, and the iterations that solve it.
+"""One window's inverse problem, and the annealed loop that solves it.
 
 Each step pulls the estimate towards the data, and then denoises it as if it held noise
 of a level that falls from step to step, so strong structure settles first. The
@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from skqwp._typing import Array
-from skqwp.restoration.dimensions import Schedule, axes
+from skqwp.restoration.dimensions import Schedule
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.operators.base import Operator
 from skqwp.restoration.priors.base import Prior
@@ -29,14 +29,6 @@ FIRST_ILL_POSED_SIGMA = 1.5
 # for Gaussian, box and motion blur, and for none.
 LEAST_TRUST, MORE_TRUST, USUAL_TRUST = 0.17, 0.75, 0.4
 MOMENTUM_DISTANCE = 1.5  # from known values, at which the momentum is half its limit
-# The multiple in `split`, which grows with the noise's variance by the second, up to 1.
-SPLIT_TRUST, SPLIT_GROWTH = 0.21, 4
-# Its σ falls by the first of these, to where the annealing ends times the second.
-SPLIT_FALL, SPLIT_SIGMA, SPLIT_MOMENTUM = 6, 1.2, 0.35
-# A last data step, at this fraction of the last σ, returns what the data is sure of.
-FINAL_SIGMA = 0.2
-# It keeps to bounds by Bregman iteration, whose weight is this times its own's root.
-BOUND_STEPS, BOUND_STIFFNESS, FLUX_STEPS = 20, 1, 5
 
 
 class Problem(NamedTuple):
@@ -52,9 +44,8 @@ class Problem(NamedTuple):
         """Bregman iteration from the data itself, which suits many quick steps."""
         operator, noise, lent = self.operator, self.operator.noise, self.lent
         first = (1 - lent) * schedule.first_sigma + lent * schedule.lent_sigma
-        change_by = (self._separated() if schedule.separate else self)._change
-        let_in = operator.noise_fraction(USUAL_TRUST * (noise / self.last) ** 2)
-        variance = (LEAST_TRUST + MORE_TRUST * let_in) * noise**2
+        change_by = (self._separated() if schedule.separate else self).change
+        variance = self.trust() * noise**2
         v = previous = operator.data
         distance = _distance(operator.known).astype(v.dtype)
         fade = cache(lambda reach: 1 / (1 + (distance / reach) ** 4))
@@ -69,69 +60,34 @@ class Problem(NamedTuple):
             pulled = operator.pull(guess, variance / sigma**2)
             u = v + schedule.relaxation * (pulled - v) + b
             change = change_by(prior, u, sigma) * fade(prior.reach)
-            previous, v = v, self._bounded(u + change)
+            previous, v = v, self.bounded(u + change)
             b = schedule.memory * (u - v)
             if step >= len(sigmas) - n_averaged:
                 total += v
         return total / n_averaged
 
-    def split(self, priors: Sequence[Prior], v: Array) -> Array:
-        """Half-quadratic splitting from `v`, for a few steps of a strong prior."""
-        noise, last = self.operator.noise, SPLIT_SIGMA * self.last
-        trust = np.minimum(SPLIT_TRUST * (1 + SPLIT_GROWTH * noise**2), 1)
-        weight, guess = trust * (noise / last) ** 2, v
-        factors = np.geomspace(SPLIT_FALL, 1, len(priors)).tolist()
-        for step, prior in enumerate(progress(priors)):
-            u = self.operator.pull(guess, weight / factors[step] ** 2)
-            change = self._change(prior, u, factors[step] * last)
-            previous, v = v, self._bounded(u + change)
-            guess = v + SPLIT_MOMENTUM * (v - previous) if step else v
-        return self._pull_within_bounds(v, weight / FINAL_SIGMA**2)
+    def trust(self) -> Array:
+        """Return the multiple in the weight of a prior under Bregman iteration."""
+        weight = USUAL_TRUST * (self.operator.noise / self.last) ** 2
+        return LEAST_TRUST + MORE_TRUST * self.operator.noise_fraction(weight)
 
-    def _pull_within_bounds(self, guess: Array, weight: Array) -> Array:
-        """Merely clipping the data step's ringing would add to the flux."""
-        v = self._bounded(self.operator.pull(guess, weight))
-        b, stiffness = np.zeros_like(v), BOUND_STIFFNESS * np.sqrt(weight)
-        for _ in range(BOUND_STEPS if self.bounds else 0):
-            middle = (weight * guess + stiffness * (v - b)) / (weight + stiffness)
-            u = self.operator.pull(middle, weight + stiffness) + b
-            v = self._bounded(u)
-            b = u - v
-        return self._keep_flux(v) if self.bounds else v
+    def change(
+        self, prior: Prior, u: Array, sigma: Array, pilot: Array | None = None
+    ) -> Array:
+        """Return what a prior adds to `u`. It works on decorrelated channels."""
+        noisy = self.units.rotated(u)
+        pilot = None if pilot is None else self.units.rotated(pilot)
+        denoised = prior.denoise(noisy, Noise.white(sigma), pilot)
+        return self.units.unrotated(denoised - noisy)
 
-    def _keep_flux(self, v: Array) -> Array:
-        """Take off what bounds have added: a floor of noise, and then a gain."""
-        operator, shift, (low, high) = self.operator, 0 * self.last, self.bounds
-        # Data that lies far out of bounds is not meant to be matched.
-        beyond = abs(operator.data - self._bounded(operator.data))
-        counted = operator.known & (beyond < 4 * operator.noise)
-
-        def total(x: Array) -> Array:
-            return np.sum(counted * x, axes(v), v.dtype, keepdims=True)
-
-        for _ in range(FLUX_STEPS):
-            u = self._bounded(v + shift)
-            misfit = total(operator.data - operator.forward(u))
-            shift = shift + misfit / total((low < u) & (u < high)).clip(1)
-            shift = shift.clip(-operator.noise, operator.noise)
-        v, dark = self._bounded(v + shift), np.where(np.isfinite(low), low, high)
-        wanted, found = (total(y - dark) for y in (operator.data, operator.forward(v)))
-        gain = np.divide(wanted, found, np.ones_like(found), where=found != 0)
-        return self._bounded(dark + gain.clip(0.9, 1.1) * (v - dark))
+    def bounded(self, v: Array) -> Array:
+        return v.clip(*self.bounds) if self.bounds else v
 
     def _separated(self) -> "Problem":
         """Mixing channels blurs their own patterns, and pays only if they lend."""
         rotation, lends = self.units.rotation, self.lent.reshape(-1, 1, 1) > 0.5
         rotation = np.where(lends, rotation, np.eye(rotation.shape[1]))
         return self._replace(units=self.units._replace(rotation=rotation))
-
-    def _change(self, prior: Prior, u: Array, sigma: Array) -> Array:
-        """Return what a prior adds to `u`. It works on decorrelated channels."""
-        noisy = self.units.rotated(u)
-        return self.units.unrotated(prior.denoise(noisy, Noise.white(sigma)) - noisy)
-
-    def _bounded(self, v: Array) -> Array:
-        return v.clip(*self.bounds) if self.bounds else v
 
 
 def _distance(known: Array) -> Array:

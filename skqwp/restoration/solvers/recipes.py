@@ -13,7 +13,7 @@ from skqwp.restoration.priors.learned.ensemble import Turned
 from skqwp.restoration.priors.learned.filling import Filling
 from skqwp.restoration.priors.learned.prior import Learned
 from skqwp.restoration.priors.patches.kriging import Kriging
-from skqwp.restoration.priors.patches.ridge import Nonlocal
+from skqwp.restoration.priors.patches.ridge import Nonlocal, Ridge
 from skqwp.restoration.priors.persistent import Persistent
 
 
@@ -23,6 +23,7 @@ class Recipe(NamedTuple):
     schedule: Schedule
     quick: Sequence[Prior]  # for the annealing
     deblurrers: Sequence[Prior]  # after it, if there is a blur
+    refiners: Sequence[Prior]  # after those, each guided by the last estimate
     interpolators: Sequence[Prior]  # or else, for the gaps
     denoisers: Sequence[Prior]  # and then, if there is noise
 
@@ -35,9 +36,8 @@ def make_recipe(settings: Dimension, order: int, levels: Shape, n_iter: int) -> 
     if len(levels) == 1:
         interpolators.append(Autoregression())
     if settings is PICTURES:
-        best = [Turned(Learned(coarse=False), step) for step in range(5)]
+        best = [Turned(Learned(coarse=False), step) for step in range(6)]
         interpolators = [Filling(), Kriging()]
-    last = Nonlocal(best.pop(), settings.closing)
-    return Recipe(
-        settings.schedule, quick, [*best, last], interpolators, [best[0], last]
-    )
+    refiners = [Ridge(grouping) for grouping in settings.refiners]
+    denoisers = [best[0], Nonlocal(best[-1], settings.closing)]
+    return Recipe(settings.schedule, quick, best, refiners, interpolators, denoisers)
