@@ -113,13 +113,13 @@ def test_pure_noise_comes_back_flat_and_a_blank_channel_blank(rng):
 
 
 def test_photon_noise_is_found(rng):
-    rate = 1 + 30 * organ((12, 48, 48))
+    rate = 1 + 100 * organ((12, 48, 48)) ** 3
     counts = rng.poisson(rate)
     model = NoiseModel.estimate(counts)
     assert "volumes" in repr(model)
     assert "varies with brightness" in repr(model)
     white = denoise(counts, noise="white")
-    assert error(denoise(counts, noise=model), rate) < 0.95 * error(white, rate)
+    assert error(denoise(counts, noise=model), rate) < 0.8 * error(white, rate)
     with pytest.raises(ValueError, match=r"model of volumes.*holds pictures"):
         denoise(counts[0], noise=model)
 

@@ -15,13 +15,13 @@ from skqwp.restoration.solvers.problem import Problem
 from skqwp.restoration.solvers.recipes import Recipe
 
 # The trust in any prior grows with the noise's variance by this, up to 1.
-TRUST_GROWTH = 6
+TRUST_GROWTH = 4
 SPLIT_TRUST = 0.21  # in the strong prior, before that
 # Its σ falls by the first of these, to where the annealing ends times the second.
 SPLIT_FALL, SPLIT_SIGMA, SPLIT_MOMENTUM = 4, 1.8, 0.65
 # The σ of the steps with patches, over where the annealing ends, and the variance that
 # they remove, over the peak of the noise that the data step lets in.
-PATCH_SIGMA, PATCH_VARIANCE = 1.2, 0.6
+PATCH_SIGMA, PATCH_VARIANCE = 1.2, 0.55
 # What gaps hide settles slowly: with more than this fraction, those steps are repeated.
 MANY_GAPS, GAP_REPEATS = 0.2, 2
 # A last data step, at this fraction of their σ, returns what the data is sure of.
