@@ -14,6 +14,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Block = tuple[slice, ...]
 
+TASKS_PER_WORKER = 4
+
 
 def blocks(shape: Shape, size: int) -> list[Block]:
     """Cut an array into blocks of at most `size` entries, keeping last axes whole."""
@@ -37,6 +39,13 @@ def thread_map(
     workers = min(fft.get_workers(), len(items))
     if workers <= 1:
         return [function(item) for item in items]
-    # Some builds of BLAS keep their limit for each thread.
+
+    @one_blas_thread()  # Some builds of BLAS keep their limit for each thread.
+    def run(batch: list[Item]) -> list[Result]:
+        return [function(item) for item in batch]
+
+    # A task for each small item would keep the threads waiting for Python's lock.
+    size = -(-len(items) // (TASKS_PER_WORKER * workers))
+    batches = [items[start : start + size] for start in range(0, len(items), size)]
     with ThreadPoolExecutor(workers) as pool:
-        return list(pool.map(one_blas_thread()(function), items))
+        return [result for batch in pool.map(run, batches) for result in batch]
