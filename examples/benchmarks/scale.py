@@ -1,12 +1,13 @@
 """Time and memory of the default restorers on more cores, and on more data."""
 
-import resource
+import re
 import tempfile
 import tracemalloc
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -187,9 +188,9 @@ def denoise_a_cube_of_200_bands() -> None:
 
 def measure(job: Callable[[], None]) -> tuple[int, float]:
     seconds = timed(job)[1]
-    return round(seconds), resource.getrusage(
-        resource.RUSAGE_SELF
-    ).ru_maxrss * 1024 / 1e9
+    # getrusage would count the peak of the parent process too.
+    status = Path("/proc/self/status").read_text()
+    return round(seconds), int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1024 / 1e9
 
 
 def large(options: Options) -> None:
