@@ -27,6 +27,14 @@ def blocks(shape: Shape, size: int) -> list[Block]:
     return list(product(*reversed(cuts)))
 
 
+def places_by_shape(shapes: Iterable[Shape]) -> dict[Shape, list[int]]:
+    """Return where each shape occurs, so that samples of one shape can go together."""
+    places: dict[Shape, list[int]] = {}
+    for place, shape in enumerate(shapes):
+        places.setdefault(shape, []).append(place)
+    return places
+
+
 def thread_map(
     function: Callable[[Item], Result], items: Iterable[Item]
 ) -> list[Result]:
@@ -41,11 +49,11 @@ def thread_map(
         return [function(item) for item in items]
 
     @one_blas_thread()  # Some builds of BLAS keep their limit for each thread.
-    def run(batch: list[Item]) -> list[Result]:
-        return [function(item) for item in batch]
+    def run(batch: Block) -> list[Result]:
+        return [function(item) for item in items[batch[0]]]
 
     # A task for each small item would keep the threads waiting for Python's lock.
     size = -(-len(items) // (TASKS_PER_WORKER * workers))
-    batches = [items[start : start + size] for start in range(0, len(items), size)]
+    batches = blocks((len(items),), size)
     with ThreadPoolExecutor(workers) as pool:
         return [result for batch in pool.map(run, batches) for result in batch]

@@ -31,6 +31,13 @@ class PacketEstimator(TransformerMixin, BaseEstimator):
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
         super().__setstate__(defaults | state)
 
+    def _channels_first(self) -> tuple[int, ...]:
+        """Return ``sample_shape_`` as ``(n_channels, *axes)``."""
+        shape, axis = [1, *self.sample_shape_], self.channel_axis
+        if axis is not None:
+            shape[0] = shape.pop(axis)
+        return tuple(shape)
+
     def _forget(self) -> None:
         """Drop the last fit, so that one that fails halfway is not mixed with it."""
         for name in [name for name in vars(self) if name.endswith("_")]:

@@ -1,12 +1,11 @@
 """The samples that `QWPFeatures` takes: of one size or many, with gaps or without."""
 
-from collections import defaultdict
 from math import prod
 from typing import Any
 
 import numpy as np
 
-from skqwp._blocks import blocks
+from skqwp._blocks import blocks, places_by_shape
 from skqwp._samples import Samples
 from skqwp._typing import Array, Shape
 from skqwp.estimators.parameters import check_some_known
@@ -48,14 +47,12 @@ class Collection:
 
         A sample counts as at least `least` values.
         """
-        by_shape: dict[Shape, Any] = defaultdict(list)
-        if len(self._parts) == 1:
-            by_shape[self.largest] = places
-        else:
-            for place in places:
-                by_shape[self._parts[place].shape].append(place)
+        by_shape = {self.largest: places}
+        if len(self._parts) > 1:
+            found = places_by_shape(self._parts[place].shape for place in places)
+            by_shape = {shape: places[same] for shape, same in found.items()}
         return [
-            np.array(same[part])
+            same[part]
             for shape, same in by_shape.items()
             for (part,) in blocks((len(same),), size // max(prod(shape), least))
         ]

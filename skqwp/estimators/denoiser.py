@@ -215,7 +215,7 @@ class QWPDenoiser(Restorer):
 
     def _is_learned(self) -> bool:
         """A non-local estimator that was stored with another level keeps it."""
-        shape = self._fitted_shape()
+        shape = self._channels_first()[1:]
         learned = self.method_ in LEARNED_METHODS and self._can_learn(shape)
         return learned and (len(shape) == 3 or self.level_ == LEVELS[0])
 

@@ -1,14 +1,14 @@
 """Batches whose samples differ in size."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from skqwp._blocks import places_by_shape
 from skqwp._samples import as_array
-from skqwp._typing import Array, Shape
+from skqwp._typing import Array
 
 FIT_VALUES = 2**22
 
@@ -43,11 +43,8 @@ def map_by_shape(
     function: Callable[[Array], Array], samples: list[Array]
 ) -> list[Array]:
     """Apply a function of a batch to each set of samples that have one shape."""
-    places: dict[Shape, list[int]] = defaultdict(list)
-    for place, x in enumerate(samples):
-        places[x.shape].append(place)
     results: dict[int, Array] = {}
-    for some in places.values():
+    for some in places_by_shape(x.shape for x in samples).values():
         results.update(
             zip(some, function(_stack([samples[k] for k in some])), strict=True)
         )

@@ -225,14 +225,9 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
         """Return the shape that the caller gave."""
         return channels_back(samples.values, self.channel_axis).shape
 
-    def _fitted_shape(self) -> Shape:
-        """Return ``sample_shape_`` without its channels."""
-        sample = np.broadcast_to(0, (1, *self.sample_shape_))
-        return channels_first(sample, self.channel_axis).shape[2:]
-
     def _levels(self, shape: Shape) -> Shape:
         """Return ``level_``, but lower along an axis that is too short for it."""
-        fitted = self._fitted_shape()
+        fitted = self._channels_first()[1:]
         return tuple(
             max(1, min(level, max_level(n) - min(SPARE_LEVELS, max_level(m) - level)))
             for level, n, m in zip(

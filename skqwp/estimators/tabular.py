@@ -141,13 +141,6 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout, Data]):
         has_channels = self.channel_axis is not None
         self._names = cache(partial(_name_columns, self._layout, has_channels))
 
-    def _channels_first(self) -> Shape:
-        """Return ``sample_shape_`` as the layouts see it."""
-        shape, axis = [1, *self.sample_shape_], self.channel_axis
-        if axis is not None:
-            shape[0] = shape.pop(axis)
-        return tuple(shape)
-
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
         return {key: state[key] for key in state if key not in ("_layout", "_names")}

@@ -1,12 +1,12 @@
 """Samples with NaN: at their ends it is padding, and within them a gap."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
+from skqwp._blocks import places_by_shape
 from skqwp._fill import smooth_fill
 from skqwp._typing import Array, Shape
 
@@ -32,10 +32,8 @@ def groups(samples: Array | list[Array]) -> Iterator[Group]:
     if isinstance(samples, np.ndarray) and not np.isnan(samples).any():
         yield Group(slice(None), samples, None)
         return
-    trimmed, by_shape = list(map(trim, samples)), defaultdict(list)
-    for place, x in enumerate(trimmed):
-        by_shape[x.shape].append(place)
-    for places in by_shape.values():
+    trimmed = list(map(trim, samples))
+    for places in places_by_shape(x.shape for x in trimmed).values():
         x = np.stack([trimmed[place] for place in places])
         known = 1 - np.isnan(x).mean(axis=1)
         yield Group(places, smooth_fill(x), None if known.min() == 1 else known)

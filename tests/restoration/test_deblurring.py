@@ -17,8 +17,8 @@ SCENE = data.camera()[90:218, 180:308].astype(float)
 PICTURE = SCENE[16:-16, 16:-16]
 
 
-def gaussian(width):
-    profile = signal.windows.gaussian(9, width)
+def gaussian(width, side=9):
+    profile = signal.windows.gaussian(side, width)
     return np.outer(profile, profile) / profile.sum() ** 2
 
 
@@ -128,11 +128,7 @@ def test_the_noise_is_learnt_in_fit(rng):
 )
 def test_texture_under_blur_and_gaps_is_as_good_as_released(missing, sigma, released):
     """The figures are the PSNR that commit 046db03 reaches."""
-    wall, kernel = (
-        1.0 * data.brick()[:96, :96],
-        np.outer(*[signal.windows.gaussian(5, 5)] * 2),
-    )
-    kernel /= kernel.sum()
+    wall, kernel = 1.0 * data.brick()[:96, :96], gaussian(5, side=5)
     x = np.random.default_rng(0).normal(ndimage.convolve(wall, kernel), sigma)
     mask = np.random.default_rng([0, 1]).random(wall.shape) < missing
     result = inpaint(x, mask, kernel=kernel, sigma=sigma)

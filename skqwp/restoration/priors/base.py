@@ -1,7 +1,10 @@
 """The interface of a prior."""
 
+from abc import abstractmethod
 from math import inf
 from typing import Protocol
+
+import numpy as np
 
 from skqwp._typing import Array
 from skqwp.restoration.noise.model import Noise
@@ -24,3 +27,15 @@ class Prior(Protocol):
     def for_tiles(self, survey: Array) -> "Prior":
         """Fix, from pieces of a large sample, what its tiles must choose alike."""
         return self
+
+
+class OneAtATime(Prior):
+    """A prior whose steps depend on the sample, so that a batch cannot share them."""
+
+    def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
+        return np.concatenate(
+            [self._denoise_one(x[k : k + 1], noise.sample(k)) for k in range(len(x))]
+        )
+
+    @abstractmethod
+    def _denoise_one(self, x: Array, noise: Noise) -> Array: ...

@@ -15,10 +15,8 @@ from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.priors.base import Prior
 from skqwp.restoration.priors.spinning import make_spins
 
-PERSISTENCE, BAND_WEIGHTS = (
-    7,
-    (0.1, 0.8, 0.1),
-)  # the neighbours in time and in frequency
+# The neighbours in time, and in frequency.
+PERSISTENCE, BAND_WEIGHTS = 7, (0.1, 0.8, 0.1)
 # Clipping spreads distortion to where the sound has little. So the threshold rises as
 # this power of the spectrum, smoothed over this many bands, falls.
 TILT, ENVELOPE_BANDS = 0.2, 33

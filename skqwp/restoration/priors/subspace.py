@@ -9,7 +9,7 @@ from skqwp._typing import Array
 from skqwp.restoration.dimensions import SIGNALS
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.priors.adaptive.shrinkage import Adaptive
-from skqwp.restoration.priors.base import Prior
+from skqwp.restoration.priors.base import OneAtATime, Prior
 from skqwp.restoration.units import mix
 
 SPARE_COMPONENTS = 2  # that are kept although they look like noise
@@ -20,16 +20,11 @@ SPECTRAL_LEVEL = 5
 
 
 @dataclass(frozen=True)
-class Subspace(Prior):
+class Subspace(OneAtATime):
     """Denoises only the principal components that stand above the noise."""
 
     usual: Prior
     thorough: Prior
-
-    def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
-        return np.concatenate(
-            [self._denoise_one(x[k : k + 1], noise.sample(k)) for k in range(len(x))]
-        )
 
     def _denoise_one(self, x: Array, noise: Noise) -> Array:
         level, relative = noise.split()

@@ -14,6 +14,8 @@ from skqwp.restoration.tiling.windows import Layout, Window, whole_window
 
 MOST_COVERED = 0.5  # the fraction of a window up to which boxes pay
 
+Cover = dict[int, list[Array]]  # the corners of boxes, by their halo
+
 
 @dataclass(frozen=True)
 class NearGaps:
@@ -36,14 +38,20 @@ class NearGaps:
         covers = [cover(sample, least, step) for sample in gaps]
         if all(boxes is None for boxes in covers):
             return self.solver.restore(x, window, calibration)
-        if len(x) > 1:
-            parts = [
-                (x[k : k + 1], window, calibration.sample(k)) for k in range(len(x))
-            ]
-            return np.concatenate([self.restore(*part) for part in parts])
+        parts = (
+            self._restore_one(x[k : k + 1], window, calibration.sample(k), boxes)
+            for k, boxes in enumerate(covers)
+        )
+        return np.concatenate(list(parts))
+
+    def _restore_one(
+        self, x: Array, window: Window, calibration: Any, boxes: Cover | None
+    ) -> Array:
+        if boxes is None:
+            return self.solver.restore(x, window, calibration)
         # A mirror image holds no data.
         x, result = np.where(window.mask(self.layout.seams), x, np.nan), x.copy()
-        for halo, corners in (covers[0] or {}).items():
+        for halo, corners in boxes.items():
             self._restore_boxes(x, result, np.array(corners), halo, calibration)
         return result
 
@@ -64,7 +72,7 @@ class NearGaps:
             result[_box(corner, 2 * halo, x.shape[2:])] = box[middle]
 
 
-def cover(gaps: Array, least: int, step: int) -> dict[int, list[Array]] | None:
+def cover(gaps: Array, least: int, step: int) -> Cover | None:
     """Return the corners of boxes that cover the gaps, or None if they are too many.
 
     They come by their halo, which is half their side and no less than the gap's width.
@@ -76,7 +84,7 @@ def cover(gaps: Array, least: int, step: int) -> dict[int, list[Array]] | None:
     if max(gaps.sum() * 2**gaps.ndim, (4 * least) ** gaps.ndim) > budget:
         return None
     labels, left = ndimage.label(gaps)[0], gaps.copy()
-    corners: dict[int, list[Array]] = {}
+    corners: Cover = {}
     for label, extent in enumerate(ndimage.find_objects(labels), 1):
         own = labels[extent] == label
         width = 2 * ndimage.distance_transform_cdt(np.pad(own, 1)).max()

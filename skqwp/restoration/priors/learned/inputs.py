@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from skqwp._typing import Array, Shape
+from skqwp.packets.extension import mirror, padded_shape
 from skqwp.packets.plan import Plan
 from skqwp.restoration.neighbours import cell_means
 from skqwp.restoration.noise.model import Noise
@@ -41,8 +42,7 @@ def packets(shape: Shape) -> Spin:
 
 def whole_cells(x: Array) -> Array:
     """Continue pictures as their mirror image, to a multiple of the cell."""
-    margins = [(0, -n % CELL) for n in x.shape[2:]]
-    return np.pad(x, [(0, 0), (0, 0), *margins], "symmetric") if np.any(margins) else x
+    return mirror(x, padded_shape(x.shape[2:], LEVELS))
 
 
 def describe(x: Array, noise: Noise) -> Inputs:

@@ -14,7 +14,7 @@ from skqwp._typing import Array, Shape
 from skqwp.restoration.dimensions import axes
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.priors.adaptive.shrinkage import Adaptive
-from skqwp.restoration.priors.base import Prior
+from skqwp.restoration.priors.base import OneAtATime
 from skqwp.restoration.priors.learned import layers
 from skqwp.restoration.priors.learned.inputs import ORDER, saturate
 from skqwp.restoration.priors.learned.prior import Learned
@@ -26,15 +26,10 @@ LOWPASS_SIDE = 9
 
 
 @dataclass(frozen=True)
-class LearnedVolume(Prior):
+class LearnedVolume(OneAtATime):
     """Needs sides that are multiples of ``2**LEAST_LEVEL``."""
 
     levels: Shape
-
-    def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
-        return np.concatenate(
-            [self._denoise_one(x[k : k + 1], noise.sample(k)) for k in range(len(x))]
-        )
 
     def _denoise_one(self, x: Array, noise: Noise) -> Array:
         for axis in axes(x):
