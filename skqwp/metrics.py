@@ -6,9 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from skimage import metrics
 
-from skqwp._checks import check_finite, check_positive
-from skqwp._samples import as_array, channels_first, check_layout
-from skqwp._typing import Array
+from skqwp._utils.checks import check_positive
+from skqwp._utils.typing import Array
+from skqwp.inputs.advice import warn_of_colour_batch
+from skqwp.inputs.arrays import as_array, check_finite
+from skqwp.inputs.batch import channels_first
+from skqwp.inputs.door import check_layout
 
 __all__ = ["psnr", "ssim"]
 
@@ -72,7 +75,8 @@ def ssim(
         that have fewer than 7 values along an axis.
     """
     true, predicted = _check(y_true, y_pred)
-    check_layout(true.shape, channel_axis, warn=True)
+    check_layout(true.shape, channel_axis)
+    warn_of_colour_batch(true.shape, channel_axis)
     true, predicted = (channels_first(y, channel_axis) for y in (true, predicted))
     window = min(_SSIM_WINDOW, *(n - 1 + n % 2 for n in true.shape[2:]))
     if window < 3:

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from skqwp import metrics
-from skqwp._checks import check_positive
-from skqwp._memory import check_fits
-from skqwp._typing import Array
+from skqwp._utils.checks import check_positive
+from skqwp._utils.memory import check_fits
+from skqwp._utils.typing import Array
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.packets.transform import BasisLike, PacketTransform
 

@@ -9,9 +9,9 @@ from types import SimpleNamespace
 import pytest
 from threadpoolctl import threadpool_limits
 
-from skqwp import _blas
-from skqwp._blas import one_blas_thread
-from skqwp._parallel import run_tasks, threads
+from skqwp._utils import blas as limiter
+from skqwp._utils.blas import one_blas_thread
+from skqwp._utils.parallel import run_tasks, threads
 
 
 class ModelLibrary:
@@ -45,7 +45,7 @@ class Caller:
 
 
 def limits(_=None):
-    return {library.num_threads for library in _blas._libraries()}
+    return {library.num_threads for library in limiter._libraries()}
 
 
 @pytest.fixture
@@ -66,7 +66,7 @@ def blas(request, monkeypatch):
         state = local() if request.param == "per thread" else SimpleNamespace()
         library = ModelLibrary(state)
         library.set_num_threads(2)
-        monkeypatch.setattr(_blas, "_libraries", lambda: [library])
+        monkeypatch.setattr(limiter, "_libraries", lambda: [library])
         yield
 
 

@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from skqwp._cache import ByteCache
+from skqwp._utils.cache import ByteCache
 
 
 def test_the_least_recently_used_value_goes_first():

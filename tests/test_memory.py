@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from skqwp import _memory
+from skqwp._utils import memory
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no caps.")
 CAP, LOOSER, TINY = 200_000_000, 400_000_000, 1000
@@ -58,7 +58,7 @@ CASES = {
 
 @pytest.fixture(autouse=True)
 def root(tmp_path, monkeypatch):
-    monkeypatch.setattr(_memory, "ROOT", tmp_path)
+    monkeypatch.setattr(memory, "ROOT", tmp_path)
     return tmp_path
 
 
@@ -73,12 +73,12 @@ def test_the_tightest_cgroup_cap_refuses(root, groups, mounts, files):
     write(root / "proc/self/mountinfo", *OTHER_MOUNTS, *mounts)
     for name, value in files.items():
         write(root / "sys/fs/cgroup" / name, value)
-    _memory.check_fits(CAP, "This", "Use less.")
+    memory.check_fits(CAP, "This", "Use less.")
     with pytest.raises(MemoryError, match=r"^This .* at most 0.2 GB .* Use less.$"):
-        _memory.check_fits(CAP + 1, "This", "Use less.")
+        memory.check_fits(CAP + 1, "This", "Use less.")
 
 
 def test_without_cgroups_ram_and_the_address_space_count(monkeypatch):
-    assert CAP < _memory.memory_limit() < 2**50
+    assert CAP < memory.memory_limit() < 2**50
     monkeypatch.setattr("resource.getrlimit", lambda _: (CAP, -1))
-    assert _memory.memory_limit() == CAP
+    assert memory.memory_limit() == CAP

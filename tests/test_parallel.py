@@ -5,8 +5,8 @@ import pytest
 from joblib import parallel_config
 from scipy import fft
 
-from skqwp import _parallel
-from skqwp._parallel import TASKS_PER_WORKER, run_tasks
+from skqwp._utils import parallel
+from skqwp._utils.parallel import TASKS_PER_WORKER, run_tasks
 
 # Python warns of any fork in a process with threads, as the multiprocessing backend's.
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
@@ -65,7 +65,7 @@ def test_a_backend_of_processes_is_used(backend):
     ids=str,
 )
 def test_the_number_of_threads(monkeypatch, config, n_jobs, expected):
-    monkeypatch.setattr(_parallel, "cpu_count", lambda: 8)
+    monkeypatch.setattr(parallel, "cpu_count", lambda: 8)
     together = Barrier(expected, timeout=PATIENCE)
 
     def meet(_):

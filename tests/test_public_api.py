@@ -41,15 +41,19 @@ def test_names_and_signatures():
     assert list(surface()) == (HERE / "public_api.txt").read_text().splitlines()
 
 
-# Each part may import itself, the modules at the root of the package and these.
+# Each part may import itself, `_utils` and these.
 BELOW = {
-    "packets": [],
+    "_utils": [],
+    "packets": ["inputs.arrays"],
     "features": ["packets"],
-    "metrics": [],
-    "restoration.noise": ["packets"],
-    "restoration.operators": ["packets", "restoration.noise"],
-    "restoration.priors": ["packets", "restoration.noise"],
-    "restoration.tiling": ["packets"],
+    "networks": ["packets"],
+    "metrics": ["inputs"],
+    "inputs": ["packets", "features", "restoration.noise"],
+    "restoration.noise": ["packets", "networks", "inputs.batch"],
+    "restoration.operators": ["restoration.noise"],
+    "restoration.denoisers": ["packets", "networks", "restoration.noise"],
+    "restoration.fillers": ["networks", "restoration.noise", "restoration.denoisers"],
+    "restoration.tiling": ["inputs.batch"],
 }
 
 
@@ -65,7 +69,8 @@ def test_imports_point_one_way(part):
     }
     assert imported
     if part.startswith("restoration"):
-        imported -= {f"restoration.{p.stem}" for p in root.glob("restoration/*.py")}
+        imported -= {f"restoration.{p.stem}" for p in root.glob("restoration/[!p]*.py")}
+        imported -= {"restoration.patches"}
     assert not [
-        name for name in imported if not name.startswith(("_", part, *BELOW[part]))
+        name for name in imported if not name.startswith(("_utils", part, *BELOW[part]))
     ]

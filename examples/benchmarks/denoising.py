@@ -26,7 +26,8 @@ from skimage import data, restoration
 from threadpoolctl import threadpool_limits
 
 from skqwp import QWPDenoiser, denoise
-from skqwp.restoration.priors.learned import layers, network
+from skqwp.networks import layers
+from skqwp.networks import pictures as network
 
 Denoiser = Callable[[np.ndarray, float], np.ndarray]
 

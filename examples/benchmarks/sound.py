@@ -9,7 +9,7 @@ from common import Options, psnr, random_mask, read_bearings, run, table, timed
 from scipy import interpolate, optimize, signal
 
 from skqwp import inpaint
-from skqwp.restoration.priors.autoregression import burg
+from skqwp.restoration.fillers.autoregression import burg
 
 RATE, CONTEXT, STARTS = 44_100, 4096, (40_000, 70_000, 100_000, 130_000)
 

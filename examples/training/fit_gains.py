@@ -1,6 +1,6 @@
-"""Refit the gain functions that ship in ``skqwp/restoration/priors/adaptive``.
+"""Refit the gain functions that ship in ``skqwp/networks``.
 
-    python examples/training/fit_gains.py images
+    python examples/training/fit_gains.py pictures
     python examples/training/fit_gains.py signals
     python examples/training/fit_gains.py volumes --steps 1000
 
@@ -19,24 +19,28 @@ from numpy.random import Generator
 from scipy import fft, ndimage, signal
 from threadpoolctl import threadpool_limits
 
+from skqwp.networks.gains import Gain
 from skqwp.packets.plan import Plan
-from skqwp.restoration.dimensions import DIMENSIONS
+from skqwp.packets.spinning import make_spins
+from skqwp.restoration.denoisers.adaptive.shrinkage import PASSES, shrink
 from skqwp.restoration.neighbours import cell_means
 from skqwp.restoration.noise.model import Noise
-from skqwp.restoration.priors.adaptive.gain import Gain
-from skqwp.restoration.priors.adaptive.shrinkage import shrink
-from skqwp.restoration.priors.spinning import make_spins
+from skqwp.restoration.presets import PACKETS
 from skqwp.restoration.units import mix, principal_axes
 
-FOLDER = Path(__file__).parents[2] / "skqwp" / "restoration" / "priors" / "adaptive"
-CORPORA = {"signals": (1, Signals), "images": (2, Images), "volumes": (3, Volumes)}
+FOLDER = Path(__file__).parents[2] / "skqwp" / "networks"
+CORPORA = {"signals": (1, Signals), "pictures": (2, Images), "volumes": (3, Volumes)}
 BORDERS = {1: 6, 2: 6, 3: 2}  # the crops are not periodic, so their edges do not count
 
 
 def draw_plan(ndim: int, n_channels: int, rng: Generator) -> Plan:
     """Mostly the default transform, and now and then any other."""
     usual = rng.random() < 0.75
-    order = DIMENSIONS[ndim].order if usual else int(rng.choice([2, 4, 6, 8, 16, 64]))
+    order = (
+        PACKETS["denoising", ndim].order
+        if usual
+        else int(rng.choice([2, 4, 6, 8, 16, 64]))
+    )
     if ndim == 3:
         levels = (3, 3, 3) if usual else tuple(rng.integers(1, 5, 3).tolist())
         return Plan((32 if 4 in levels or n_channels > 1 else 40,) * 3, order, levels)
@@ -81,9 +85,9 @@ def draw_example(
     x, pilot = (clean + noise).astype("f4"), None
     told = Noise(np.ones((1,) * x.ndim), spectrum)
     for step, gain in enumerate(earlier):
-        spins = make_spins(plan, DIMENSIONS[ndim].passes[step], step)
+        spins = make_spins(plan, PASSES[ndim][step], step)
         pilot = shrink(x, pilot, told, spins, gain)
-    spins = make_spins(plan, DIMENSIONS[ndim].passes[len(earlier)], len(earlier))
+    spins = make_spins(plan, PASSES[ndim][len(earlier)], len(earlier))
     border = BORDERS[ndim]
     counted = np.pad(np.ones(np.subtract(plan.shape, 2 * border), "f4"), border)
     return Example(x, pilot, told, spins, clean, counted, floor=0.03)
@@ -100,7 +104,7 @@ def main() -> None:
     ndim, make_corpus = CORPORA[arguments.name]
     corpus = make_corpus(rng)
     gains: list[Gain] = []
-    for _ in DIMENSIONS[ndim].passes:
+    for _ in PASSES[ndim]:
         draw = partial(draw_example, corpus, ndim, gains, rng)
         gains.append(descend(random_gain(draw(), rng), draw, arguments.steps))
     arrays = {
@@ -108,7 +112,7 @@ def main() -> None:
         for index, gain in enumerate(gains)
         for field, weights in gain._asdict().items()
     }
-    np.savez(arguments.folder / f"{arguments.name}.npz", **arrays)
+    np.savez(arguments.folder / f"gains_{arguments.name}.npz", **arrays)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from skqwp.restoration.priors.learned.layers import LEAK
+from skqwp.networks.layers import LEAK
 
 GRID_STEPS = 128  # at least, in a layer's deviation; the rounding costs under 0.001 dB
 

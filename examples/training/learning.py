@@ -11,11 +11,11 @@ import numpy as np
 from numpy.random import Generator
 from tqdm import trange
 
-from skqwp._blocks import blocks
+from skqwp._utils.blocks import blocks
+from skqwp.networks.gains import Gain
+from skqwp.packets.spinning import Spin
+from skqwp.restoration.denoisers.adaptive.shrinkage import BLOCK_SIZE, examine
 from skqwp.restoration.noise.model import Noise
-from skqwp.restoration.priors.adaptive.gain import Gain
-from skqwp.restoration.priors.adaptive.shrinkage import BLOCK_SIZE, examine
-from skqwp.restoration.priors.spinning import Spin
 
 WIDTHS = (32, 16)
 RATE = 6e-3

@@ -8,8 +8,8 @@ from layers import UNet, convolution
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from skqwp.restoration.priors.learned.inputs import CELL, Inputs, packets
-from skqwp.restoration.priors.learned.layers import LEAK
+from skqwp.networks.layers import LEAK
+from skqwp.networks.pictures import CELL, Inputs, packets
 
 N_BANDS, N_CONDITIONS, N_HIDDEN, N_CODES = 128, 66, 96, 32
 # The packets see one cell more on each side than the U-Net, to keep their seam away.
@@ -75,9 +75,9 @@ class Network(UNet):
 
     def forward(self, inputs: Inputs) -> Tensor:
         """Return the noise in the `INNER` part of the crops."""
-        detail, sigma, relief = (
+        detail, sigma, log_sigma = (
             torch.tensor(plane[INNER])
-            for plane in (inputs.detail, inputs.sigma, inputs.relief)
+            for plane in (inputs.detail, inputs.sigma, inputs.log_sigma)
         )
         detail, n_channels = detail / sigma, detail.shape[1]
         condition = torch.from_numpy(inputs.condition).flatten(1)
@@ -92,7 +92,7 @@ class Network(UNet):
             join = self.join.weight[:, : hidden.shape[1]]
             biases[2] = biases[2] + F.conv2d(hidden[..., 1:-1, 1:-1], join)
         kept = (detail - removed) / 4
-        planes = kept * torch.rsqrt(1 + kept**2 / 64), fine, relief
+        planes = kept * torch.rsqrt(1 + kept**2 / 64), fine, log_sigma
         x = F.pixel_unshuffle(torch.stack(planes, 2).flatten(1, 2), 2)
         x = x.contiguous(memory_format=torch.channels_last)
         x = F.conv2d(x, self.head.weight[:, : x.shape[1]], padding=1) + biases[0]

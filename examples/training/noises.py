@@ -10,9 +10,9 @@ from PIL import Image
 from scipy import fft, ndimage
 from scipy.spatial.transform import Rotation
 
-from skqwp.restoration.dimensions import PICTURES
+from skqwp.restoration.fillers.learned import OPPONENT
 from skqwp.restoration.noise.jpeg import jpeg_sigma
-from skqwp.restoration.priors.learned.filling import OPPONENT
+from skqwp.restoration.noise.model import BRIGHTNESS_WIDTH
 
 BANDS = 8
 
@@ -71,15 +71,13 @@ def photons(rng: Generator, clean: np.ndarray) -> Noisy:
     if rng.random() < 0.2:
         looks = log_uniform(rng, 1, 30)
         x = clean * rng.gamma(looks, 1 / looks, clean.shape)
-        variance = _smooth(x, PICTURES.brightness_width) ** 2 / looks
+        variance = _smooth(x, BRIGHTNESS_WIDTH[2]) ** 2 / looks
     else:
         clean = clean ** rng.choice([1, 1, 2])
         gain = 1 / log_uniform(rng, 1, 400)
         read = gain * rng.choice([0, rng.exponential()])
         x = gain * rng.poisson(clean / gain) + read * _normal(rng, clean)
-        variance = (
-            gain * _smooth(x, PICTURES.brightness_width).clip(gain / 20) + read**2
-        )
+        variance = gain * _smooth(x, BRIGHTNESS_WIDTH[2]).clip(gain / 20) + read**2
     return _rotated(rng, clean, x, variance + variance.mean() / 1000 + 1e-8)
 
 

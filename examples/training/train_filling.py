@@ -3,12 +3,12 @@
     python examples/training/train_filling.py photographs/ run/
 
 The second folder gets a checkpoint, from which a run that was stopped resumes, and
-``weights.npz``. Copy that to ``skqwp/restoration/priors/learned/filling.npz``.
+``weights.npz``. Copy that to ``skqwp/networks/filling.npz``.
 """
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import replace
+from unittest import mock
 
 import masks
 import numpy as np
@@ -19,10 +19,9 @@ from numpy.random import Generator
 from pictures import Pictures, load_pictures
 
 from skqwp import SBIInpainter
-from skqwp._samples import Samples
-from skqwp.restoration.priors.learned.filling import describe_gaps
-from skqwp.restoration.priors.learned.inputs import CELL
-from skqwp.restoration.tiling.driver import restore_batch
+from skqwp.networks.pictures import CELL
+from skqwp.restoration.fillers.learned import describe_gaps
+from skqwp.restoration.presets import FILLERS
 
 SIDE, CROP = 128, 64 + 2 * CELL  # of a picture that the loop fills, and of a part of it
 COUNTS = {1: 5, 3: 3}  # of the crops in a step, by their channels
@@ -39,9 +38,8 @@ def fill(pictures: Pictures, rng: Generator, n_channels: int) -> np.ndarray:
     inpainter = SBIInpainter(
         n_iter=4 * rng.integers(4, 8), level=5, sigma=0, channel_axis=1
     )
-    solver = inpainter.fit(X)._solver(Samples(X))
-    loop = replace(solver, recipe=solver.recipe._replace(interpolators=()))
-    estimate = restore_batch(loop, Samples(X), np.empty_like(X))[0]
+    with mock.patch.dict(FILLERS, {2: []}):
+        estimate = inpainter.fit_transform(X)[0]
     return np.array([clean, estimate, missing], "f4")
 
 

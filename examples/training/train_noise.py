@@ -3,7 +3,7 @@
     python examples/training/train_noise.py photographs/ run/
 
 The second folder gets a checkpoint, from which a run that was stopped resumes, and
-``weights.npz``. Copy that to ``skqwp/restoration/noise/pictures`` to use it.
+``weights.npz``. Copy that to ``skqwp/networks/noise.npz``.
 """
 
 from collections.abc import Iterator
@@ -19,12 +19,12 @@ from scipy import ndimage
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from skqwp.networks.noise import N_HEADS, N_ROUNDS, Cells, fit_noise
 from skqwp.restoration.neighbours import cell_means
 from skqwp.restoration.noise.clipping import clipped_moments
 from skqwp.restoration.noise.model import mixed_brightness
-from skqwp.restoration.noise.pictures.cells import CELL, Cells, band_energies, describe
+from skqwp.restoration.noise.pictures.cells import CELL, band_energies, describe
 from skqwp.restoration.noise.pictures.estimate import quiet_steps
-from skqwp.restoration.noise.pictures.network import N_HEADS, N_ROUNDS, fit_noise
 from skqwp.restoration.units import Units
 
 N_FEATURES, N_BANDS, WIDTH, SUMMARY_WIDTH = 137, 64, 48, 96

@@ -3,7 +3,7 @@
     python examples/training/train_prior.py photographs/ run/
 
 The second folder gets a checkpoint, from which a run that was stopped resumes, and
-``weights.npz``. Copy that to ``skqwp/restoration/priors/learned`` to use it.
+``weights.npz``. Copy that to ``skqwp/networks/pictures.npz``.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,8 +18,9 @@ from network import INNER, Network
 from numpy.random import Generator
 from pictures import LUMA, Pictures, load_pictures
 
+from skqwp.networks.pictures import CELL, Inputs
+from skqwp.restoration.denoisers.learned.inputs import describe
 from skqwp.restoration.noise.model import Noise
-from skqwp.restoration.priors.learned.inputs import CELL, Inputs, describe
 
 # The side of the crops, and how many are grey and colour. Two kinds take turns, and the
 # last steps get the larger two: small crops are mostly border.

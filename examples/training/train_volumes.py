@@ -3,7 +3,7 @@
     python examples/training/train_volumes.py run/
 
 The folder gets the examples, a checkpoint from which a run that was stopped resumes,
-and ``weights.npz``. Copy that to ``skqwp/restoration/priors/learned/volumes.npz``.
+and ``weights.npz``. Copy that to ``skqwp/networks/volumes.npz``.
 """
 
 from collections.abc import Iterator
@@ -23,8 +23,8 @@ from torch import Tensor
 from tqdm import trange
 from volumes import SIDE
 
+from skqwp.restoration.denoisers.learned.volumes import describe
 from skqwp.restoration.noise.model import Noise
-from skqwp.restoration.priors.learned.volumes import describe
 
 N_EXAMPLES, N_HELD_OUT = 440, 12
 CROP, BATCH = 24, 4

@@ -11,24 +11,22 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
-from skqwp._checks import check_count, check_option
-from skqwp._memory import check_fits
-from skqwp._parallel import threads
-from skqwp._samples import Samples
-from skqwp._typing import Array, Kind, Level, Shape
+from skqwp._utils.checks import check_count, check_option
+from skqwp._utils.memory import check_fits
+from skqwp._utils.parallel import run_tasks, threads
+from skqwp._utils.typing import Array, Kind, Level, Shape
 from skqwp.estimators.coefficients import CoefficientEstimator
 from skqwp.features import discriminant
 from skqwp.features.coefficients import Coefficients, Output
+from skqwp.inputs.batch import Batch
 from skqwp.packets import bases, search
 from skqwp.packets.extension import mirror
 from skqwp.packets.plan import Plan
 
 COSTS = (*search.COSTS, "discriminant")
 Cost = Literal["entropy", "l1", "discriminant"] | Callable[[Array], Any]
-# About the bytes that `fit` holds for each real coefficient of a sample, and those that
-# the discriminant measures add for each class, as measured on images.
-BYTES_PER_COEFFICIENT = 64
-BYTES_PER_CLASS = 48
+BYTES_PER_COEFFICIENT = 64  # What `fit` holds for each real one, as measured on images.
+BYTES_PER_CLASS = 48  # What the discriminant measures add to that.
 
 
 class BestBasisSelector(CoefficientEstimator):
@@ -139,20 +137,20 @@ class BestBasisSelector(CoefficientEstimator):
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
 
-    def _fit(self, samples: Samples, y: ArrayLike | None) -> None:
+    def _fit(self, batch: Batch, y: ArrayLike | None) -> None:
         if not callable(self.cost):
             check_option("cost", self.cost, COSTS)
-        self._fit_packets(samples.shape)
-        labels = _check_labels(samples, y) if self.cost == "discriminant" else None
-        plan, shape = self._plan(), (samples.n_channels, *samples.shape)
-        _check_memory(plan, samples, labels)
+        self._fit_packets(batch.shape)
+        labels = _check_labels(batch, y) if self.cost == "discriminant" else None
+        plan, shape = self._plan(), (batch.n_channels, *batch.shape)
+        _check_memory(plan, batch, labels)
         layout = Coefficients(shape, plan, bases.level_depths(plan), self.output)
         self._check_n_features(layout.n_columns)
 
         with threads(1):
-            costs = self._node_costs(samples, plan, labels)
+            costs = self._node_costs(batch, plan, labels)
             layout = replace(layout, depths=search.best_depths(costs, plan.ndim))
-            scores = self._score_columns(samples, layout, labels)
+            scores = self._score_columns(batch, layout, labels)
         self.support_: Array = np.arange(len(scores))
         if self.n_features is not None:
             self.support_ = np.argsort(-scores, kind="stable")[: self.n_features].copy()
@@ -169,31 +167,34 @@ class BestBasisSelector(CoefficientEstimator):
             )
 
     def _node_costs(
-        self, samples: Samples, plan: Plan, labels: Array | None
+        self, batch: Batch, plan: Plan, labels: Array | None
     ) -> list[Array]:
         """Return the cost of each node over all samples, from level 1 down."""
         if labels is None:
             task = partial(_summed_costs, plan, cast(search.Cost, self.cost))
-            by_block = self._map_samples(task, samples)
+            by_block = self._map_samples(task, batch)
             return reduce(lambda a, b: list(map(np.add, a, b)), by_block)
         costs = []
         for level in map(plan.at_depth, range(1, plan.depth + 1)):
-            energies = self._map_samples(partial(_energies, level), samples)
+            energies = self._map_samples(partial(_energies, level), batch)
             maps = discriminant.class_sums(energies, labels)
             costs.append(-discriminant.node_divergences(level, maps))
         return costs
 
     def _score_columns(
-        self, samples: Samples, layout: Coefficients, labels: Array | None
+        self, batch: Batch, layout: Coefficients, labels: Array | None
     ) -> Array:
-        rows = self._map_samples(layout.encode, samples)
+        rows = self._map_samples(layout.encode, batch)
         if labels is not None:
             return discriminant.column_information(rows, labels)
         sums = (discriminant.energy(block).sum(axis=0) for block in rows)
-        return reduce(np.add, sums) / len(samples)
+        return reduce(np.add, sums) / len(batch)
 
-    def _map_samples(self, task: Callable[[Array], Any], x: Samples) -> Iterator[Any]:
-        return self._map(task, x.read, self._blocks(len(x)))
+    def _map_samples(self, task: Callable[[Array], Any], x: Batch) -> Iterator[Any]:
+        parts = self._blocks(len(x))
+        return run_tasks(
+            task, (x[part].read() for part in parts), len(parts), self.n_jobs
+        )
 
     def _lay_out(self, shape: Shape) -> Coefficients:
         plan = self._plan()
@@ -209,7 +210,7 @@ class BestBasisSelector(CoefficientEstimator):
         return tags
 
 
-def _check_labels(samples: Samples, y: ArrayLike | None) -> Array:
+def _check_labels(batch: Batch, y: ArrayLike | None) -> Array:
     """Return the number of each sample's class."""
     if y is None:
         raise ValueError(
@@ -217,7 +218,7 @@ def _check_labels(samples: Samples, y: ArrayLike | None) -> Array:
             "Give fit the class labels, or use cost='entropy'."
         )
     y = column_or_1d(y, warn=True)
-    check_consistent_length(samples.values, y)
+    check_consistent_length(batch.samples, y)
     check_classification_targets(y)
     classes, labels = np.unique(y, return_inverse=True)
     if len(classes) < 2:
@@ -228,13 +229,13 @@ def _check_labels(samples: Samples, y: ArrayLike | None) -> Array:
     return labels
 
 
-def _check_memory(plan: Plan, samples: Samples, labels: Array | None) -> None:
+def _check_memory(plan: Plan, batch: Batch, labels: Array | None) -> None:
     n_classes = 0 if labels is None else int(labels.max()) + 1
     n_parts = 2 if plan.kind == "qwp" else 1
-    n_values = samples.n_channels * prod(plan.coef_shape) * n_parts
+    n_values = batch.n_channels * prod(plan.coef_shape) * n_parts
     check_fits(
         n_values * (BYTES_PER_COEFFICIENT + n_classes * BYTES_PER_CLASS),
-        f"The search on samples of shape {samples.shape}"
+        f"The search on samples of shape {batch.shape}"
         + (f" in {n_classes} classes" if n_classes else ""),
         "Cut the samples into pieces, or use fewer channels or classes.",
     )

@@ -8,20 +8,21 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skqwp._blocks import blocks
-from skqwp._checks import as_numbers, check_finite, check_option, float_dtype
-from skqwp._samples import Samples, as_array, channels_back
-from skqwp._typing import Array, Index, Kind, Level, Shape
+from skqwp._utils.blocks import blocks
+from skqwp._utils.checks import check_option
+from skqwp._utils.typing import Array, Kind, Level, Shape
 from skqwp.estimators import tabular
-from skqwp.estimators.validation import check_samples
 from skqwp.features.coefficients import OUTPUTS, Coefficients, Output
+from skqwp.inputs.arrays import as_array, check_finite, float_dtype
+from skqwp.inputs.batch import Batch, channels_back
+from skqwp.inputs.door import check_batch
 from skqwp.packets.extension import padded_shape
 from skqwp.packets.parameters import check_levels
 from skqwp.packets.plan import Plan
 from skqwp.packets.transform import PacketTransform
 
 
-class CoefficientEstimator(tabular.TabularEstimator[Coefficients, Samples]):
+class CoefficientEstimator(tabular.TabularEstimator[Coefficients]):
     """A transformer whose columns are the coefficients of one basis."""
 
     order: int
@@ -31,17 +32,20 @@ class CoefficientEstimator(tabular.TabularEstimator[Coefficients, Samples]):
     output_: Output
     _copied = ("output",)
 
-    def _check(self, X: Any, *, reset: bool) -> Samples:
-        return check_samples(self, X, reset=reset)
+    def _check(self, X: Any, *, reset: bool) -> Batch:
+        return check_batch(self, X, reset=reset)
 
-    def _blocks(self, n_samples: int) -> list[Index]:
-        return blocks((n_samples,), tabular.TASK_VALUES // prod(self.sample_shape_))
+    def _blocks(self, n_samples: int) -> list[slice]:
+        count = tabular.TASK_VALUES // prod(self.sample_shape_)
+        return [block for (block,) in blocks((n_samples,), count)]
 
-    def _transform(self, samples: Samples) -> Array:
-        shape = len(samples), self._layout.n_columns
-        dtype = self._column_dtype(samples.dtype)
+    def _transform(self, batch: Batch) -> Array:
         return self._gather(
-            self._layout.encode, samples.read, shape, dtype, self._blocks(len(samples))
+            self._layout.encode,
+            read=lambda block: batch[block].read(),
+            parts=self._blocks(len(batch)),
+            shape=(len(batch), self._layout.n_columns),
+            dtype=self._column_dtype(batch.dtype),
         )
 
     def inverse_transform(self, X: ArrayLike) -> Array:
@@ -67,12 +71,14 @@ class CoefficientEstimator(tabular.TabularEstimator[Coefficients, Samples]):
         dtype = float_dtype(rows.dtype)
         samples = self._gather(
             self._layout.decode,
-            lambda block: rows[block].astype(self._column_dtype(dtype), copy=False),
-            (len(rows), *self._layout.shape),
-            dtype,
-            self._blocks(len(rows)),
+            read=lambda block: rows[block].astype(
+                self._column_dtype(dtype), copy=False
+            ),
+            parts=self._blocks(len(rows)),
+            shape=(len(rows), *self._layout.shape),
+            dtype=dtype,
         )
-        return channels_back(samples, self.channel_axis)
+        return channels_back(samples, self._channel_axis)
 
     def _fit_packets(self, shape: Shape) -> None:
         """Check the shared parameters, and set ``packets_``."""
@@ -97,10 +103,7 @@ class CoefficientEstimator(tabular.TabularEstimator[Coefficients, Samples]):
         return np.result_type(real, np.complex64) if self.output_ == "complex" else real
 
     def _check_rows(self, X: Any, n_columns: int) -> Array:
-        if self.output_ == "complex":
-            rows = as_numbers(X, "X", allow_complex=True)
-        else:
-            rows = as_array(X, "X")
+        rows = as_array(X, "X", allow_complex=self.output_ == "complex")
         if rows.ndim != 2 or rows.shape[1] != n_columns or not len(rows):
             raise ValueError(
                 "inverse_transform takes what transform gives: one or more rows of "

@@ -1,47 +1,34 @@
 """The denoiser."""
 
-from dataclasses import replace
 from math import prod
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skqwp._checks import check_option
-from skqwp._parallel import threads
-from skqwp._samples import Samples
-from skqwp._typing import Array, Kind, Level, Shape
-from skqwp.estimators.diagnosis import diagnose
+from skqwp._utils.checks import check_flag, check_option, check_unused, is_option
+from skqwp._utils.parallel import threads
+from skqwp._utils.typing import Array, Kind, Level
 from skqwp.estimators.noise_model import NoiseModel
-from skqwp.estimators.noise_options import fit_noise, is_option, noise_estimator
-from skqwp.estimators.parameters import (
-    check_rank,
-    check_stripes,
-    check_unused,
-    picture_axes,
-)
 from skqwp.estimators.restorer import Restorer
+from skqwp.inputs import diagnosis
+from skqwp.inputs.advice import check_markers
+from skqwp.inputs.batch import Batch, Samples, channels_first
+from skqwp.inputs.parameters import check_rank, check_stripes, picture_axes
+from skqwp.networks import pictures
 from skqwp.packets.parameters import KINDS
-from skqwp.restoration.dimensions import JPEG_BLOCK, PICTURES, dimension
+from skqwp.restoration.denoisers.threshold import BASES
 from skqwp.restoration.noise.impulses import Impulses
-from skqwp.restoration.noise.model import Estimator
-from skqwp.restoration.noise.stripes import stripe_offsets
-from skqwp.restoration.priors.base import Prior
-from skqwp.restoration.priors.choice import choose_prior
-from skqwp.restoration.priors.learned.inputs import CELL, LEVELS, ORDER
-from skqwp.restoration.priors.learned.volumes import LEAST_LEVEL
-from skqwp.restoration.priors.threshold import BASES, HardThreshold
+from skqwp.restoration.noise.stripes import without_stripes
+from skqwp.restoration.presets import DenoiserSettings, NoiseSetting, can_learn
 from skqwp.restoration.scoring import Restore, estimated_risk
-from skqwp.restoration.solvers.denoising import Denoising
-from skqwp.restoration.tiling.driver import Solver
 from skqwp.restoration.tiling.survey import frames
-from skqwp.restoration.tiling.windows import Boundary
+from skqwp.restoration.tiling.windows import BOUNDARIES, Boundary
 
 METHODS = ("auto", "learned", "adaptive", "nonlocal", "hard")
-LEARNED_METHODS = ("learned", "nonlocal")
 
 
-class QWPDenoiser(Restorer):
+class QWPDenoiser(Restorer[DenoiserSettings]):
     """Remove noise from signals, images or volumes by shrinking packet coefficients.
 
     Axis 0 of X counts samples, and each is denoised on its own. NaN and masked values
@@ -84,6 +71,8 @@ class QWPDenoiser(Restorer):
         For ``"hard"``. By default each tree gets its best basis under the l1 cost.
     boundary : {"symmetric", "periodic"}, default="symmetric"
         Whether samples continue as their mirror image, as suits real data, or repeat.
+    missing_values : float, default=numpy.nan
+        A value that marks a gap, as NaN always does. It comes back as it was.
     channel_axis : int, optional
         The axis of X that holds channels, which are restored jointly.
     n_jobs : int, optional
@@ -99,7 +88,7 @@ class QWPDenoiser(Restorer):
     order_ : int
         The order in use.
     level_ : int or tuple of int
-        The level in use.
+        The level in use. If `level` is unset, other sizes get their own default.
     noise_ : NoiseModel
         With ``noise="fit"``, the noise of the training samples.
     sample_shape_ : tuple of int
@@ -126,6 +115,8 @@ class QWPDenoiser(Restorer):
     """
 
     _function = "denoise"
+    _label = "Denoising"
+    _settings_type = DenoiserSettings
 
     def __init__(
         self,
@@ -141,6 +132,7 @@ class QWPDenoiser(Restorer):
         kind: Kind = "qwp",
         basis: Literal["best", "level", "wavelet"] | None = None,
         boundary: Boundary = "symmetric",
+        missing_values: float = np.nan,
         channel_axis: int | None = None,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -156,38 +148,15 @@ class QWPDenoiser(Restorer):
         self.kind = kind
         self.basis = basis
         self.boundary = boundary
+        self.missing_values = missing_values
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _samples(self, X: Any, *, reset: bool, restoring: bool) -> Samples:
-        samples = super()._samples(X, reset=reset, restoring=restoring)
-        if self.stripes is None:
-            return samples
-        axis = check_stripes(self.stripes, self.sample_shape_, self.channel_axis)
-        if not restoring and not is_option(self.noise, "fit"):
-            return samples
-        offsets = np.broadcast_to(stripe_offsets(samples, axis), samples.values.shape)
-        return replace(samples, offsets=offsets)
-
-    def _choose(self, samples: Samples) -> None:
-        self._choose_method(samples)
-        if not isinstance(self.outliers, bool | np.bool_):
-            raise ValueError(
-                f"outliers must be True or False; got outliers={self.outliers!r}."
-            )
-        with threads(1):
-            if is_option(self.noise, "fit"):
-                x = self._without_outliers(frames(samples))
-                self.noise_ = fit_noise(x, white=self.method_ == "hard")
-            names = picture_axes(len(self.sample_shape_), self.channel_axis)
-            diagnose(samples, not self.outliers, names if self.stripes is None else [])
-
-    def _choose_method(self, samples: Samples) -> None:
-        check_option("method", self.method, METHODS)
-        self.method_ = self.method
+    def _choose(self, batch: Batch) -> None:
+        self.method_ = check_option("method", self.method, METHODS)
         if self.method == "auto":
-            usual = "learned" if self._can_learn(samples.shape) else "adaptive"
+            usual = "learned" if self._can_learn(batch) else "adaptive"
             self.method_ = usual if self.threshold_rank is None else "hard"
         if self.method_ == "learned":
             check_unused(
@@ -196,72 +165,104 @@ class QWPDenoiser(Restorer):
                 order=self.order,
                 level=self.level,
             )
-            if not self._can_learn(samples.shape):
+            if not self._can_learn(batch):
                 raise ValueError(
-                    f"method='learned' needs volumes, or pictures of at least {CELL}×"
-                    f"{CELL}; got samples of shape {samples.shape}. Set "
-                    "method='adaptive'."
+                    f"method='learned' needs volumes, or pictures of at least "
+                    f"{pictures.CELL}×{pictures.CELL}; got samples of shape "
+                    f"{batch.shape}. Set method='adaptive'."
                 )
-        settings = dimension(samples.values)
-        deepest = None if self.method_ == "hard" else settings.denoising_level
-        self._choose_packets(samples.shape, settings, deepest)
-        learns = self.method_ in LEARNED_METHODS and self._can_learn(samples.shape)
-        if learns and settings is PICTURES:
-            self.order_, self.level_ = ORDER, LEVELS[0]
+        self._choose_packets(batch, "paper" if self.method_ == "hard" else "denoising")
+        if self._is_learned(batch) and len(batch.shape) == 2 and can_learn(batch.shape):
+            self.order_, self.level_ = pictures.ORDER, pictures.LEVELS[0]
+        if is_option(self.noise, "fit"):
+            x = frames(without_stripes(batch, self._stripe_axis()))
+            x = _without_outliers(x) if check_flag("outliers", self.outliers) else x
+            self._fit_noise(x, white=self.method_ == "hard")
 
-    def _can_learn(self, shape: Shape) -> bool:
-        unset = self.order is None and self.level is None
-        return unset and (len(shape) == 3 or (len(shape) == 2 and min(shape) >= CELL))
-
-    def _is_learned(self) -> bool:
-        """A non-local estimator that was stored with another level keeps it."""
-        shape = self._channels_first()[1:]
-        learned = self.method_ in LEARNED_METHODS and self._can_learn(shape)
-        return learned and (len(shape) == 3 or self.level_ == LEVELS[0])
-
-    def _solver(self, samples: Samples) -> Solver:
-        layout = self._layout(samples.shape)
-        prior = self._prior(samples, layout.levels)
-        if self.method_ != "hard":
-            layout = layout._replace(grain=JPEG_BLOCK)
-        if self._is_learned() and len(samples.shape) == 2:
-            # A wider margin would add only time.
-            layout = layout._replace(levels=LEVELS, margins=(CELL, CELL))
-        elif self._is_learned():
-            levels = tuple(max(level, LEAST_LEVEL) for level in layout.levels)
-            layout = layout._replace(levels=levels)
-        return Denoising(layout, self._estimator(samples), prior, bool(self.outliers))
-
-    def _prior(self, samples: Samples, levels: Shape) -> Prior:
+    def _resolve(self, batch: Batch) -> DenoiserSettings:
         check_option("kind", self.kind, KINDS)
-        if self.method_ == "hard":
-            fraction = check_rank(self.threshold_rank, prod(self.sample_shape_))
-            basis = "best" if self.basis is None else self.basis
-            check_option("basis", basis, BASES)
-            return HardThreshold(self.order_, levels, self.kind, basis, fraction)
-        check_unused(
-            f"with method={self.method_!r}",
-            "Leave it unset, or set method='hard'.",
-            threshold_rank=self.threshold_rank,
-            basis=self.basis,
-            kind=None if self.kind == "qwp" else self.kind,
-        )
-        learned = self.method_ == "learned" or self._is_learned()
-        refined = self.method_ == "nonlocal"
-        return choose_prior(
-            self.order_, levels, samples.n_channels, learned=learned, refined=refined
+        check_option("boundary", self.boundary, BOUNDARIES)
+        if self.method_ != "hard":
+            check_unused(
+                f"with method={self.method_!r}",
+                "Leave it unset, or set method='hard'.",
+                threshold_rank=self.threshold_rank,
+                basis=self.basis,
+                kind=None if self.kind == "qwp" else self.kind,
+            )
+        fraction = check_rank(self.threshold_rank, prod(self.sample_shape_))
+        noise: NoiseSetting = None
+        if fraction is None:
+            noise = self._noise_setting(batch, white=self.method_ == "hard")
+        else:
+            self._check_noise_unused("once threshold_rank is set")
+        return DenoiserSettings(
+            method=self.method_,
+            learned=self._is_learned(batch),
+            order=self.order_,
+            noise=noise,
+            outliers=check_flag("outliers", self.outliers),
+            stripes=self._stripe_axis(),
+            boundary=self.boundary,
+            kind=self.kind,
+            basis="best"
+            if self.basis is None
+            else check_option("basis", self.basis, BASES),
+            fraction=fraction,
         )
 
-    def _estimator(self, samples: Samples) -> Estimator | None:
-        if self.threshold_rank is None:
-            return noise_estimator(self, samples, white=self.method_ == "hard")
-        noise = None if is_option(self.noise, "auto") else self.noise
-        reason = "once threshold_rank is set", "Set only one."
-        check_unused(*reason, sigma=self.sigma, noise=noise)
-        return None
+    def _advise(self, batch: Batch) -> None:
+        settings = self._settings
+        if settings.fraction is not None:
+            diagnosis.warn_of_rank(
+                settings.fraction, self._levels(batch.shape), batch.shape
+            )
+        axes = picture_axes(len(self.sample_shape_), self._channel_axis)
+        with threads(1):
+            diagnosis.warn_of_faults(
+                batch,
+                impulses=not settings.outliers,
+                stripe_axes=axes if settings.stripes is None else [],
+            )
 
-    def _without_outliers(self, x: Array) -> Array:
-        return Impulses.of(x).remove(x) if self.outliers else x
+    def _can_learn(self, batch: Batch) -> bool:
+        unset = self.order is None and self.level is None
+        return unset and any(map(can_learn, batch.shapes))
+
+    def _is_learned(self, batch: Batch) -> bool:
+        is_nonlocal = self.method_ == "nonlocal"
+        return self.method_ == "learned" or (is_nonlocal and self._can_learn(batch))
+
+    def _stripe_axis(self) -> int | None:
+        if self.stripes is None:
+            return None
+        return check_stripes(self.stripes, self.sample_shape_, self._channel_axis)
+
+    def _prepare(self, batch: Batch) -> Batch:
+        check_markers(batch, warn_of_doubtful=not self._settings.outliers)
+        return without_stripes(batch, self._settings.stripes)
+
+    def _restore(self, batch: Batch) -> Samples:
+        out = self._run(batch)
+        if batch.has_marker:
+            pairs = zip(
+                batch.samples, channels_first(out, self._channel_axis), strict=True
+            )
+            for given, result in pairs:
+                np.copyto(result, given, where=batch.is_marker(given))
+        return out
 
     def _self_error(self, restore: Restore, x: Array) -> Array:
-        return estimated_risk(restore, self._without_outliers(x))
+        return estimated_risk(
+            restore, _without_outliers(x) if self._settings.outliers else x
+        )
+
+    def _migrate(self) -> None:
+        super()._migrate()
+        # In format 1, "nonlocal" refined the adaptive method, at a level of its own.
+        if len(self._channels_first()) == 3 and self.level_ != pictures.LEVELS[0]:
+            self._settings = self._settings._replace(learned=False)
+
+
+def _without_outliers(x: Array) -> Array:
+    return Impulses.of(x).remove(x)

@@ -1,8 +1,9 @@
 """Pooled statistics of packet responses as a scikit-learn transformer."""
 
 from collections import abc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from math import prod
 from typing import Any, Literal
 
@@ -10,28 +11,30 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from sklearn.utils import Tags
 
-from skqwp._checks import check_option
-from skqwp._memory import check_fits
-from skqwp._parallel import threads
-from skqwp._typing import Array, Index, Level, Shape
-from skqwp.estimators import feature_options, tabular
-from skqwp.estimators.collection import Collection
-from skqwp.estimators.targets import as_classes, renumber
+from skqwp._utils.checks import check_option
+from skqwp._utils.memory import check_fits
+from skqwp._utils.parallel import threads
+from skqwp._utils.typing import Array, Index, Level, Shape
+from skqwp.estimators import tabular
 from skqwp.features import gaps, learned, pooling
 from skqwp.features.design import DESIGNS, LEARNED_DESIGNS
 from skqwp.features.learned import Learned
 from skqwp.features.pooling import Pooling
+from skqwp.inputs import feature_options
+from skqwp.inputs.batch import Batch
+from skqwp.inputs.door import check_batch, check_some_known
+from skqwp.inputs.targets import as_classes, renumber
 from skqwp.packets.parameters import check_order
 
 BANKS = ("fixed", "learned")
-# The training samples that `fit` reads, so that its cost does not grow with X: for each
-# bank's thresholds, and to score the learned one's columns.
-REFERENCE_SAMPLES, SCORED_SAMPLES = {"fixed": 64, "learned": 16}, 128
+# `fit` reads only some training samples, so that its cost does not grow with X.
+REFERENCE_SAMPLES = {"fixed": 64, "learned": 16}  # These set each bank's thresholds.
+SCORED_SAMPLES = 128  # These score the learned bank's columns.
 # Shorter samples count as this long in a task, since their columns take the memory.
 MIN_TASK_LENGTH = 256
 
 
-class QWPFeatures(tabular.TabularEstimator[Pooling | Learned, Collection]):
+class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
     """Statistics of packet responses, ready for a scaler and a linear classifier.
 
     The analytic packets of the lowest bands of each level slide over a sample, and
@@ -175,14 +178,15 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned, Collection]):
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
 
-    def _check(self, X: Any, *, reset: bool) -> Collection:
-        return Collection(self, X, reset=reset)
+    def _check(self, X: Any, *, reset: bool) -> Batch:
+        return check_batch(self, X, reset=reset, missing_value=np.nan, any_size=True)
 
-    def _fit(self, samples: Collection, y: ArrayLike | None) -> None:
+    def _fit(self, batch: Batch, y: ArrayLike | None) -> None:
         check_option("bank", self.bank, BANKS)
         check_order(self.order)
-        chosen = _spread(len(samples), REFERENCE_SAMPLES[self.bank])
-        shapes = [gaps.trim(samples.read(k)[0]).shape[1:] for k in chosen[:, None]]
+        largest = max(batch.shapes, key=prod)
+        references = _subset(batch, _spread(len(batch), REFERENCE_SAMPLES[self.bank]))
+        shapes = [gaps.trim(x).shape[1:] for x in _each(references)]
         shape = sorted(shapes, key=prod)[len(shapes) // 2]
         invariant = self.rotation_invariant
         feature_options.check_invariance(invariant, self.bank, shape)
@@ -199,32 +203,32 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned, Collection]):
                 "'amplitude'."
             )
         check_fits(
-            layout.workspace * prod(samples.largest) * samples.dtype.itemsize,
-            f"The responses to one sample of shape {samples.largest}",
+            layout.workspace * prod(largest) * batch.dtype.itemsize,
+            f"The responses to one sample of shape {largest}",
             "Cut the samples into pieces, or use statistics='energy'.",
         )
         if self.bank == "fixed":
-            self._fit_fixed(layout, samples, chosen)
+            self._fit_fixed(layout, references)
         else:
-            self._fit_learned(layout, samples, chosen, as_classes(y, len(samples)))
+            self._fit_learned(layout, batch, references, as_classes(y, len(batch)))
         self._set_layout()
 
-    def _fit_fixed(self, layout: Pooling, samples: Collection, chosen: Array) -> None:
+    def _fit_fixed(self, layout: Pooling, references: Batch) -> None:
         floors, thresholds = [], []
-        for channel in map(_one, range(samples.n_channels)):
-            x = (samples.read(k, channel)[0] for k in chosen[:, None])
-            floors.append(pooling.find_floor(x))
+        for channel in map(_one, range(references.n_channels)):
+            floors.append(pooling.find_floor(_each(references, channel)))
             find = partial(layout.find_thresholds, floor=floors[-1])
-            rows = self._rows(find, samples, chosen, channel, layout.width, "f8")
+            rows = self._rows(find, references, layout.width, "f8", channel)
             thresholds.append(pooling.pick_thresholds(rows))
         self.floor_, self.thresholds_ = np.array(floors), np.concatenate(thresholds)
 
     def _fit_learned(
-        self, inner: Pooling, samples: Collection, chosen: Array, classes: Array | None
+        self, inner: Pooling, batch: Batch, references: Batch, classes: Array | None
     ) -> None:
-        scored = _spread(len(samples), SCORED_SAMPLES, classes)
-        labels = None if classes is None else renumber(classes[scored])
-        x = list(samples.read(scored))
+        places = _spread(len(batch), SCORED_SAMPLES, classes)
+        labels = None if classes is None else renumber(classes[places])
+        scored = _subset(batch, places)
+        x = list(_each(scored))
         with threads(1):
             self.offset_, self.scale_ = learned.find_units(x)
             self.mixtures_ = learned.choose_mixtures(x, labels, inner.n_responses)
@@ -233,59 +237,56 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned, Collection]):
         layout = Learned(
             inner, self.offset_, self.scale_, self.mixtures_, self.support_
         )
-        rows = partial(self._rows, channels=np.s_[:], width=width, dtype="f4")
-        thresholds = pooling.pick_thresholds(
-            rows(layout.find_thresholds, samples, chosen)
-        )
+        rows = self._rows(layout.find_thresholds, references, width, "f4")
+        thresholds = pooling.pick_thresholds(rows)
         if labels is not None:
-            columns = rows(partial(layout.pool, thresholds=thresholds), samples, scored)
+            rows = self._rows(
+                partial(layout.pool, thresholds=thresholds), scored, width, "f4"
+            )
             with threads(1):
-                self.support_ = learned.choose_columns(columns, labels, layout.groups())
+                self.support_ = learned.choose_columns(rows, labels, layout.groups())
         self.thresholds_ = thresholds[self.support_].astype(float)
 
-    def _transform(self, samples: Collection) -> Array:
-        tabular.check_result((len(samples), self._layout.n_columns), samples.dtype)
-        layout, places = self._layout, np.arange(len(samples))
+    def _transform(self, batch: Batch) -> Array:
+        layout = self._layout
+        tabular.check_result((len(batch), layout.n_columns), batch.dtype)
+        check_some_known(batch)
         if isinstance(layout, Learned):
             pool = partial(layout.pool, thresholds=self.thresholds_)
-            return self._rows(
-                pool, samples, places, np.s_[:], layout.n_columns, samples.dtype
-            )
-        thresholds = self.thresholds_.reshape(samples.n_channels, layout.width)
+            return self._rows(pool, batch, layout.n_columns, batch.dtype)
+        thresholds = self.thresholds_.reshape(batch.n_channels, layout.width)
 
-        def read(block: Index) -> tuple[Any, ...]:
-            some, channel = block
-            x = samples.read(some, _one(channel))
+        def read(part: Index) -> tuple[Any, ...]:
+            places, channel = part
+            x = batch[places].read((slice(None), _one(channel)))
             return x, float(self.floor_[channel]), thresholds[channel]
 
         # One channel at a time, so that a block holds many samples.
-        parts = samples.blocks(places, tabular.TASK_VALUES, MIN_TASK_LENGTH)
-        tasks: list[Index] = [
-            (some, k) for some in parts for k in range(len(thresholds))
-        ]
-        shape = len(samples), *thresholds.shape
+        blocks = batch.split(tabular.TASK_VALUES, MIN_TASK_LENGTH)
         rows = self._gather(
-            partial(_call, layout.pool), read, shape, samples.dtype, tasks
+            partial(_call, layout.pool),
+            read,
+            parts=list(product(blocks, range(batch.n_channels))),
+            shape=(len(batch), *thresholds.shape),
+            dtype=batch.dtype,
         )
-        return rows.reshape(len(samples), -1)
+        return rows.reshape(len(batch), -1)
 
     def _rows(
         self,
-        function: Callable[[Any], Array],
-        samples: Collection,
-        places: Array,
-        channels: slice,
+        function: Callable[[Array], Array],
+        batch: Batch,
         width: int,
         dtype: DTypeLike,
+        channels: slice = np.s_[:],
     ) -> Array:
-        """Return the rows that `function` gives for the samples at sorted `places`."""
-        parts = samples.blocks(places, tabular.TASK_VALUES, MIN_TASK_LENGTH)
+        """Return the row that `function` gives for each sample."""
         return self._gather(
             function,
-            lambda block: samples.read(places[block], channels),
-            (len(places), width),
-            np.dtype(dtype),
-            [(np.searchsorted(places, some),) for some in parts],
+            read=lambda places: batch[places].read((slice(None), channels)),
+            parts=batch.split(tabular.TASK_VALUES, MIN_TASK_LENGTH),
+            shape=(len(batch), width),
+            dtype=dtype,
         )
 
     def _pooling(self) -> Pooling:
@@ -317,6 +318,17 @@ def _spread(length: int, most: int, classes: Array | None = None) -> Array:
     if classes is None:
         return places
     return np.sort(np.argsort(classes, kind="stable")[places])
+
+
+def _subset(batch: Batch, places: Array) -> Batch:
+    for place in places:
+        check_some_known(batch[_one(place)], first=place)
+    return batch[places]
+
+
+def _each(batch: Batch, channels: slice = np.s_[:]) -> Iterator[Array]:
+    """Read the samples one at a time."""
+    return (batch[_one(k)].read((slice(None), channels))[0] for k in range(len(batch)))
 
 
 def _one(index: int) -> slice:

@@ -6,15 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import config_context
 
-from skqwp._memory import check_fits
-from skqwp._parallel import threads
-from skqwp._typing import Array
+from skqwp._utils.parallel import threads
+from skqwp._utils.typing import Array
 from skqwp.estimators.denoiser import QWPDenoiser
 from skqwp.estimators.inpainter import SBIInpainter
-from skqwp.estimators.layouts import has_named_columns
-from skqwp.estimators.parameters import check_mask, warn_of_inverted_mask
 from skqwp.estimators.restorer import Restorer
-from skqwp.estimators.validation import check_sample, check_single
+from skqwp.inputs.single import Single
 from skqwp.restoration.dimensions import axes
 from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.estimate import any_noise
@@ -27,7 +24,8 @@ def denoise(x: ArrayLike, *, channel_axis: int | None = None, **params: Any) -> 
     Parameters
     ----------
     x : array_like
-        A signal, image or volume. NaN and masked values come back as NaN.
+        A signal, image or volume. NaN and masked values come back as NaN. Complex
+        values are two channels, so `sigma` is that of each part.
     channel_axis : int, optional
         The axis of `x` that holds channels, such as -1 for RGB. In a table with named
         columns, those are the channels.
@@ -49,8 +47,13 @@ def denoise(x: ArrayLike, *, channel_axis: int | None = None, **params: Any) -> 
     >>> bool(np.std(denoise(noisy) - clean) < 11)
     True
     """
-    X, axis = check_single(x, channel_axis)
-    return _restore_one(QWPDenoiser(channel_axis=axis, **params), X)
+    single = Single.of(x, channel_axis)
+    result = _restore_one(QWPDenoiser, single, params)
+    if single.is_complex and "missing_values" in params:
+        np.copyto(
+            result, single.X[0], where=single.is_marker(params["missing_values"])[0]
+        )
+    return result
 
 
 def inpaint(
@@ -65,7 +68,8 @@ def inpaint(
     Parameters
     ----------
     x : array_like
-        A signal, image or volume. NaN and masked values are missing.
+        A signal, image or volume. NaN and masked values are missing. Complex values
+        are two channels, so `sigma` and all limits are those of each part.
     mask : array_like, optional
         True, 1 or 255 where `x` is missing; of its shape, with or without channels.
     channel_axis : int, optional
@@ -89,13 +93,10 @@ def inpaint(
     >>> bool(np.std(inpaint(picture * ~mask, mask) - picture) < 3)
     True
     """
-    X, axis = check_single(x, channel_axis)
-    if mask is not None:
-        check_fits(X.size, "The mask", "Restore x in parts.")
-        mask = check_mask(mask, X.shape, axis)
-        warn_of_inverted_mask(np.ma.getdata(X), mask)
-        X = np.ma.array(X, mask=mask)  # joined with its own
-    return _restore_one(SBIInpainter(channel_axis=axis, **params), X)
+    single = Single.of(x, channel_axis)
+    return _restore_one(
+        SBIInpainter, single if mask is None else single.masked(mask), params
+    )
 
 
 def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | Array:
@@ -114,7 +115,8 @@ def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | 
     Returns
     -------
     float or ndarray of shape (n_channels,)
-        In the units of `x`; one value for each channel if `channel_axis` is set.
+        In the units of `x`; one value for each channel if `channel_axis` is set. For
+        complex values, it is that of the real part and of the imaginary part.
 
     Examples
     --------
@@ -125,15 +127,22 @@ def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | 
     >>> round(estimate_noise(data.camera() + noise))
     20
     """
-    channel_axis = 1 if channel_axis is None and has_named_columns(x) else channel_axis
-    part = survey(check_sample(x, channel_axis))
+    single = Single.of(x, channel_axis)
+    part = survey(single.batch()).values
     with threads(1):
         model = any_noise(part)
         coloured = np.ptp(model.spectrum, axes(part)).any()
-        sigma = model.sigma() if coloured else gapped_sigma(part)
-    return float(sigma[0, 0]) if channel_axis is None else sigma[0]
+        sigma = (model.sigma() if coloured else gapped_sigma(part))[0]
+    if single.is_complex:
+        sigma = np.hypot(sigma[::2], sigma[1::2]) / np.sqrt(2)
+    return float(sigma[0]) if single.channel_axis is None else sigma
 
 
-def _restore_one(restorer: Restorer, X: Array) -> Array:
+def _restore_one(
+    kind: type[Restorer[Any]], single: Single, params: dict[str, Any]
+) -> Array:
+    (X, channel_axis), params = single.real_problem(params)
     with config_context(transform_output="default"):
-        return restorer.fit_transform(X)[0]
+        return single.like_input(
+            kind(channel_axis=channel_axis, **params).fit_transform(X)
+        )

@@ -1,41 +1,40 @@
 """The inpainter and deblurrer."""
 
-import warnings
-from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skqwp._checks import check_count, check_option, check_positive
-from skqwp._parallel import threads
-from skqwp._samples import Samples
-from skqwp._typing import Array, Level
-from skqwp.estimators import parameters
-from skqwp.estimators.kernels import check_kernel, warn_of_kernel
+from skqwp._utils.checks import (
+    check_count,
+    check_option,
+    check_positive,
+    check_unused,
+    is_option,
+)
+from skqwp._utils.typing import Array, Level, Limits
 from skqwp.estimators.noise_model import NoiseModel
-from skqwp.estimators.noise_options import fit_noise, is_option, noise_estimator
 from skqwp.estimators.restorer import Restorer
-from skqwp.restoration.dimensions import DECLIPPING, SIGNALS, Dimension, dimension
-from skqwp.restoration.noise import blurred
-from skqwp.restoration.noise.model import Estimator, Model
-from skqwp.restoration.operators.base import Damage
-from skqwp.restoration.operators.blur import Blur, convolve
-from skqwp.restoration.operators.mask import Mask
-from skqwp.restoration.priors.threshold import BASES
+from skqwp.inputs.advice import check_markers, warn
+from skqwp.inputs.arrays import as_stored
+from skqwp.inputs.batch import Batch, Samples
+from skqwp.inputs.door import check_some_known
+from skqwp.inputs.kernels import check_kernel, check_kernel_shape, warn_of_kernel
+from skqwp.inputs.parameters import check_limits
+from skqwp.restoration.denoisers.threshold import BASES
+from skqwp.restoration.operators.blur import convolve
+from skqwp.restoration.presets import InpainterSettings, NoiseSetting, default_n_iter
 from skqwp.restoration.scoring import Restore, held_out_error
-from skqwp.restoration.solvers import bregman
-from skqwp.restoration.solvers.annealing import NO_LIMITS, Annealing, Limits
-from skqwp.restoration.solvers.recipes import make_recipe
-from skqwp.restoration.tiling.driver import Solver
-from skqwp.restoration.tiling.near_gaps import NearGaps
+from skqwp.restoration.solvers.inpainting import NO_LIMITS
 from skqwp.restoration.tiling.survey import frames
-from skqwp.restoration.tiling.windows import Boundary, Layout
+from skqwp.restoration.tiling.windows import BOUNDARIES, Boundary
 
 METHODS = ("auto", "l1", "adaptive")
+CG_ITER = 30
+EXACT_CG_ITER = 2  # Without a kernel, so many conjugate-gradient steps are exact.
 
 
-class SBIInpainter(Restorer):
+class SBIInpainter(Restorer[InpainterSettings]):
     r"""Fill missing values and undo blur, clipping and noise, by Bregman iteration.
 
     Axis 0 of X counts samples, and each is restored on its own. Missing values are NaN,
@@ -103,7 +102,7 @@ class SBIInpainter(Restorer):
     order_ : int
         The order in use.
     level_ : int or tuple of int
-        The level in use.
+        The level in use. If `level` is unset, other sizes get their own default.
     n_iter_ : int
         The number of steps that each sample gets.
     noise_ : NoiseModel
@@ -139,6 +138,8 @@ class SBIInpainter(Restorer):
     """
 
     _function = "inpaint"
+    _label = "Restoring"
+    _settings_type = InpainterSettings
 
     def __init__(
         self,
@@ -181,158 +182,116 @@ class SBIInpainter(Restorer):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _gap_marker(self) -> float:
-        return parameters.check_missing_values(self.missing_values)
-
-    def _samples(self, X: Any, *, reset: bool, restoring: bool) -> Samples:
-        samples = super()._samples(X, reset=reset, restoring=restoring)
-        parameters.check_some_known(samples)
-        return samples
-
-    def _choose(self, samples: Samples) -> None:
-        check_option("method", self.method, METHODS)
-        usual = "adaptive" if self.lam is None and self.mu is None else "l1"
-        self.method_ = usual if self.method == "auto" else self.method
-        paper, settings = self.method_ == "l1", self._settings(samples)
-        deepest = None if paper else settings.inpainting_level
-        self._choose_packets(samples.shape, settings, deepest)
-        n_iter = settings.schedule.n_iter
-        n_iter = n_iter if self.kernel is None else settings.n_iter_blurred
-        self.n_iter_ = self._count("n_iter", bregman.N_ITER if paper else n_iter)
+    def _choose(self, batch: Batch) -> None:
+        self.method_ = check_option("method", self.method, METHODS)
+        if self.method == "auto":
+            self.method_ = "adaptive" if self.lam is None and self.mu is None else "l1"
+        ndim, job = len(batch.shape), "inpainting"
+        if self.method_ == "l1":
+            job = "paper"
+        elif ndim == 1 and check_limits("clipping", self.clipping) != NO_LIMITS:
+            job = "declipping"
+        self._choose_packets(batch, job)
+        n_iter = default_n_iter(job, ndim, blurred=self.kernel is not None)
+        self.n_iter_ = (
+            n_iter if self.n_iter is None else check_count("n_iter", self.n_iter)
+        )
         if is_option(self.noise, "fit"):
-            with threads(1):
-                self.noise_ = fit_noise(frames(samples), white=paper)
-        if (kernel := check_kernel(self.kernel, samples.shape)) is not None:
-            warn_of_kernel(kernel)
-        if paper and self.kernel is None and self._count("cg_iter", 2) > 2:
-            warnings.warn(
-                f"cg_iter={self.cg_iter} has no effect without a kernel, where two "
-                "steps are exact. Leave it unset.",
-                stacklevel=4,
+            self._fit_noise(frames(batch), white=self.method_ == "l1")
+
+    def _resolve(self, batch: Batch) -> InpainterSettings:
+        self._check_unused()
+        check_option("boundary", self.boundary, BOUNDARIES)
+        kernel = None if self.kernel is None else check_kernel(self.kernel, batch.shape)
+        gain = 1.0 if kernel is None else float(kernel.sum())
+        noise: NoiseSetting = None
+        if not (
+            kernel is None and self.sigma is None and is_option(self.noise, "auto")
+        ):
+            noise = self._noise_setting(batch, white=self.method_ == "l1")
+        lam, mu, cg_iter = self.lam, self.mu, self.cg_iter
+        return InpainterSettings(
+            method=self.method_,
+            order=self.order_,
+            n_iter=self.n_iter_,
+            noise=noise,
+            told_sigma=self.sigma is not None,
+            kernel=None if kernel is None else kernel / gain,
+            gain=gain,
+            boundary=self.boundary,
+            bounds=check_limits("bounds", self.bounds),
+            clipping=check_limits("clipping", self.clipping),
+            basis="level"
+            if self.basis is None
+            else check_option("basis", self.basis, BASES),
+            lam=None if lam is None else check_positive("lam", lam) / abs(gain),
+            mu=None if mu is None else check_positive("mu", mu) / gain**2,
+            cg_iter=CG_ITER if cg_iter is None else check_count("cg_iter", cg_iter),
+        )
+
+    def _check_unused(self) -> None:
+        if self.method_ == "adaptive":
+            check_unused(
+                "with method='adaptive'",
+                "Leave it unset, or set method='l1'.",
+                lam=self.lam,
+                mu=self.mu,
+                cg_iter=self.cg_iter,
+                basis=self.basis,
             )
-
-    def _settings(self, samples: Samples) -> Dimension:
-        settings = dimension(samples.values)
-        is_clipped = self._clipping(samples) != NO_LIMITS
-        return DECLIPPING if settings is SIGNALS and is_clipped else settings
-
-    def _solver(self, samples: Samples) -> Solver:
-        kernel = check_kernel(self.kernel, samples.shape)
-        layout = self._layout(samples.shape, None if kernel is None else kernel.shape)
-        kernel = None if kernel is None else kernel / self._gain
-        damage: Damage = Mask if kernel is None else partial(Blur, kernel)
-        build = self._split_bregman if self.method_ == "l1" else self._annealing
-        return build(samples, layout, self._estimator(samples, kernel), damage)
-
-    def _estimator(self, samples: Samples, kernel: Array | None) -> Estimator:
-        if self._is_exact():
-            return partial(Model.white, np.zeros(1))
-        paper = self.method_ == "l1"
-        estimator = noise_estimator(self, samples, white=paper)
-        if kernel is None:
-            return estimator
-        if self.sigma is not None:
-            return partial(blurred.rounded_noise, estimator)
-        estimator = partial(blurred.at_least_rounding, estimator)
-        # A signal's spectrum may be anything, so no part of it is too strong.
-        if paper or kernel.ndim == 1:
-            return estimator
-        return partial(blurred.with_misfit, estimator, kernel)
-
-    def _split_bregman(
-        self, samples: Samples, layout: Layout, noise: Estimator, damage: Damage
-    ) -> Solver:
-        parameters.check_unused(
+            return
+        check_unused(
             "with method='l1'",
             "Leave it unset, or set method='adaptive'.",
             bounds=self.bounds,
             clipping=self.clipping,
         )
-        basis = "level" if self.basis is None else self.basis
-        check_option("basis", basis, BASES)
-        counts = self.n_iter_, self._count("cg_iter", bregman.CG_ITER)
-        return bregman.SplitBregman(
-            layout, noise, damage, self.order_, basis, *self._weights(), *counts
-        )
+        if self.lam is not None:
+            self._check_noise_unused("once lam is set")
 
-    def _annealing(
-        self, samples: Samples, layout: Layout, noise: Estimator, damage: Damage
-    ) -> Solver:
-        parameters.check_unused(
-            "with method='adaptive'",
-            "Leave it unset, or set method='l1'.",
-            lam=self.lam,
-            mu=self.mu,
-            cg_iter=self.cg_iter,
-            basis=self.basis,
-        )
-        settings, clipping = self._settings(samples), self._clipping(samples)
-        low, high = sorted(self._gain * limit for limit in self._bounds())
-        solver = Annealing(
-            layout._replace(grain=blurred.BLOCK),
-            noise,
-            damage,
-            make_recipe(settings, self.order_, layout.levels, self.n_iter_),
-            bounds=(low, high),
-            clipping=clipping,
-        )
-        return (
-            NearGaps(solver) if self._is_exact() and clipping == NO_LIMITS else solver
-        )
-
-    def _is_exact(self) -> bool:
-        unset = self.kernel is None and self.sigma is None
-        return unset and is_option(self.noise, "auto")
-
-    def _bounds(self) -> Limits:
-        return parameters.check_limits("bounds", self.bounds)
-
-    def _clipping(self, samples: Samples) -> Limits:
-        """Return the limits as the data holds them: 0.7 as float32 is less than 0.7."""
-        limits = parameters.check_limits("clipping", self.clipping)
-        if samples.values.dtype.kind != "f":
-            return limits
-        with np.errstate(over="ignore"):
-            low, high = np.array(limits).astype(samples.values.dtype).tolist()
-        return low, high
-
-    @property
-    def _gain(self) -> float:
-        """The kernel's sum. Solvers get a kernel of sum 1, and find x times this."""
-        return (
-            1.0 if self.kernel is None else float(np.asarray(self.kernel, float).sum())
-        )
-
-    def _weights(self) -> tuple[float | None, float | None]:
-        """Return λ and μ for the kernel of sum 1."""
-        lam, mu = self.lam, self.mu
-        if lam is not None:
-            parameters.check_unused(
-                "once lam is set",
-                "Set only one.",
-                sigma=self.sigma,
-                noise=None if is_option(self.noise, "auto") else self.noise,
+    def _advise(self, batch: Batch) -> None:
+        settings = self._settings
+        if settings.kernel is not None:
+            warn_of_kernel(settings.kernel * settings.gain)
+        elif self.cg_iter is not None and self.cg_iter > EXACT_CG_ITER:
+            warn(
+                f"cg_iter={self.cg_iter} has no effect without a kernel, where two "
+                "steps are exact. Leave it unset."
             )
-            lam = check_positive("lam", lam) / abs(self._gain)
-        return lam, None if mu is None else check_positive("mu", mu) / self._gain**2
 
-    def _count(self, name: str, default: int) -> int:
-        value = getattr(self, name)
-        return default if value is None else check_count(name, value)
+    def _prepare(self, batch: Batch) -> Batch:
+        if self._settings.kernel is not None:
+            for shape in batch.shapes:
+                check_kernel_shape(self._settings.kernel, shape)
+        check_some_known(batch)
+        check_markers(batch, warn_of_doubtful=True)
+        return batch
 
-    def _run(self, samples: Samples, out: Array) -> Array:
-        super()._run(samples, out)
-        if self._gain != 1:
-            out /= self._gain
-        return out if self.bounds is None else out.clip(*self._bounds(), out=out)
+    def _run(self, batch: Batch, settings: InpainterSettings | None = None) -> Samples:
+        settings = self._settings._replace(clipping=self._clipping(batch))
+        out = super()._run(batch, settings)
+        for x in out if isinstance(out, list) else [out]:
+            if settings.gain != 1:
+                x /= settings.gain
+            if settings.bounds != NO_LIMITS:
+                x.clip(*settings.bounds, out=x)
+        return out
+
+    def _clipping(self, batch: Batch) -> Limits:
+        """Return the limits as the data holds them."""
+        limits = [as_stored(self._settings.clipping, dtype) for dtype in batch.dtypes]
+        return max(float(low) for low, _ in limits), min(
+            float(high) for _, high in limits
+        )
 
     def _self_error(self, restore: Restore, x: Array) -> Array:
-        kernel = check_kernel(self.kernel, x.shape[2:])
-        periodic, limits = self.boundary == "periodic", self._clipping(Samples(x))
+        settings = self._settings
 
         def record(hidden: Array) -> Array:
             y = restore(hidden)
-            y = y if kernel is None else convolve(y, kernel, periodic=periodic)
-            return y.clip(*limits)
+            if settings.kernel is not None:
+                periodic = settings.boundary == "periodic"
+                y = convolve(y, settings.gain * settings.kernel, periodic=periodic)
+            return y.clip(*settings.clipping)
 
-        return held_out_error(record, x.clip(*limits))
+        return held_out_error(record, x.clip(*settings.clipping))

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from skqwp._parallel import threads
-from skqwp._samples import Samples
-from skqwp._typing import Array
-from skqwp.estimators.validation import check_sample
-from skqwp.restoration.dimensions import dimension
-from skqwp.restoration.noise.estimate import any_noise, recorded_noise
+from skqwp._utils.parallel import threads
+from skqwp._utils.typing import Array
+from skqwp.inputs.batch import Batch
+from skqwp.inputs.single import Single
+from skqwp.restoration.dimensions import NAMES, n_axes
+from skqwp.restoration.noise.estimate import Estimator, any_noise, recorded_noise
 from skqwp.restoration.noise.model import Model, Noise, mixed_brightness
 from skqwp.restoration.tiling.survey import survey
 
@@ -64,8 +64,9 @@ class NoiseModel:
         -------
         NoiseModel
         """
+        part = survey(Single.of(x, channel_axis).batch())
         with threads(1):
-            return cls._of(any_noise(survey(check_sample(x, channel_axis))))
+            return cls._of(Estimator(any_noise)(*part))
 
     @classmethod
     def from_noise(
@@ -87,7 +88,7 @@ class NoiseModel:
         -------
         NoiseModel
         """
-        part = survey(check_sample(x, channel_axis))
+        part = survey(Single.of(x, channel_axis).batch()).values
         if np.isnan(part).any():
             raise ValueError("x has missing values: give from_noise a part with none.")
         with threads(1):
@@ -110,14 +111,13 @@ class NoiseModel:
             "from JPEG": np.any(model.compressed),
         }
         found = ", ".join(name for name, holds in traits.items() if holds)
-        kind = dimension(model.spectrum).name
+        kind = NAMES[n_axes(model.spectrum)]
         return f"<NoiseModel of {kind}: σ = {sigma}, {found}>"
 
     @classmethod
     def _of(cls, model: Model) -> "NoiseModel":
         new: Any = object.__new__(cls)
-        arrays = {k: np.array(v) for k, v in model._asdict().items() if v is not None}
-        object.__setattr__(new, "_arrays", arrays)
+        object.__setattr__(new, "_arrays", model.arrays())
         return new
 
     @property
@@ -134,15 +134,11 @@ class NoiseModel:
                 model.rotation, np.ones_like(model.knots), model.scale
             )
             ends = np.divide(model.knots, slopes, out=0 * slopes, where=slopes != 0)
-        ramps = (
-            np.linspace(ends.min(), ends.max(), 200)
-            * np.ones_like(model.scale)[..., None]
-        )
+        ramp = np.linspace(ends.min(), ends.max(), 200)
+        ramps = ramp * np.ones_like(model.scale)[..., None]
         power = model.spectrum.reshape(*ramps.shape[:2], -1).mean(axis=2, keepdims=True)
-        sigma = model.scale[..., None] * np.sqrt(
-            model.by_channel(power * model.factor(ramps))
-        )
-        return ramps[0], sigma[0]
+        variance = model.by_channel(power * model.factor(ramps))
+        return ramps[0], model.scale.T * np.sqrt(variance[0])
 
     def _spectra(self) -> tuple[Array, Array]:
         """Return frequencies, and each channel's amplitude at them."""
@@ -151,15 +147,14 @@ class NoiseModel:
         power = Noise(model.scale, model.by_channel(model.spectrum)).band_powers(bands)
         rings = np.linalg.norm(np.indices(bands) + 0.5, axis=0).astype(int)
         means = [ndimage.mean(p, rings, np.arange(bands[0])) for p in power[0]]
-        return (np.arange(bands[0]) + 0.5) / (2 * bands[0]), model.scale.T * np.sqrt(
-            means
-        )
+        frequencies = (np.arange(bands[0]) + 0.5) / (2 * bands[0])
+        return frequencies, model.scale.T * np.sqrt(means)
 
-    def _for(self, samples: Samples) -> Model:
+    def _for(self, batch: Batch) -> Model:
         """Return the model, if it is of such samples."""
         model = self._model
-        own = dimension(model.spectrum).name, model.scale.shape[1]
-        if own != (given := (dimension(samples.values).name, samples.n_channels)):
+        own = NAMES[n_axes(model.spectrum)], model.scale.shape[1]
+        if own != (given := (NAMES[len(batch.shape)], batch.n_channels)):
             raise ValueError(
                 "noise is a model of {} with {} channel(s), but X holds {} with {}. "
                 "Make it from data like X, with its channel_axis.".format(*own, *given)

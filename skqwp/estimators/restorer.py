@@ -1,63 +1,84 @@
 """What the denoiser and the inpainter have in common."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skqwp._blocks import blocks
-from skqwp._checks import check_option, load
-from skqwp._memory import check_fits
-from skqwp._samples import Samples, as_array, channels_back, channels_first
-from skqwp._typing import Array, Level, Shape
+from skqwp._utils.checks import check_option, check_unused, is_option
+from skqwp._utils.memory import check_fits
+from skqwp._utils.parallel import threads
+from skqwp._utils.typing import Array, Level, Shape
 from skqwp.estimators.base import PacketEstimator
-from skqwp.estimators.layouts import warn_of_rows_in_time
-from skqwp.estimators.ragged import (
-    Listed,
-    as_ragged,
-    is_list,
-    map_by_shape,
-    typical_batch,
-)
-from skqwp.estimators.validation import check_samples
+from skqwp.estimators.noise_model import NoiseModel
+from skqwp.inputs import advice
+from skqwp.inputs.arrays import float_dtype, load
+from skqwp.inputs.batch import Batch, Samples, channels_back, channels_first
+from skqwp.inputs.door import as_batch, check_batch, check_clean
+from skqwp.inputs.parameters import check_missing_values, check_sigma
 from skqwp.metrics import decibels, psnr
-from skqwp.packets.parameters import (
-    check_levels,
-    check_order,
-    default_levels,
-    max_level,
-)
-from skqwp.restoration.dimensions import Dimension
-from skqwp.restoration.priors.threshold import PAPER_ORDER
+from skqwp.packets.parameters import check_levels, check_order, max_level
+from skqwp.restoration import presets
+from skqwp.restoration.noise.estimate import any_noise, white_noise
+from skqwp.restoration.noise.model import Model
 from skqwp.restoration.scoring import Restore
-from skqwp.restoration.tiling.driver import Solver, restore_batch
-from skqwp.restoration.tiling.windows import BOUNDARIES, Boundary, Layout, make_layout
+from skqwp.restoration.tiling.driver import restore_batch
+from skqwp.restoration.tiling.windows import Boundary
 
-SCORE_VALUES = 2**22  # of the samples that are scored at a time
-SPARE_LEVELS = 2  # kept unused in a smaller sample, if the fitted one had as many
-Self = TypeVar("Self", bound="Restorer")
+NOISES = ("auto", "white", "fit")
+SCORE_VALUES = 2**22  # So many values are scored at a time.
+SPARE_LEVELS = 2  # They stay unused in a smaller sample, if the fitted one had as many.
+
+Self = TypeVar("Self", bound="Restorer[Any]")
+Settings = TypeVar("Settings", presets.DenoiserSettings, presets.InpainterSettings)
 
 
-class _Table(OneToOneFeatureMixin, PacketEstimator):
+class _Table(PacketEstimator):
     """Has the `transform` that ``set_output`` wraps, to label a result as X is."""
 
     def transform(self, X: Any, *result: Array) -> Any:
-        return result[0]  # scikit-learn would take a named argument for metadata
+        return result[0]  # scikit-learn would take a named argument for metadata.
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
+        """Return the names of the output columns, which are those of the input.
+
+        Parameters
+        ----------
+        input_features : array_like of str or None, default=None
+            By default the names seen in `fit`, or else ``x0``, ``x1`` and so on.
+
+        Returns
+        -------
+        ndarray of str objects
+        """
+        return self._input_names(input_features)
 
 
-class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-arg]
-    """A transformer whose output has the shape of its input."""
+class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """A transformer whose output has the shape of its input.
 
+    `fit` turns the parameters into settings. After it, only `n_jobs` and `verbose` are
+    read again.
+    """
+
+    sigma: ArrayLike | None
+    noise: str | NoiseModel
     order: int | None
     level: Level | None
     boundary: Boundary
+    missing_values: float
     verbose: bool
     method_: str
     _function: ClassVar[str]  # the one that restores a single sample
+    _label: ClassVar[str]  # of the progress bar
+    _settings_type: type[Settings]
+    _settings: Settings
+    _missing_value: float
+    _any_size: bool  # A map of σ fits only one.
+    _default_levels: str | None  # the job whose defaults serve samples of other sizes
 
     def fit(self: Self, X: ArrayLike, y: Any = None) -> Self:
         """Check the parameters against X, and choose those that are not set.
@@ -75,10 +96,7 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
         -------
         self
         """
-        if (ragged := as_ragged(X, "X")) is None:
-            self._fit(X)
-        else:
-            self._fit_ragged(ragged)
+        self._fit(load(X, "X"), restoring=False)
         return self
 
     def transform(self, X: ArrayLike) -> Any:  # type: ignore[override]
@@ -96,8 +114,8 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
             ``set_output`` makes a table of single-channel signals. Other samples have
             no columns, and stay arrays.
         """
-        X = X if is_list(X) else load(X, "X")
-        return self._label(X, self.predict(X))
+        X = load(X, "X")
+        return self._as_table(X, self.predict(X))
 
     def fit_transform(self, X: ArrayLike, y: Any = None) -> Any:
         """Fit to X, and return it restored.
@@ -113,10 +131,8 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
         -------
         ndarray of X's shape, or a list if the samples differ in size
         """
-        if (ragged := as_ragged(X, "X")) is not None:
-            return self.fit(ragged).predict(ragged)
         X = load(X, "X")
-        return self._label(X, self._restore(self._fit(X, restoring=True)))
+        return self._as_table(X, self._restore(self._fit(X, restoring=True)))
 
     def predict(self, X: ArrayLike) -> Any:
         """Return the restored samples as an array, for scorers.
@@ -131,11 +147,7 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
         -------
         ndarray of X's shape, or a list if the samples differ in size
         """
-        if (ragged := as_ragged(X, "X")) is not None:
-            return map_by_shape(
-                lambda batch: self._restore(self._resized(batch)), ragged
-            )
-        return self._restore(self._samples(X, reset=False, restoring=True))
+        return self._restore(self._admit(X))
 
     def score(self, X: ArrayLike, y: ArrayLike | None = None) -> float:
         """Return the mean PSNR in dB: against clean `y`, or else self-supervised.
@@ -152,132 +164,168 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
         Returns
         -------
         float
-            The peak is the range of each sample of `y`, or of X. The self-supervised
-            score ranks settings on the same data, and is no measure of the true PSNR.
+            The peak is the range of each sample of `y`, or of X. Gaps in `y` or in the
+            result do not count. The self-supervised score ranks settings on the same
+            data, and is no measure of the true PSNR.
         """
-        if (ragged := as_ragged(X, "X")) is not None:
-            return self._score_ragged(ragged, y)
-        return self._score(self._samples(X, reset=False, restoring=True), y)
+        batch = self._admit(X)
+        if (clean := check_clean(y, batch, self._channel_axis)) is None:
+            return self._self_score(batch)
+        restored = as_batch(self._run(batch), self._channel_axis)
+        scores = []
+        for k in range(len(batch)):
+            true, found = (b[k : k + 1].read() for b in (clean, restored))
+            if (known := ~np.isnan(true + found)).any():
+                scores.append(psnr(true[known][None], found[known][None]))
+        if not scores:
+            raise ValueError("X and y have no known value in common: check their gaps.")
+        return float(np.mean(scores))
 
-    def _score(self, samples: Samples, y: Any) -> float:
-        y = load(y, "y")
-        if y is None or np.shape(y) == (len(samples),):
-            return self._self_score(samples)
-        clean, shape = as_array(y, "y"), self._batch_shape(samples)
-        if clean.shape != shape:
-            raise ValueError(
-                f"y must be the clean samples, of shape {shape}, a label for each "
-                f"sample, or None; got shape {clean.shape}."
+    @abstractmethod
+    def _choose(self, batch: Batch) -> None:
+        """Set ``method_`` and the other attributes whose defaults may change."""
+
+    @abstractmethod
+    def _resolve(self, batch: Batch) -> Settings:
+        """Check the other parameters, and join them with those attributes."""
+
+    @abstractmethod
+    def _advise(self, batch: Batch) -> None:
+        """Warn of what the settings would do badly to the data."""
+
+    @abstractmethod
+    def _prepare(self, batch: Batch) -> Batch:
+        """Check a batch against the settings, and return it as the solver needs it."""
+
+    @abstractmethod
+    def _self_error(self, restore: Restore, x: Array) -> Array:
+        """Return an estimate of each sample's mean square error."""
+
+    def _fit(self, X: Any, *, restoring: bool) -> Batch:
+        with self._fitting():
+            self._missing_value = check_missing_values(self.missing_values)
+            batch = check_batch(
+                self, X, reset=True, missing_value=self._missing_value, any_size=True
             )
-        return psnr(clean, self._restore(samples))
+            if restoring:
+                _check_result_fits(batch)
+                batch = batch.check()
+            self._choose(batch)
+            self._store(batch)
+            if self._channel_axis is None:
+                advice.warn_of_rows(X, batch, self._function)
+            # A huge X that is only fitted is not read in full.
+            batch = self._prepare(batch) if batch.checked else batch
+            self._advise(batch)
+            return batch
 
-    def _samples(self, X: Any, *, reset: bool, restoring: bool) -> Samples:
-        """Check X. If `restoring`, refuse a result too large before X is read."""
-        samples = check_samples(
-            self, X, reset=reset, missing_value=self._gap_marker(), any_size=True
-        )
-        if restoring:
-            mend = "Restore X in parts, and write each to a memory map."
-            check_fits(samples.values.size * samples.dtype.itemsize, "The result", mend)
-        return samples.check()
-
-    def _fit(self, X: Any, *, restoring: bool = False) -> Samples:
-        self._forget()
-        try:
-            samples = self._samples(X, reset=True, restoring=restoring)
-            if self.channel_axis is None:
-                warn_of_rows_in_time(X, samples, self._function)
-            self._choose(samples)
-            self._solver(samples)  # it checks the other parameters
-        except BaseException:
-            self._forget()
-            raise
-        return samples
-
-    def _fit_ragged(self, samples: list[Array]) -> None:
-        self._fit(typical_batch(samples))
-        del self.n_features_in_  # so that a table of any width may follow
-        try:
-            for x in samples:
-                self._samples(x[None], reset=False, restoring=False)
-        except BaseException:
-            self._forget()
-            raise
-
-    def _resized(self, batch: Array) -> Samples:
-        """Check samples that came in a list, and so may have any length."""
+    def _admit(self, X: Any) -> Batch:
         check_is_fitted(self)
-        return self._samples(Listed(batch), reset=False, restoring=True)
-
-    def _score_ragged(self, samples: list[Array], y: Any) -> float:
-        if y is not None and len(y) != len(samples):
-            raise ValueError(
-                f"y must have a clean sample or a label for each of X's {len(samples)} "
-                f"samples, or be None; got {len(y)}."
-            )
-        targets = [None] * len(samples) if y is None else [[t] for t in y]
-        pairs = zip(samples, targets, strict=True)
-        return float(
-            np.mean([self._score(self._resized(x[None]), t) for x, t in pairs])
+        batch = check_batch(
+            self,
+            X,
+            reset=False,
+            missing_value=self._missing_value,
+            any_size=self._any_size,
         )
+        _check_result_fits(batch)
+        return self._prepare(batch.check())
 
-    def _batch_shape(self, samples: Samples) -> Shape:
-        """Return the shape that the caller gave."""
-        return channels_back(samples.values, self.channel_axis).shape
+    def _store(self, batch: Batch) -> None:
+        self._settings = self._resolve(batch)
+        self._any_size = self.sigma is None or self._sigma(batch).ndim == 1
 
-    def _levels(self, shape: Shape) -> Shape:
-        """Return ``level_``, but lower along an axis that is too short for it."""
-        fitted = self._channels_first()[1:]
-        return tuple(
-            max(1, min(level, max_level(n) - min(SPARE_LEVELS, max_level(m) - level)))
-            for level, n, m in zip(
-                check_levels(self.level_, fitted), shape, fitted, strict=True
-            )
-        )
-
-    def _choose_packets(
-        self, shape: Shape, settings: Dimension, deepest: int | None
-    ) -> None:
-        """Set ``order_`` and ``level_``. With no `deepest`, default to the paper's."""
-        order, levels = PAPER_ORDER, default_levels(shape)
-        if deepest is not None:
-            order, spare = settings.order, settings.spare_levels
-            levels = tuple(min(deepest, max(1, max_level(n) - spare)) for n in shape)
+    def _choose_packets(self, batch: Batch, job: str) -> None:
+        """Set ``order_`` and ``level_``, by default those of a job in `presets`."""
+        order, levels = presets.default_packets(job, batch.shape)
         if self.level is not None:
-            levels = check_levels(self.level, shape)
+            levels = check_levels(self.level, batch.shape)
         self.level_: Level = levels[0] if len(set(levels)) == 1 else levels
         self.order_ = order if self.order is None else check_order(self.order)
+        # After equal samples, the paper's methods keep their level for any size.
+        follows_size = self.level is None and (job != "paper" or len(batch.shapes) > 1)
+        self._default_levels = job if follows_size else None
 
-    def _layout(self, shape: Shape, support: Shape | None = None) -> Layout:
-        check_option("boundary", self.boundary, BOUNDARIES)
-        return make_layout(self._levels(shape), support, self.boundary)
-
-    def _restore(self, samples: Samples) -> Array:
-        out = np.empty(self._batch_shape(samples), samples.dtype)
-        self._run(samples, channels_first(out, self.channel_axis))
-        return out
-
-    def _run(self, samples: Samples, out: Array) -> Array:
-        return restore_batch(
-            self._solver(samples),
-            samples,
-            out,
-            n_jobs=self.n_jobs,
-            verbose=self.verbose,
+    def _levels(self, shape: Shape) -> Shape:
+        """Return ``level_``, or what takes its place for samples of another size."""
+        fitted = self._channels_first()[1:]
+        if shape != fitted and self._default_levels is not None:
+            return presets.default_packets(self._default_levels, shape)[1]
+        levels = check_levels(self.level_, fitted)
+        return tuple(
+            max(1, min(level, max_level(n) - min(SPARE_LEVELS, max_level(m) - level)))
+            for level, n, m in zip(levels, shape, fitted, strict=True)
         )
 
-    def _label(self, X: Any, result: Any) -> Any:
+    def _fit_noise(self, frames: Array, *, white: bool) -> None:
+        with threads(1):
+            model = (white_noise if white else any_noise)(frames, pooled=True)
+        self.noise_ = NoiseModel._of(model)
+
+    def _noise_setting(self, batch: Batch, *, white: bool) -> presets.NoiseSetting:
+        """Check `sigma` and `noise`. A method for `white` noise gets no other."""
+        if not isinstance(self.noise, NoiseModel):
+            check_option("noise", self.noise, NOISES)
+        is_unknown = is_option(self.noise, "auto", "white")
+        if self.sigma is not None:
+            check_unused(
+                "once sigma is set",
+                "Set only one.",
+                noise=None if is_unknown else self.noise,
+            )
+            model = Model.of_sigma(self._sigma(batch), len(batch.shape))
+        elif is_unknown:
+            return "white" if white else str(self.noise)
+        else:
+            given = self.noise if isinstance(self.noise, NoiseModel) else self.noise_
+            model = given._for(batch)
+        if white and not model.is_white():
+            raise ValueError(
+                f"method={self.method_!r} has one threshold, which suits only white "
+                "noise of one level. Give sigma as a number, or leave method unset."
+            )
+        return model.arrays()
+
+    def _sigma(self, batch: Batch) -> Array:
+        return check_sigma(self.sigma, batch, self._channel_axis)
+
+    def _check_noise_unused(self, reason: str) -> None:
+        noise = None if is_option(self.noise, "auto") else self.noise
+        check_unused(reason, "Set only one.", sigma=self.sigma, noise=noise)
+
+    def _restore(self, batch: Batch) -> Samples:
+        return self._run(batch)
+
+    def _run(self, batch: Batch, settings: Settings | None = None) -> Samples:
+        """Return the result in the caller's layout, with NaN for the gaps that stay."""
+        chosen = settings or self._settings
+        given = channels_back(batch.samples, self._channel_axis)
+        out: Samples
+        if isinstance(given, list):
+            out = [np.empty(x.shape, float_dtype(x.dtype)) for x in given]
+        else:
+            out = np.empty(given.shape, batch.dtype)
+        restore_batch(
+            lambda shape: chosen.solver(shape, batch.n_channels, self._levels(shape)),
+            batch,
+            channels_first(out, self._channel_axis),
+            n_jobs=self.n_jobs,
+            label=self._label if self.verbose else None,
+        )
+        return out
+
+    def _as_table(self, X: Any, result: Samples) -> Any:
         width = getattr(self, "n_features_in_", None)
         is_table = not isinstance(result, list) and result.shape[1:] == (width,)
-        return super().transform(X, result) if is_table else result
+        return super().transform(X, result) if is_table else result  # type: ignore[arg-type]
 
-    def _self_score(self, samples: Samples) -> float:
+    def _self_score(self, batch: Batch) -> float:
         def restore(x: Array) -> Array:
-            return self._run(Samples(x), np.empty_like(x))
+            return channels_first(self._run(Batch(x)), self._channel_axis)
 
         scores = []
-        for (some,) in blocks((len(samples),), SCORE_VALUES // samples.values[0].size):
-            x = samples.read(some, float)
+        for places in batch.split(SCORE_VALUES // batch.n_channels):
+            x = batch[places].read(dtype=float)
             values = x.reshape(len(x), -1)
             peak = np.fmax.reduce(values, 1) - np.fmin.reduce(values, 1)
             error = self._self_error(restore, x)
@@ -289,18 +337,26 @@ class Restorer(_Table, ABC, auto_wrap_output_keys=None):  # type: ignore[call-ar
         tags.input_tags.allow_nan = True
         return tags
 
-    def _gap_marker(self) -> float:
-        """Return the value that marks a gap, as NaN always does."""
-        return np.nan
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        if "_settings" not in state:
+            return state
+        return state | {"_settings": self._settings._asdict()}  # plain data
 
-    @abstractmethod
-    def _choose(self, samples: Samples) -> None:
-        """Store ``method_`` and the other settings whose defaults may change."""
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_settings" in state:
+            self._settings = self._settings_type(**state["_settings"])
+        elif "method_" in state:
+            self._migrate()
 
-    @abstractmethod
-    def _solver(self, samples: Samples) -> Solver:
-        """Check the parameters, and return the solver for the stored settings."""
+    def _migrate(self) -> None:
+        """Resolve the settings of formats 1 and 2, which stored only the attributes."""
+        self._missing_value = check_missing_values(self.missing_values)
+        self._default_levels = None
+        self._store(Batch(np.broadcast_to(0.0, (1, *self._channels_first()))))
 
-    @abstractmethod
-    def _self_error(self, restore: Restore, x: Array) -> Array:
-        """Return an estimate of each sample's mean square error."""
+
+def _check_result_fits(batch: Batch) -> None:
+    mend = "Restore X in parts, and write each to a memory map."
+    check_fits(batch.size * batch.dtype.itemsize, "The result", mend)

@@ -1,36 +1,34 @@
 """What the estimators that turn samples into named columns have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from math import prod
 from typing import Any, Generic, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
-from sklearn.base import OneToOneFeatureMixin
+from numpy.typing import ArrayLike, DTypeLike
 from sklearn.utils.validation import check_is_fitted
 
-from skqwp._memory import check_fits
-from skqwp._parallel import run_tasks
-from skqwp._typing import Array, Index, Shape
+from skqwp._utils.memory import check_fits
+from skqwp._utils.parallel import run_tasks
+from skqwp._utils.typing import Array, Shape
 from skqwp.estimators.base import PacketEstimator
 from skqwp.features.coefficients import Coefficients
 from skqwp.features.learned import Learned
 from skqwp.features.pooling import Pooling
 from skqwp.features.tables import Table, to_names
+from skqwp.inputs.batch import Batch
 
 AnyLayout = Coefficients | Pooling | Learned
 Layout = TypeVar("Layout", bound=AnyLayout)
-Data = TypeVar("Data")
-Result = TypeVar("Result")
-Self = TypeVar("Self", bound="TabularEstimator[Any, Any]")
+Self = TypeVar("Self", bound="TabularEstimator[Any]")
 # The input values of one task: enough to hide its overhead, yet many tasks to spread.
 TASK_VALUES = 2**16
-BYTES_PER_NAME = 500  # to build a column's name and row; 340 to 610 were measured
+BYTES_PER_NAME = 500  # To build a column's name and row; 340 to 610 were measured.
 
 
-class TabularEstimator(PacketEstimator, ABC, Generic[Layout, Data]):
+class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
     """A transformer whose output has a row for each sample and named columns.
 
     `fit` stores plain data, from which `_lay_out` builds the map from samples to
@@ -45,13 +43,13 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout, Data]):
         """Return the fitted map for samples of `shape`, channels first."""
 
     @abstractmethod
-    def _check(self, X: Any, *, reset: bool) -> Data: ...
+    def _check(self, X: Any, *, reset: bool) -> Batch: ...
 
     @abstractmethod
-    def _fit(self, samples: Data, y: ArrayLike | None) -> None: ...
+    def _fit(self, batch: Batch, y: ArrayLike | None) -> None: ...
 
     @abstractmethod
-    def _transform(self, samples: Data) -> Array: ...
+    def _transform(self, batch: Batch) -> Array: ...
 
     def fit(self: Self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Fix the columns for samples like those of X.
@@ -68,8 +66,8 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout, Data]):
         -------
         self
         """
-        self._forget()
-        self._fit(self._check(X, reset=True), y)
+        with self._fitting():
+            self._fit(self._check(X, reset=True), y)
         return self
 
     def fit_transform(self, X: ArrayLike, y: ArrayLike | None = None) -> Array:
@@ -84,10 +82,10 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout, Data]):
         -------
         ndarray of shape (n_samples, n_features_out)
         """
-        self._forget()
-        samples = self._check(X, reset=True)
-        self._fit(samples, y)
-        return self._transform(samples)
+        with self._fitting():
+            batch = self._check(X, reset=True)
+            self._fit(batch, y)
+        return self._transform(batch)
 
     def transform(self, X: ArrayLike) -> Array:
         """Return the columns of each sample.
@@ -127,8 +125,7 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout, Data]):
         """
         check_is_fitted(self)
         if input_features is not None:
-            # This is the only public route to scikit-learn's checks of these names.
-            OneToOneFeatureMixin.get_feature_names_out(self, input_features)
+            self._input_names(input_features)
         return self._names().copy()
 
     def _copy_parameters(self) -> None:
@@ -136,9 +133,9 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout, Data]):
             self.__dict__.setdefault(f"{name}_", getattr(self, name))
 
     def _set_layout(self) -> None:
-        self._copy_parameters()  # pickles of earlier releases lack the copies too
+        self._copy_parameters()  # Pickles of format 1 lack the copies too.
         self._layout = self._lay_out(self._channels_first())
-        has_channels = self.channel_axis is not None
+        has_channels = self._channel_axis is not None
         self._names = cache(partial(_name_columns, self._layout, has_channels))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -150,27 +147,19 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout, Data]):
         if self.__sklearn_is_fitted__():
             self._set_layout()
 
-    def _map(
-        self,
-        function: Callable[[Any], Result],
-        read: Callable[[Index], Any],
-        parts: list[Index],
-    ) -> Iterator[Result]:
-        """Yield `function` of each block of samples, which is read only when due."""
-        return run_tasks(function, map(read, parts), len(parts), self.n_jobs)
-
     def _gather(
         self,
         function: Callable[[Any], Array],
-        read: Callable[[Index], Any],
+        read: Callable[[Any], Any],
+        parts: Sequence[Any],
         shape: Shape,
-        dtype: np.dtype,
-        parts: list[Index],
+        dtype: DTypeLike,
     ) -> Array:
-        """Return the results of `_map` as one array of `shape`."""
-        check_result(shape, dtype)
+        """Return an array that holds ``function(read(part))`` at each part."""
+        check_result(shape, np.dtype(dtype))
         out = np.empty(shape, dtype)
-        for part, result in zip(parts, self._map(function, read, parts), strict=True):
+        results = run_tasks(function, map(read, parts), len(parts), self.n_jobs)
+        for part, result in zip(parts, results, strict=True):
             out[part] = result
         return out
 

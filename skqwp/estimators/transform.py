@@ -2,10 +2,10 @@
 
 from numpy.typing import ArrayLike
 
-from skqwp._samples import Samples
-from skqwp._typing import Kind, Level, Shape
+from skqwp._utils.typing import Kind, Level, Shape
 from skqwp.estimators.coefficients import CoefficientEstimator
 from skqwp.features.coefficients import Coefficients, Output
+from skqwp.inputs.batch import Batch
 from skqwp.packets.bases import level_depths
 
 
@@ -88,8 +88,8 @@ class QWPTransform(CoefficientEstimator):
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
 
-    def _fit(self, samples: Samples, y: ArrayLike | None) -> None:
-        self._fit_packets(samples.shape)
+    def _fit(self, batch: Batch, y: ArrayLike | None) -> None:
+        self._fit_packets(batch.shape)
         self._set_layout()
 
     def _lay_out(self, shape: Shape) -> Coefficients:

@@ -10,7 +10,7 @@ from math import ceil, prod
 
 import numpy as np
 
-from skqwp._typing import Array, Shape
+from skqwp._utils.typing import Array, Shape
 from skqwp.features.design import DESIGNS, Design
 from skqwp.features.sliding import Extension, Padding, SlidingAxis
 from skqwp.features.tables import Table, as_second, cross, take

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skqwp._blocks import blocks
-from skqwp._typing import Array
+from skqwp._utils.blocks import blocks
+from skqwp._utils.typing import Array
 
 # A comparison gives flags of one byte, which are added eight at a time as 64-bit words.
 # In a sum of up to 255 words, no byte can carry into the next.

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from skqwp._blocks import places_by_shape
-from skqwp._fill import smooth_fill
-from skqwp._typing import Array, Shape
+from skqwp._utils.blocks import places_by_shape
+from skqwp._utils.fill import smooth_fill
+from skqwp._utils.typing import Array, Shape
 
-LEAST_KNOWN = 0.25  # of the values around a response, for it to count
+LEAST_KNOWN = 0.25  # A response counts if this fraction of its values is known.
 
 
 class Group(NamedTuple):
@@ -27,9 +27,9 @@ def trim(x: Array) -> Array:
     return x[np.s_[:,] + ndimage.find_objects(known.view("u1"))[0]]
 
 
-def groups(samples: Array | list[Array]) -> Iterator[Group]:
+def groups(samples: Array) -> Iterator[Group]:
     """Yield the samples without their padding, those of one shape together."""
-    if isinstance(samples, np.ndarray) and not np.isnan(samples).any():
+    if not np.isnan(samples).any():
         yield Group(slice(None), samples, None)
         return
     trimmed = list(map(trim, samples))

@@ -8,20 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skqwp._typing import Array, Shape
+from skqwp._utils.typing import Array, Shape
 from skqwp.features import gaps
-from skqwp.features.pooling import FLOOR, NAME_TEMPLATES, Batch, Pooling
+from skqwp.features.pooling import FLOOR, NAME_TEMPLATES, Pooling
 from skqwp.features.statistics import GOLDEN
 from skqwp.features.tables import Table, stack, take
 
 # These were chosen by cross-validation within the benchmark's training sets.
-N_VIEWS = 3  # the mixtures of each band, if there are several channels
-MOST_MIXED = 4  # channels in a mixture
-FULL_SCORE = 1.5  # over the mean score, from which all of a group's columns are kept
-LEAST_KEPT = 0.05  # the fraction of its columns that any group keeps
-LEAST_ODDS = 0.2  # of the mean odds, with which any channel is mixed in
-LEAST_GROUP = 8  # the columns that a band needs for a score of its own
-N_PARTS = 3  # of a sample, whose level and roughness tell how useful a channel is
+N_VIEWS = 3  # Each band sees this many mixtures, if there are several channels.
+MOST_MIXED = 4  # The most channels in a mixture.
+FULL_SCORE = 1.5  # A group with this many times the mean score keeps all its columns.
+LEAST_KEPT = 0.05  # Any group keeps this fraction of its columns.
+LEAST_ODDS = 0.2  # Any channel is mixed in with this fraction of the mean odds.
+LEAST_GROUP = 8  # A band needs this many columns for a score of its own.
+N_PARTS = 3  # A channel is judged by its level and roughness in this many parts.
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Learned:
             *rest,
         )
 
-    def pool(self, samples: Batch, thresholds: Array) -> Array:
+    def pool(self, samples: Array, thresholds: Array) -> Array:
         """Return a row for each sample, given a threshold for each column."""
         limits = np.zeros((len(self.mixtures), self.pooling.width))
         limits.flat[self.support] = thresholds
@@ -64,7 +64,7 @@ class Learned:
         rows = [self.pooling.pool(x, FLOOR, *view) for view in views]
         return np.hstack(rows).take(self.support, axis=1)
 
-    def find_thresholds(self, samples: Batch) -> Array:
+    def find_thresholds(self, samples: Array) -> Array:
         """Return the thresholds that each sample would set."""
         x = self._standard(samples)
         rows = [self.pooling.find_thresholds(x, FLOOR, view) for view in self.mixtures]
@@ -91,12 +91,10 @@ class Learned:
             mixed[f"{prefix}channels"] = np.where(np.isnan(rows), np.nan, found)
         return {"view": views} | table | mixed
 
-    def _standard(self, samples: Batch) -> Batch:
+    def _standard(self, samples: Array) -> Array:
         """Single precision is twice as fast, and is enough in these units."""
         shape = (-1,) + (1,) * (len(self.shape) - 1)
         offset, scale = self.offset.reshape(shape), self.scale.reshape(shape)
-        if isinstance(samples, list):
-            return [((x - offset) / scale).astype("f4") for x in samples]
         return ((samples - offset) / scale).astype("f4")
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp._typing import Array, Shape
+from skqwp._utils.typing import Array, Shape
 from skqwp.features.banks import Bank, Centred, LevelBank, sliding_banks
 from skqwp.features.design import Design
 from skqwp.features.gaps import Group, groups
@@ -26,7 +26,7 @@ from skqwp.packets.plan import Plan
 
 # The floor, as a fraction of a channel's spread: ten times the rounding of float32.
 FLOOR = 1e-6
-ENERGY_WORKSPACE = 12  # `Design.workspace` for the energies alone
+ENERGY_WORKSPACE = 12  # `Design.workspace` for the energies alone.
 NAME_TEMPLATES = (
     "level{level:g}",
     "band{band}",
@@ -46,9 +46,6 @@ NAME_TEMPLATES = (
 )
 
 
-Batch = Array | list[Array]  # of samples with their channels first, and NaN for gaps
-
-
 class Step(NamedTuple):
     """One statistic of one bank, and where its columns go."""
 
@@ -66,6 +63,7 @@ class Pooling:
     Columns run over the channels, then over the banks from the shallowest level down
     to `levels`, then over the statistics. They are the same for samples of another size
     than `shape`. The methods take one channel, or a `mixture` of all for each response.
+    NaN marks a gap.
     """
 
     templates = NAME_TEMPLATES
@@ -102,10 +100,10 @@ class Pooling:
         self.n_columns = shape[0] * self.width
 
     def pool(
-        self, x: Batch, floor: float, thresholds: Array, mixture: Array | None = None
+        self, x: Array, floor: float, thresholds: Array, mixture: Array | None = None
     ) -> Array:
         """Return a row for each sample, given a threshold for each column."""
-        rows = np.empty((len(x), self.width), np.result_type(*{a.dtype for a in x}))
+        rows = np.empty((len(x), self.width), x.dtype)
         for group in groups(x):
             for step, responses in _respond(self._steps(group), group, floor, mixture):
                 pooled = step.statistic.pool(responses, thresholds[step.columns])
@@ -115,7 +113,7 @@ class Pooling:
         return rows
 
     def find_thresholds(
-        self, x: Batch, floor: float, mixture: Array | None = None
+        self, x: Array, floor: float, mixture: Array | None = None
     ) -> Array:
         """Return the thresholds that each sample would set; NaN where none is due."""
         rows = np.full((len(x), self.width), np.nan)

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from scipy import fft
 
-from skqwp._cache import ByteCache
-from skqwp._lengths import smooth_length
-from skqwp._typing import Array
+from skqwp._utils.cache import ByteCache
+from skqwp._utils.lengths import smooth_length
+from skqwp._utils.typing import Array
 from skqwp.packets.filters import one_sided, packet_spectra
 
 Padding = Literal["constant", "edge", "symmetric"]

@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from skqwp._typing import Array
+from skqwp._utils.typing import Array
 from skqwp.features.counting import count_above
 from skqwp.features.gaps import counted
 from skqwp.features.tables import Table, as_second, cross, length, take

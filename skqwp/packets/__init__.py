@@ -1,1 +1,1 @@
-"""The transform: filters, plans, band geometry and bases. NumPy and SciPy only."""
+"""The transform: filters, plans, band geometry and bases."""

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from skqwp._typing import Array, Kind
+from skqwp._utils.typing import Array, Kind
 
 
 class Axis:

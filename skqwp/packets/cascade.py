@@ -11,14 +11,14 @@ from math import ceil
 import numpy as np
 from scipy import fft
 
-from skqwp._blocks import blocks
-from skqwp._typing import Array
+from skqwp._utils.blocks import blocks
+from skqwp._utils.typing import Array
 from skqwp.packets.axis import Axis, by_line
 from skqwp.packets.dft import row_rfft
 from skqwp.packets.filters import filter_pair, gray_code, lowpass
 
-# Both were measured: the levels in one step, and the length from which butterflies pay.
-STEP_LEVELS, LONG_LINE = 4, 2**15
+STEP_LEVELS = 4  # The levels that one matrix product descends; measured to be fastest.
+LONG_LINE = 2**15  # From this length on, butterflies beat the first products.
 # The bins in one pass, so that it stays within a second-level cache.
 BLOCK_BINS = 2**14
 

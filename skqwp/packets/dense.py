@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skqwp._typing import Array
+from skqwp._utils.typing import Array
 from skqwp.packets.axis import Axis, by_line
 from skqwp.packets.mixing import Mixing
 

@@ -6,11 +6,10 @@ from math import factorial, gcd
 import numpy as np
 from scipy import fft
 
-from skqwp._typing import Array
+from skqwp._utils.typing import Array
 
-# The lengths up to which matrix products were measured to beat the FFT: any length,
-# and a prime or twice a prime.
-SHORT_LENGTH, AWKWARD_LENGTH = 8, 150
+SHORT_LENGTH = 8  # Up to this length, a matrix product beats the FFT.
+AWKWARD_LENGTH = 150  # The same for a prime, or twice a prime.
 
 
 def by_product(length: int) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skqwp._typing import Array, Index, Shape
+from skqwp._utils.typing import Array, Index, Shape
 
 
 def padded_shape(shape: Shape, levels: tuple[int, ...]) -> Shape:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skqwp._typing import Array
+from skqwp._utils.typing import Array
 
 
 def lowpass(period: int, order: int) -> Array:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from skqwp._checks import is_integer
-from skqwp._typing import Shape
+from skqwp._utils.checks import is_integer
+from skqwp._utils.typing import Shape
 
 KINDS = ("qwp", "wp", "cwp")
 # The filters are ideal long before this order, so a higher one must be a mistake.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skqwp._cache import ByteCache
-from skqwp._typing import Kind
+from skqwp._utils.cache import ByteCache
+from skqwp._utils.typing import Kind
 from skqwp.packets.axis import Axis
 from skqwp.packets.cascade import Cascade
 from skqwp.packets.dense import Dense
@@ -11,9 +11,10 @@ from skqwp.packets.mixing import Mixing
 
 Route = Dense | Mixing | Cascade
 
-# Each route was measured to beat the next up to about these sizes. For the dense route
-# a complex line counts as twice its length.
-DENSE_LENGTH, MIXING_LENGTH, MIXING_LEVEL = 64, 2**14, 6
+# Each route was measured to beat the next up to about these sizes.
+DENSE_LENGTH = 64  # A complex line counts as twice its length.
+MIXING_LENGTH = 2**14
+MIXING_LEVEL = 6
 
 _routes: ByteCache[Route] = ByteCache(2**27)
 

@@ -12,14 +12,15 @@ from math import prod
 
 import numpy as np
 
-from skqwp._blocks import Block, blocks, thread_map
-from skqwp._typing import Array, Index
+from skqwp._utils.blocks import Block, blocks, thread_map
+from skqwp._utils.typing import Array, Index
 from skqwp.packets.axis import Axis
 from skqwp.packets.routes import Route
 
 # The values that a route gets at a time: with its temporaries they about fill a
-# second-level cache. Matrix products need a few lines to be efficient, however long.
-BLOCK_VALUES, BLOCK_LINES = 2**15, 16
+# second-level cache.
+BLOCK_VALUES = 2**15
+BLOCK_LINES = 16  # Matrix products need this many lines to be efficient, however long.
 
 
 def forward(routes: Sequence[Route], x: Array, z: Array) -> None:

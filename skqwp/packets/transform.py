@@ -7,15 +7,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skqwp._checks import (
-    as_numbers,
-    check_finite,
-    check_option,
-    float_dtype,
-    is_integer,
-)
-from skqwp._memory import check_fits
-from skqwp._typing import Array, Kind, Shape
+from skqwp._utils.checks import check_option, is_integer
+from skqwp._utils.memory import check_fits
+from skqwp._utils.typing import Array, Kind, Shape
+from skqwp.inputs.arrays import as_array, check_finite, float_dtype
 from skqwp.packets import bases, geometry, search
 from skqwp.packets.bases import Basis
 from skqwp.packets.extension import crop, fold, mirror, padded_shape
@@ -409,7 +404,7 @@ class PacketTransform:
             raise ValueError(f"{name} needs kind='qwp' and a 1D shape, not {self}.")
 
     def _check_samples(self, x: ArrayLike) -> Array:
-        x = as_numbers(x, "x")
+        x = as_array(x, "x")
         dtype = float_dtype(x.dtype)
         self._check_shape(x, "x", self.shape)
         n_values = x.size // prod(self.shape) * prod(self.coef_shape)
@@ -419,7 +414,7 @@ class PacketTransform:
         return mirror(x.astype(dtype, copy=False), self._plan.shape)
 
     def _check_coefficients(self, z: Any) -> Array:
-        z = as_numbers(z, "z", allow_complex=self.kind == "qwp")
+        z = as_array(z, "z", allow_complex=self.kind == "qwp")
         self._check_shape(z, "z", self.coef_shape)
         check_finite(z, "z")
         return z.astype(self._plan.coef_dtype(float_dtype(z.dtype)), copy=False)

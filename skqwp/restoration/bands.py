@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp._cache import ByteCache
-from skqwp._typing import Array, Shape
+from skqwp._utils.cache import ByteCache
+from skqwp._utils.typing import Array, Shape
 
-# Bands are pooled into rings of frequency and, in pictures, sectors of direction.
-N_SECTORS = 12
-N_RINGS = 6
+N_RINGS = 6  # Bands are pooled into this many rings of frequency.
+N_SECTORS = 12  # In pictures, they are also pooled into sectors of direction.
 
 
 class Bands(NamedTuple):

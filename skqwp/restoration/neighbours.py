@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 
-from skqwp._typing import Array, Shape
+from skqwp._utils.typing import Array, Shape
 
 
 def neighbour_sum(values: Array, axis: int, step: int = 1) -> Array:

@@ -10,13 +10,13 @@ from math import ceil
 import numpy as np
 from scipy import fft
 
-from skqwp._fill import smooth_fill
-from skqwp._samples import Samples
-from skqwp._typing import Array
+from skqwp._utils.fill import smooth_fill
+from skqwp._utils.typing import Array
+from skqwp.inputs.batch import Batch
 from skqwp.restoration.dimensions import axes
-from skqwp.restoration.noise.estimate import any_noise
+from skqwp.restoration.noise.estimate import Estimator, any_noise
 from skqwp.restoration.noise.model import Noise
-from skqwp.restoration.tiling.survey import SURVEY_VALUES, survey
+from skqwp.restoration.tiling.survey import SURVEY_VALUES, Survey, survey
 from skqwp.restoration.units import mean
 
 Restore = Callable[[Array], Array]
@@ -25,9 +25,10 @@ Restore = Callable[[Array], Array]
 PROBE = 0.25
 # An estimate may fall below zero. It levels off at this fraction of the noise.
 LEAST_RISK = 0.01
-HIDDEN_FRACTION = 0.05
-# A few hundred errors say little, so a small batch hides other values in more runs.
-ENOUGH_PLACES, MOST_RUNS = 2**16, 8
+HIDDEN_FRACTION = 0.05  # The known values that each run of an inpainter hides.
+# A few hundred errors say little, so a batch with fewer places than this has more runs.
+ENOUGH_PLACES = 2**16
+MOST_RUNS = 8
 # Not a seed that users pick: their mask or noise would be drawn from the same numbers.
 SEED = 0x9E3779B97F4A7C15
 
@@ -39,12 +40,14 @@ def estimated_risk(restore: Restore, x: Array) -> Array:
     one can judge what was made of the other, however abrupt the denoiser is. The noise
     is always estimated here, so that the denoiser's own σ can be tuned.
     """
-    pieces = survey(Samples(x)) if x[0].size > SURVEY_VALUES else x
-    model, places = any_noise(pieces), [np.linspace(0, 1, n) for n in x.shape[2:]]
-    units = model.units(pieces)
-    probe = units.revert(
-        _draw_like(model.noise(smooth_fill(x), units, places), x.shape)
+    pieces = survey(Batch(x)) if x[0].size > SURVEY_VALUES else Survey(x)
+    model = Estimator(any_noise)(*pieces)
+    units, places = (
+        model.units(pieces.values),
+        [np.linspace(0, 1, n) for n in x.shape[2:]],
     )
+    noise = model.noise(smooth_fill(x), units, places)
+    probe = units.revert(_draw_like(noise, x.shape))
     up, down = restore(x + PROBE * probe), restore(x - PROBE * probe)
     misfit = ((up - x) ** 2 + (down - x) ** 2) / 2 + probe * (up - down) / PROBE
     variance = np.mean(model.sigma() ** 2, axis=1)

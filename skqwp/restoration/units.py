@@ -5,14 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from skqwp._fill import smooth_fill
-from skqwp._typing import Array
-from skqwp.restoration.dimensions import axes, dimension
+from skqwp._utils.fill import smooth_fill
+from skqwp._utils.typing import Array
+from skqwp.restoration.dimensions import axes, n_axes
 
 # No scale is less than this fraction of the data's range, so single precision suffices.
 RESOLUTION = 1e-7
 # Channels less correlated than this stay apart: mixing only makes each less sparse.
 WEAK_CORRELATION = 0.1
+# By the number of axes, the side of the means from which the channels' correlation is
+# measured. In single values, noise would hide it.
+SMOOTHING = {1: 1, 2: 4, 3: 2}
 
 
 class Units(NamedTuple):
@@ -36,7 +39,7 @@ class Units(NamedTuple):
         if rotation is not None:
             return cls(offset, floored, rotation, scale > 0)
         units = cls(offset, floored, principal_axes(centred / floored), scale > 0)
-        # A prior takes the first component for brightness, so idle ones go last.
+        # A denoiser takes the first component for brightness, so idle ones go last.
         order = np.argsort(~units.busy(), axis=1, kind="stable")[..., None]
         return units._replace(
             rotation=np.take_along_axis(units.rotation, order, axis=1)
@@ -85,11 +88,11 @@ def principal_axes(x: Array) -> Array:
 
     Detail is the difference of neighbouring values. For a photograph the rows come out
     as brightness and two opponent colours. Their signs make each skewness positive, so
-    that even a prior that tells dark from bright treats a negative as its original.
+    that even a denoiser that tells dark from bright treats a negative as its original.
     """
     n_samples, n_channels = x.shape[:2]
     covariance = np.zeros((n_samples, n_channels, n_channels))
-    x, step = smooth_fill(x), dimension(x).colour_smoothing
+    x, step = smooth_fill(x), SMOOTHING[n_axes(x)]
     if min(x.shape[2:]) >= 4 * step:
         x = ndimage.uniform_filter(x, step, axes=axes(x))
         x = x[np.s_[:, :] + (np.s_[::step],) * len(axes(x))]

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.pipeline import make_pipeline
 
-from skqwp import BestBasisSelector, PacketTransform, _memory
+from skqwp import BestBasisSelector, PacketTransform
+from skqwp._utils import memory
 from skqwp.estimators import tabular
 
 
@@ -159,7 +160,7 @@ def test_refusals(parameters, y, message):
     ],
 )
 def test_a_search_that_cannot_fit_is_refused(monkeypatch, cost, shape, message):
-    monkeypatch.setattr(_memory, "memory_limit", lambda: 2**27)
+    monkeypatch.setattr(memory, "memory_limit", lambda: 2**27)
     X = np.broadcast_to(np.uint8(1), shape)
     with pytest.raises(MemoryError, match=message):
         BestBasisSelector(cost=cost, n_features=1).fit(X, np.arange(40) % 10)

@@ -8,7 +8,8 @@ from sklearn.linear_model import RidgeClassifierCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skqwp import PacketTransform, QWPFeatures, _memory
+from skqwp import PacketTransform, QWPFeatures
+from skqwp._utils import memory
 from skqwp.estimators import tabular
 from skqwp.features.design import STATISTICS
 from skqwp.packets.parameters import max_level
@@ -269,6 +270,6 @@ def test_refusals(shape, parameters, message):
 
 
 def test_sample_that_cannot_fit_is_refused(monkeypatch):
-    monkeypatch.setattr(_memory, "memory_limit", lambda: 2**27)
+    monkeypatch.setattr(memory, "memory_limit", lambda: 2**27)
     with pytest.raises(MemoryError, match="pieces"):
         QWPFeatures().fit(np.broadcast_to(np.uint8(1), (1, 2**22)))

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from skqwp import QWPDenoiser, SBIInpainter, _memory, denoise, estimate_noise, inpaint
+from skqwp import QWPDenoiser, SBIInpainter, denoise, estimate_noise, inpaint
+from skqwp._utils import memory
 
 X = np.arange(26.0).reshape(2, 13)
 both = pytest.mark.parametrize("restorer", [QWPDenoiser, SBIInpainter])
@@ -154,7 +155,7 @@ def test_a_channel_with_nothing_known():
 
 
 def test_what_cannot_fit_is_refused_before_it_is_read(monkeypatch):
-    monkeypatch.setattr(_memory, "memory_limit", lambda: 2**30)
+    monkeypatch.setattr(memory, "memory_limit", lambda: 2**30)
     for dtype in ("u1", "f4"):
         huge = np.broadcast_to(np.ones((), dtype), (10**6, 1000, 1000))
         for restorer in (QWPDenoiser, SBIInpainter):

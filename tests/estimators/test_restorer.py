@@ -14,9 +14,10 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
-from skqwp import QWPDenoiser, QWPTransform, SBIInpainter, _samples
+from skqwp import QWPDenoiser, QWPTransform, SBIInpainter
+from skqwp.inputs import batch
 from skqwp.metrics import psnr
-from skqwp.restoration import dimensions
+from skqwp.restoration import presets
 from skqwp.restoration.tiling import driver
 
 RESTORERS = [
@@ -146,10 +147,11 @@ class TestBothKinds:
             **{"n_iter": None} if "n_iter" in vars(restorer) else {}
         )
         expected = fitted.fit_transform(X)
-        changed = dimensions.SIGNALS._replace(
-            order=8, spare_levels=5, schedule=dimensions.Schedule(3, 4, 4, 0.005)
+        for job in "denoising", "inpainting":
+            monkeypatch.setitem(presets.PACKETS, (job, 1), presets.Packets(8, 8, 5))
+        monkeypatch.setattr(
+            "skqwp.estimators.inpainter.default_n_iter", lambda *_, **k: 3
         )
-        monkeypatch.setitem(dimensions.DIMENSIONS, 1, changed)
         monkeypatch.setattr(fft, "next_fast_len", lambda n, real=False: 2 * n)
         assert_allclose(fitted.transform(X), expected, atol=1e-9)
         assert abs(clone(fitted).fit_transform(X) - expected).max() > 0.01
@@ -165,7 +167,7 @@ class TestBothKinds:
 
         fitted = clone(restorer).fit(X)
         monkeypatch.setattr(
-            _samples, "check_finite", lambda *_, **k: events.append("check")
+            batch, "check_finite", lambda *_, **k: events.append("check")
         )
         getattr(fitted, call)(Lazy())
         assert events == ["read", "check"]

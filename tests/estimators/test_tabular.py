@@ -17,7 +17,8 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import estimator_checks
 
-from skqwp import BestBasisSelector, QWPFeatures, QWPTransform, _memory
+from skqwp import BestBasisSelector, QWPFeatures, QWPTransform
+from skqwp._utils import memory, parallel
 from skqwp.estimators import tabular
 
 ESTIMATORS = [
@@ -206,7 +207,7 @@ def test_any_bad_parameter_leaves_it_unfitted(rng, estimator):
 def test_a_fit_that_fails_halfway_leaves_it_unfitted(rng, estimator, monkeypatch):
     X = rng.normal(size=(6, 20))
     estimator = clone(estimator).fit(X, Y)
-    monkeypatch.setattr(tabular, "run_tasks", Mock(side_effect=KeyboardInterrupt))
+    monkeypatch.setattr(parallel, "_run", Mock(side_effect=KeyboardInterrupt))
     with pytest.raises(KeyboardInterrupt):
         estimator.fit(X, Y)
     assert_unfitted(estimator, X)
@@ -292,7 +293,7 @@ def test_memory_is_bounded_by_a_block(rng, estimator, monkeypatch):
 
 
 def test_result_that_cannot_fit_is_refused(rng, estimator, monkeypatch):
-    monkeypatch.setattr(_memory, "memory_limit", lambda: 2**27)
+    monkeypatch.setattr(memory, "memory_limit", lambda: 2**27)
     estimator.fit(rng.normal(size=(6, 2)), Y)
     with pytest.raises(MemoryError, match="in parts"):
         estimator.transform(np.broadcast_to(np.uint8(1), (10**9, 2)))
@@ -303,7 +304,7 @@ def test_result_that_cannot_fit_is_refused(rng, estimator, monkeypatch):
 )
 def test_names_that_cannot_fit_are_refused(monkeypatch, estimator, shape):
     estimator = clone(estimator).set_params(channel_axis=1).fit(np.ones((1, *shape)))
-    monkeypatch.setattr(_memory, "memory_limit", lambda: 2**27)
+    monkeypatch.setattr(memory, "memory_limit", lambda: 2**27)
     with pytest.raises(MemoryError, match=r"names of .* fewer columns"):
         estimator.get_feature_names_out()
     with pytest.raises(MemoryError, match=r"names of .* fewer columns"):
@@ -311,7 +312,7 @@ def test_names_that_cannot_fit_are_refused(monkeypatch, estimator, shape):
 
 
 def test_a_large_input_is_checked_as_it_is_read(rng, estimator, monkeypatch):
-    monkeypatch.setattr("skqwp.estimators.validation.SCAN_VALUES", 10)
+    monkeypatch.setattr("skqwp.inputs.door.SCAN_VALUES", 10)
     X = rng.normal(size=(6, 20))
     estimator.fit(X, Y)
     X[-1, -1] = np.inf

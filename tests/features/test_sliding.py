@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import hilbert
 
 from skqwp import PacketTransform
-from skqwp._lengths import smooth_length
+from skqwp._utils.lengths import smooth_length
 from skqwp.features import sliding
 from skqwp.features.banks import Centred, sliding_banks
 from skqwp.features.sliding import Extension, SlidingAxis

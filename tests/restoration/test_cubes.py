@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from skimage import data
 
 from skqwp import NoiseModel, QWPDenoiser, denoise
-from skqwp.restoration.noise.cubes import cube_sigma
+from skqwp.restoration.noise.channels import cube_sigma
 
 BANDS = np.linspace(0, 1, 60)
 SPECTRA = np.exp(-(((BANDS - np.array([[0.2], [0.5], [0.8]])) / 0.25) ** 2))

@@ -9,7 +9,7 @@ from scipy import ndimage, signal
 from skimage import data, restoration
 
 from skqwp import NoiseModel, SBIInpainter, inpaint
-from skqwp.restoration.noise.blurred import with_misfit
+from skqwp.restoration.noise.blurred import plus_misfit
 from skqwp.restoration.noise.jpeg import blockiness
 from skqwp.restoration.noise.model import Model
 
@@ -58,12 +58,33 @@ def test_the_seams_of_jpeg_tell_its_error(offset):
 def test_a_wrong_kernel_counts_as_noise(true, given):
     def found(kernel):
         x = ndimage.convolve(SCENE, kernel).round()[None, None]
-        return with_misfit(lambda x: Model.white(0.3, x), given, x).sigma().item()
+        return plus_misfit(given, Model.white(0.3, x), x).sigma().item()
 
     assert found(given) < 0.4
     assert found(true) > 1.5
     x = ndimage.convolve(PICTURE, true).round()
-    assert gain(x, inpaint(x, kernel=given)) > -1.5  # a kernel a quarter too wide
+    assert gain(x, inpaint(x, kernel=given)) > 0
+
+
+@pytest.mark.parametrize(
+    "kernel", [box(3), np.array([[1, 2, 1]]) / 4, np.ones((7, 7)) / 49]
+)
+def test_the_exact_blur_of_a_drawing_is_not_taken_for_rounding(rng, kernel):
+    clean = 255.0 * (PICTURE[:64, :64] > 100)
+    x = ndimage.convolve(clean, kernel)
+    exact, jittered = (
+        inpaint(y, kernel=kernel, sigma=0) for y in (x, rng.normal(x, 1e-6))
+    )
+    assert gain(jittered, exact, clean) > -0.5
+
+
+def test_rounding_is_added_to_a_told_sigma(rng):
+    kernel = np.ones((3, 3)) / 9
+    x = ndimage.convolve(PICTURE, kernel).round()
+    rounded, jittered = (
+        inpaint(y, kernel=kernel, sigma=0) for y in (x, rng.normal(x, 1e-6))
+    )
+    assert gain(jittered, rounded) > 1
 
 
 def test_photon_counts_beat_richardson_lucy_and_white_noise(rng):
@@ -123,13 +144,12 @@ def test_the_noise_is_learnt_in_fit(rng):
     assert gain(X[0], inpainter.transform(X[:1])[0], PICTURE[:64, :64]) > 3
 
 
-@pytest.mark.parametrize(
-    ("missing", "sigma", "released"), [(0.9, 0, 35.94), (0.5, 10, 32.45)]
-)
-def test_texture_under_blur_and_gaps_is_as_good_as_released(missing, sigma, released):
-    """The figures are the PSNR that commit 046db03 reaches."""
-    wall, kernel = 1.0 * data.brick()[:96, :96], gaussian(5, side=5)
-    x = np.random.default_rng(0).normal(ndimage.convolve(wall, kernel), sigma)
-    mask = np.random.default_rng([0, 1]).random(wall.shape) < missing
-    result = inpaint(x, mask, kernel=kernel, sigma=sigma)
-    assert gain(wall + 255, result, wall) > released
+@pytest.mark.parametrize(("missing", "sigma"), [(0.9, 0), (0.5, 10)])
+def test_texture_under_blur_and_gaps_beats_the_paper_s_method(rng, missing, sigma):
+    wall, kernel = 1.0 * data.brick()[:64, :64], gaussian(5, side=5)
+    x, mask = rng.normal(ndimage.convolve(wall, kernel), sigma), rng.random(wall.shape)
+    paper, ours = (
+        inpaint(x, mask < missing, kernel=kernel, sigma=sigma, method=method)
+        for method in ("l1", "adaptive")
+    )
+    assert gain(paper, ours, wall) > 0.1

@@ -7,7 +7,6 @@ from scipy import interpolate, ndimage, signal
 from skimage import data, restoration
 
 from skqwp import inpaint
-from skqwp.restoration.priors.learned.filling import Filling
 
 SCENE = data.camera()[90:218, 180:308].astype(float)
 CROP = np.s_[16:-16, 16:-16]
@@ -98,11 +97,8 @@ def test_a_periodic_blur_by_any_kernel_is_undone(method, shape):
 
 def test_a_mosaic_keeps_its_grey_detail():
     grey = data.brick()[:64, :64] + PICTURE[:64, :64]
-    clean = grey[..., None] * [1, 0.8, 0.6] + np.linspace(0, 60, 64)[:, None] * [
-        1,
-        0,
-        -1,
-    ]
+    tint = np.outer(np.linspace(0, 60, 64), [1, 0, -1])
+    clean = grey[..., None] * [1, 0.8, 0.6] + tint
     mask = (np.indices(grey.shape) % 2).sum(axis=0)[..., None] != np.arange(3)
     apart = [
         restoration.inpaint_biharmonic(clean[..., k].copy(), mask[..., k].copy())
@@ -110,13 +106,6 @@ def test_a_mosaic_keeps_its_grey_detail():
     ]
     result = inpaint(clean * ~mask, mask, channel_axis=-1)
     assert rms(result, clean) < 0.5 * rms(np.dstack(apart), clean)
-
-
-def test_the_network_mends_what_the_loop_leaves(monkeypatch):
-    mask = make_mask("scattered")
-    error = rms(inpaint(PICTURE, mask), PICTURE)
-    monkeypatch.setattr(Filling, "denoise", lambda self, x, noise: x)
-    assert error < 0.98 * rms(inpaint(PICTURE, mask), PICTURE)
 
 
 def test_a_saturated_channel_follows_the_others():

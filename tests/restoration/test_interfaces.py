@@ -1,20 +1,24 @@
-"""A new noise model, operator and prior work in the solvers with no other change."""
+"""The loop against closed forms, and new parts in the solvers with no other change."""
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from scipy import ndimage
 
-from skqwp._samples import Samples
-from skqwp.restoration.dimensions import SIGNALS
-from skqwp.restoration.noise.model import Model
+from skqwp.inputs.batch import Batch
+from skqwp.restoration.denoisers.base import Denoiser
+from skqwp.restoration.noise.estimate import Estimator
+from skqwp.restoration.noise.model import Model, Noise
 from skqwp.restoration.operators.mask import Mask
-from skqwp.restoration.priors.base import Prior
-from skqwp.restoration.solvers.annealing import Annealing
 from skqwp.restoration.solvers.bregman import SplitBregman
 from skqwp.restoration.solvers.denoising import Denoising
-from skqwp.restoration.solvers.recipes import Recipe
+from skqwp.restoration.solvers.inpainting import Inpainting
+from skqwp.restoration.solvers.loop import Stage, Step, iterate
+from skqwp.restoration.solvers.problem import Problem
+from skqwp.restoration.solvers.schedules import Annealing
 from skqwp.restoration.tiling import windows
 from skqwp.restoration.tiling.driver import restore_batch
 
@@ -22,12 +26,35 @@ LAYOUT = windows.make_layout((4,), None, "symmetric")
 CLEAN = np.sin(np.arange(3000) / 20)[None, None]
 
 
+def soft(x, threshold):
+    return np.sign(x) * (abs(x) - threshold).clip(0)
+
+
+@pytest.mark.parametrize(
+    ("constants", "momentum", "threshold"),
+    [
+        ({"memory": 1}, 0, 1),
+        ({"memory": 1, "relaxation": 1.5, "n_averaged": 9}, 0, 1),
+        ({"memory": 0}, 0.5, 1.5),
+    ],
+)
+def test_the_loop_solves_the_lasso(rng, constants, momentum, threshold):
+    """ADMM minimises |x − y|²/2 + |x|. Splitting raises the threshold by 1/weight."""
+    y = rng.normal(0, 2, (1, 1, 50))
+    operator = Mask.of(y, np.ones(y.shape, bool), Noise.white(np.ones((1, 1, 1))))
+    stage = Stage([Step(2, lambda u, _: soft(u, 1 / 2), momentum)] * 200, **constants)
+    schedule = SimpleNamespace(stage=lambda problem, v: stage)
+    for bounds in (), (-1, 2):
+        found = iterate(Problem(operator, *[None] * 4, bounds), [schedule], y)
+        assert_allclose(found, soft(y, threshold).clip(*bounds or (-9, 9)), atol=1e-9)
+
+
 def differences(x):
     return Model.white(np.nanstd(np.diff(x), axis=-1) / np.sqrt(2), x)
 
 
 @dataclass(frozen=True)
-class Smooth(Prior):
+class Smooth(Denoiser):
     def denoise(self, x, noise, pilot=None):
         return ndimage.gaussian_filter1d(x, 2, mode="wrap")
 
@@ -38,18 +65,16 @@ class Negative(Mask):
 
     adjoint = forward
 
-    def pull(self, guess, weight):
-        return -super().pull(-guess, weight)
+    def prox(self, guess, weight, dual):
+        x, dual = super().prox(-guess, weight, dual)
+        return -x, dual
 
 
-RECIPE = Recipe(SIGNALS.schedule, [Smooth()] * 20, *[[Smooth()]] * 4)
+PARTS = LAYOUT, Estimator(differences)
 SOLVERS = {
-    "denoising": (Denoising(LAYOUT, differences, Smooth()), 1),
-    "annealing": (Annealing(LAYOUT, differences, Negative, RECIPE), -1),
-    "l1": (
-        SplitBregman(LAYOUT, differences, Negative, 4, "level", None, None, 20, 2),
-        -1,
-    ),
+    "denoising": (Denoising(*PARTS, Smooth()), 1),
+    "loop": (Inpainting(*PARTS, Negative.of, [Annealing([Smooth()] * 20)], 0.005), -1),
+    "l1": (SplitBregman(*PARTS, Negative.of, 4, "level", None, None, 20, 2), -1),
 }
 
 
@@ -58,5 +83,6 @@ SOLVERS = {
 def test_new_parts(rng, monkeypatch, solver, sign, tile):
     monkeypatch.setattr(windows, "TILE_VALUES", tile)
     y = sign * CLEAN + rng.normal(0, 0.2, CLEAN.shape)
-    restored = restore_batch(solver, Samples(y), np.empty_like(y))
+    restored = np.empty_like(y)
+    restore_batch(lambda _: solver, Batch(y), restored)
     assert np.std(restored - CLEAN) < 0.17

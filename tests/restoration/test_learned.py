@@ -7,13 +7,13 @@ from scipy import ndimage, signal
 from skimage import data, transform
 
 from skqwp import PacketTransform, QWPDenoiser, denoise
+from skqwp.networks import layers
+from skqwp.networks.pictures import predict_noise
+from skqwp.networks.weights import load_weights
+from skqwp.restoration.denoisers.learned.inputs import describe
 from skqwp.restoration.noise.model import Noise
-from skqwp.restoration.priors.learned import layers
-from skqwp.restoration.priors.learned.inputs import describe
-from skqwp.restoration.priors.learned.network import predict_noise
-from skqwp.restoration.weights import load_weights
 
-W = load_weights("skqwp.restoration.priors.learned")
+W = load_weights("pictures")
 
 
 def leaky(x):

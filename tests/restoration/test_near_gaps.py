@@ -7,7 +7,7 @@ from scipy import ndimage
 from skimage import data, draw
 
 from skqwp import SBIInpainter, inpaint
-from skqwp.restoration.solvers.annealing import Annealing
+from skqwp.restoration.solvers.inpainting import Inpainting
 from skqwp.restoration.tiling import near_gaps, windows
 
 PICTURE = data.astronaut()[:300, 100:400].astype(float)
@@ -23,13 +23,13 @@ def make_dust(rng, shape, count):
 @pytest.fixture
 def sizes(monkeypatch):
     """The sizes of the windows that the solver gets."""
-    found, restore = [], Annealing.restore
+    found, restore = [], Inpainting.restore
 
     def counting(self, x, *rest):
         found.append(x[0, 0].size)
         return restore(self, x, *rest)
 
-    monkeypatch.setattr(Annealing, "restore", counting)
+    monkeypatch.setattr(Inpainting, "restore", counting)
     return found
 
 

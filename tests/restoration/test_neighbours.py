@@ -5,10 +5,10 @@ from scipy import ndimage
 
 from skqwp import PacketTransform
 from skqwp.packets.plan import Plan
+from skqwp.packets.spinning import Spin
 from skqwp.restoration.bands import get_bands
 from skqwp.restoration.neighbours import local_mean
 from skqwp.restoration.noise.model import Noise
-from skqwp.restoration.priors.spinning import Spin
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 5), (9, 7)])
@@ -30,4 +30,4 @@ def test_band_variances_are_those_of_white_noise(rng, plan):
     z = spin.forward(rng.normal(0, 3, (1, 1, *plan.shape)))
     measured = np.mean(abs(z) ** 2, tuple(range(3, z.ndim)), keepdims=True)
     noise = Noise.white(np.full((1, 1) + (1,) * plan.ndim, 3.0))
-    assert_allclose(measured, spin.variances(noise), rtol=0.15)
+    assert_allclose(measured, noise.of_coefficients(spin), rtol=0.15)

@@ -5,10 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
-from skqwp.restoration.dimensions import Grouping
-from skqwp.restoration.priors.patches.grouping import aggregate, make_searches, nearest
-from skqwp.restoration.priors.patches.kriging import condition
-from skqwp.restoration.priors.patches.ridge import invert, regress
+from skqwp.restoration.denoisers.ridge import invert, regress
+from skqwp.restoration.fillers.kriging import condition
+from skqwp.restoration.patches import Grouping, aggregate, make_searches, nearest
 
 
 @pytest.mark.parametrize("itself", [True, False])
@@ -29,7 +28,7 @@ def test_the_references_patches_rebuild_a_sample(rng, shape):
             None
         ]
 
-    searches = make_searches(shape, Grouping(6, 8, 4, 5))
+    searches = make_searches(shape, Grouping(side=6, size=8, stride=4, search_radius=5))
     assert_allclose(aggregate(estimate, searches, np.zeros_like(x)), x)
 
 

@@ -57,6 +57,17 @@ def test_each_kind_is_named_and_beats_any_blur_and_white_noise(rng, spoil, name)
     assert_allclose(denoise(7 - 1e3 * x), 7 - 1e3 * result, atol=300)
 
 
+@pytest.mark.parametrize("quality", [10, 30])
+def test_jpeg_s_sigma_follows_the_table_in_its_file(quality):
+    """Foi, Katkovnik and Egiazarian give the variance for the nine lowest steps."""
+    file = BytesIO()
+    Image.fromarray(PICTURE.astype("u1")).save(file, "JPEG", quality=quality)
+    picture = Image.open(file)
+    step = np.reshape(picture.quantization[0], (8, 8))[:3, :3].mean()
+    variance = NoiseModel.estimate(picture).sigma ** 2
+    assert variance == pytest.approx(0.69 * step**1.3, rel=0.1)
+
+
 def test_white_noise_loses_little_against_a_given_sigma(rng):
     x = rng.normal(PICTURE, 20)
     assert repr(NoiseModel.estimate(x)).endswith("white>")

@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage import data
 
 from skqwp import SBIInpainter
-from skqwp._fill import smooth_fill
+from skqwp._utils.fill import smooth_fill
 from skqwp.restoration.scoring import estimated_risk, held_out_error
 
 CLEAN = data.camera()[None, None, :384, :384].astype(float)

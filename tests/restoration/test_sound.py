@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, signal
 
 from skqwp import SBIInpainter, inpaint
-from skqwp.restoration.priors.autoregression import burg, correction
+from skqwp.restoration.fillers.autoregression import burg, correction
 
 TIME = np.arange(8192)
 CHORD = sum(

@@ -28,7 +28,8 @@ def test_each_tree_drops_its_smallest_coefficients(rng, shape, kind, basis):
 
 def test_the_rank_is_scaled_with_the_extension(rng):
     x = rng.normal(size=(25, 31))
-    assert abs(denoise(x, threshold_rank=x.size)).max() < 1e-12
+    with pytest.warns(UserWarning, match="lowest band"):
+        assert abs(denoise(x, threshold_rank=x.size)).max() < 1e-12
     assert_allclose(denoise(x, threshold_rank=0), x)
 
 

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 from skimage import data
 
-from skqwp import QWPDenoiser, SBIInpainter, denoise, inpaint
-from skqwp._samples import Samples, channels_first
+from skqwp import NoiseModel, QWPDenoiser, SBIInpainter, denoise, inpaint
+from skqwp.inputs.batch import Batch, channels_first
 from skqwp.restoration.tiling import survey, windows
 from skqwp.restoration.tiling.driver import restore_batch
 
@@ -109,6 +109,20 @@ def test_a_small_subject_on_a_blank_background(rng, monkeypatch, fault, second, 
     assert found < 1.1 * cropped
 
 
+@pytest.mark.parametrize("tile", [2**16, 2**20])
+def test_a_map_of_the_noise_lies_on_its_subject(rng, monkeypatch, tile):
+    monkeypatch.setattr(windows, "TILE_VALUES", tile)
+    clean, place = PICTURE[100:228, 100:228], np.s_[48:176, 272:400]
+    subject, page = rng.normal(clean, np.linspace(2, 50, 128)), np.zeros((420, 440))
+    page[place] = subject
+    inner = np.s_[4:-4, 4:-4]
+    cropped = np.std((denoise(subject) - clean)[inner])
+    for noise in "auto", NoiseModel.estimate(page):
+        assert (
+            np.std((denoise(page, noise=noise)[place] - clean)[inner]) < 1.03 * cropped
+        )
+
+
 def test_a_hole_larger_than_a_tile(small_tiles):
     ramp = np.add.outer(np.linspace(0, 100, 700), np.zeros(40))
     mask = np.zeros(ramp.shape, bool)
@@ -149,10 +163,10 @@ def test_a_channels_last_picture_is_read_in_windows(rng, monkeypatch, boundary):
     monkeypatch.setattr(survey, "SURVEY_VALUES", 2**14)
     x = rng.normal(size=(1200, 1200, 3))
     solver = Unchanged(windows.make_layout((2, 2), None, boundary))
-    samples, out = Samples(channels_first(x[None], -1)), np.empty((1, 3, 1200, 1200))
+    samples, out = Batch(channels_first(x[None], -1)), np.empty((1, 3, 1200, 1200))
     tracemalloc.start()
-    restore_batch(solver, samples, out)
+    restore_batch(lambda _: solver, samples, out)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert_array_equal(out, samples.values)
+    assert_array_equal(out, samples.samples)
     assert peak < x.nbytes / 2

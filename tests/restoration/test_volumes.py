@@ -8,12 +8,12 @@ from skimage import data
 from skimage.metrics import structural_similarity
 
 from skqwp import NoiseModel, QWPDenoiser, denoise, estimate_noise, inpaint, metrics
+from skqwp.networks.volumes import correct
+from skqwp.networks.weights import load_weights
 from skqwp.restoration.bands import get_bands
-from skqwp.restoration.priors.learned.volumes import correct
 from skqwp.restoration.tiling import windows
-from skqwp.restoration.weights import load_weights
 
-W = load_weights("skqwp.restoration.priors.learned", "volumes")
+W = load_weights("volumes")
 CORNERS = [tuple(np.s_[k::2] for k in corner) for corner in np.ndindex(2, 2, 2)]
 
 

@@ -8,47 +8,69 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
 
-from skqwp._typing import Array
+from skqwp._utils.typing import Array
 from skqwp.restoration.dimensions import axes
 from skqwp.restoration.noise import jpeg
 from skqwp.restoration.noise.damaged import rounding_sigma
-from skqwp.restoration.noise.model import Estimator, Model, Noise
+from skqwp.restoration.noise.model import Model, Noise
 from skqwp.restoration.units import deviation, mix, per_channel
 
-BLOCK, MOST_BLOCKS = 128, 64
-SMOOTHING = 13  # the bins over which the sharp picture's spectrum counts as smooth
-# The errors of the kernel's response that are tried. The least is taken whose mean log
-# likelihood is within this of the best.
-ERRORS, TOLERANCE = np.r_[0, np.geomspace(0.005, 0.5, 12)], 0.004
-# Rings in which the kernel passes more power than the first show how a sharp picture's
-# spectrum falls. Where it passes less than the second, that may be the third too low.
-PASSED, STOPPED, MOST_DETAIL, N_RINGS = 0.05, 0.03, 2, 16
-# JPEG's error gathers at edges, where it is this many times its typical variance.
-EDGE_FACTOR = 2
+BLOCK = 128  # The side of the blocks whose spectra are averaged.
+MOST_BLOCKS = 64
+SMOOTHING = 13  # The sharp picture's spectrum counts as smooth over this many bins.
+ERRORS = np.r_[
+    0, np.geomspace(0.005, 0.5, 12)
+]  # Of the kernel's response; all are tried.
+TOLERANCE = (
+    0.004  # The least error wins whose mean log likelihood is this near the best.
+)
+N_RINGS = 16
+PASSED = 0.05  # Rings where the kernel passes more power show how the spectrum falls.
+STOPPED = 0.03  # Rings where it passes less should hold little but noise.
+MOST_DETAIL = 2  # There, the sharp picture may have this many times the expected power.
+EDGE_FACTOR = (
+    2  # JPEG's error gathers at edges, with this many times its mean variance.
+)
+DRAWING_STEPS = 3  # A drawing has at most this many even steps between its values.
+SMALL_KERNEL = 32  # Under a kernel with more steps, a drawing must show all of them.
 
 
-def rounded_noise(estimator: Estimator, x: Array) -> Model:
+def plus_rounding(kernel: Array, model: Model, x: Array) -> Model:
     """Add rounding to noise that was told."""
-    return _with_white(estimator(x), rounding_sigma(x))
+    return _with_white(model, _rounding(kernel, x))
 
 
-def at_least_rounding(estimator: Estimator, x: Array) -> Model:
+def at_least_rounding(kernel: Array, model: Model, x: Array) -> Model:
     """Raise an estimate of the noise to that of rounding."""
-    model = estimator(x)
-    lacking = rounding_sigma(x) ** 2 - model.sigma() ** 2
+    lacking = _rounding(kernel, x) ** 2 - model.sigma() ** 2
     return _with_white(model, np.sqrt(lacking.clip(0)))
 
 
-def with_misfit(estimator: Estimator, kernel: Array, x: Array) -> Model:
+def _rounding(kernel: Array, x: Array) -> Array:
+    """The σ of rounding, unless the exact blur of a drawing explains the even values.
+
+    A kernel whose weights are multiples of 1/N cuts each of a drawing's steps into N.
+    """
+    sigma = rounding_sigma(x)
+    multiples = kernel / abs(kernel[kernel != 0]).min()
+    if not np.allclose(multiples, multiples.round()):
+        return sigma
+    n = round(abs(multiples).sum())
+    extent = np.fmax.reduce(x, axes(x)) - np.fmin.reduce(x, axes(x))
+    n_steps = np.round(extent / np.where(sigma > 0, sigma * 12**0.5, np.inf))
+    explained = (n_steps <= DRAWING_STEPS * n) & (
+        (n <= SMALL_KERNEL) | (n_steps % n == 0)
+    )
+    return np.where(explained, 0, sigma)
+
+
+def plus_misfit(kernel: Array, model: Model, x: Array) -> Model:
     """Add what neither the noise nor a blurred picture explains."""
-    model = estimator(x)
     shape = tuple(min(BLOCK, n) for n in x.shape[2:])
     unit = deviation(x)
     unit[unit == 0] = 1
-    spectrum = Noise(model.scale, model.by_channel(model.spectrum)).at_frequencies(
-        shape
-    )
-    noise = per_channel(model.scale / unit, x) ** 2 * spectrum
+    by_channel = Noise(model.scale, model.by_channel(model.spectrum))
+    noise = per_channel(model.scale / unit, x) ** 2 * by_channel.at_frequencies(shape)
     passed, misfit = _kernel_power(kernel, shape), np.zeros(unit.shape)
     for index in np.ndindex(unit.shape):
         channel = x[index] / unit[index]

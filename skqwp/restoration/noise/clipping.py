@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.special import ndtr
 
-from skqwp._typing import Array
+from skqwp._utils.typing import Array
 from skqwp.restoration.neighbours import cell_means
 from skqwp.restoration.noise.model import Model
 
-LEAST_PILE = 2e-4  # the fraction of the values at each limit
-# At these quantiles of the cells' brightness, the RMS log ratio of the curve to that of
-# clipped noise must be this small.
-CELL, QUANTILES, MOST_MISFIT = 8, np.linspace(0.05, 0.95, 9), 0.15
+LEAST_PILE = 2e-4  # Clipping leaves at least this fraction of the values at each limit.
+CELL = 8  # Brightness is the mean over cells of this side.
+QUANTILES = np.linspace(0.05, 0.95, 9)  # The noise's curve is tested at these of it.
+MOST_MISFIT = 0.15  # The RMS log ratio of that curve to the curve of clipped noise.
 
 
 def clipped_moments(

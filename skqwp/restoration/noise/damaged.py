@@ -5,13 +5,15 @@ from itertools import product
 import numpy as np
 from scipy import spatial, stats
 
-from skqwp._typing import Array
-from skqwp.restoration.dimensions import DIMENSIONS, axes
+from skqwp._utils.typing import Array
+from skqwp.restoration.dimensions import axes
 from skqwp.restoration.noise.white import white_sigma
 
-N_FITS = 4000
-QUIET_FRACTION = 0.2
-ROUNDING_VALUES = 2**16
+N_FITS = 4000  # The clusters of known values that polynomials are fitted to.
+CLUSTER_SIZE = {1: 10, 2: 14, 3: 24}  # The values in each, by the number of axes.
+DEGREE = {1: 3, 2: 2, 3: 2}  # The polynomials' degree, by the number of axes.
+QUIET_FRACTION = 0.2  # The residual at this quantile is taken to be noise alone.
+ROUNDING_VALUES = 2**16  # This many values are enough to show an even spacing.
 
 
 def gapped_sigma(x: Array) -> Array:
@@ -26,7 +28,7 @@ def gapped_sigma(x: Array) -> Array:
 
 def _residual_sigma(x: Array) -> float:
     """Fit polynomials to clusters of known values, and measure the quiet residuals."""
-    degree, size = DIMENSIONS[x.ndim].noise_fit
+    degree, size = DEGREE[x.ndim], CLUSTER_SIZE[x.ndim]
     known = ~np.isnan(x)
     places, values = np.argwhere(known), x[known]
     if len(places) < size:

@@ -1,11 +1,14 @@
 """The ways to find a sample's noise when nothing is told, or when only noise is."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import fft
 
-from skqwp._typing import Array
-from skqwp.restoration.dimensions import CUBE_CHANNELS, axes, dimension
-from skqwp.restoration.noise.cubes import cube_sigma
+from skqwp._utils.typing import Array, Index
+from skqwp.restoration.dimensions import JPEG_BLOCK, axes, n_axes
+from skqwp.restoration.noise.channels import CUBE_CHANNELS, cube_sigma, is_trigger
 from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.model import Model, join
 from skqwp.restoration.noise.pictures.estimate import picture_noise
@@ -13,22 +16,78 @@ from skqwp.restoration.noise.signals import signal_noise
 from skqwp.restoration.noise.volumes import volume_noise
 from skqwp.restoration.units import Units, deviation
 
-ESTIMATORS = {1: signal_noise, 2: picture_noise, 3: volume_noise}
-# The values in a band of a recording of noise. Its power is then within a quarter.
-LEAST_VALUES = 32
+BY_AXES = {1: signal_noise, 2: picture_noise, 3: volume_noise}
+MOST_SUBJECT = 0.8  # A subject that fills more of its sample is not worth cropping to.
+# The most bands along each axis of a recording of noise, by the number of axes.
+MOST_BANDS = {1: 256, 2: 8, 3: 8}
+LEAST_VALUES = 32  # A band with this many values has its power known within a quarter.
+CHANCE_SIGMAS = 4  # A spectrum is flat unless its spread exceeds chance by this much.
+
+Correction = Callable[[Model, Array], Model]  # It adapts a model to the data.
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """Finds each sample's noise, or repeats a given model. It must pickle."""
+
+    source: Callable[[Array], Model] | Model
+    corrections: Sequence[Correction] = ()
+
+    def __call__(self, x: Array, border: Array | None) -> Model:
+        """`border` tells where `x` lies in its sample, as a survey's does."""
+        if isinstance(self.source, Model):
+            model = self.source.for_batch(x)
+        else:
+            model = self.source(x).within(border)
+        for correct in self.corrections:
+            model = correct(model, x)
+        return model
 
 
 def any_noise(x: Array, *, pooled: bool = False) -> Model:
     """Find how the noise depends on brightness, position, frequency and channel."""
-    estimator = ESTIMATORS[x.ndim - 2]
-    if x.shape[1] < CUBE_CHANNELS:
-        return estimator(x, pooled=pooled)
-    if len(x) > 1 and not pooled:
+    boxes = [None] if pooled else list(map(_subject, x))
+    is_cube = x.shape[1] >= CUBE_CHANNELS
+    if len(boxes) > 1 and (is_cube or any(box is not None for box in boxes)):
         return join([any_noise(sample[None]) for sample in x])
-    sigma = cube_sigma(np.concatenate(x, axis=1)[None])
-    model = estimator(x, pooled=pooled) if sigma is None else Model.white(sigma, x[:1])
+    if (box := boxes[0]) is not None:
+        shape = np.array(x.shape[2:])[:, None]
+        crop: Index = (..., *(slice(*ends) for ends in box))
+        model = any_noise(x[crop])
+        return model.within(abs(box / shape - [0, 1]))
+    sigma = cube_sigma(np.concatenate(x, axis=1)[None]) if is_cube else None
+    if sigma is None:
+        model = BY_AXES[n_axes(x)](x, pooled=pooled)
+    else:
+        model = Model.white(sigma, x[:1])
+    if n_axes(x) == 1 and x.shape[1] > 1:
+        triggers = is_trigger(np.concatenate(x, axis=1)[None] if pooled else x)
+        model = model._replace(scale=model.scale * ~triggers)
+    if not is_cube:
+        return model
     # With its own rotation, a sample's model is the same in any batch.
     return model._replace(principal=model.units(x[:1]).rotation)
+
+
+def _subject(x: Array) -> Array | None:
+    """The ends of the box inside a blank border, as (axis, 2), if there is one."""
+    if x.ndim < 3:
+        return None
+    box = []
+    for axis in range(1, x.ndim):
+        lines = np.moveaxis(x, axis, 0)
+        ends = [0, len(lines)]
+        if not _varies(lines[[0, -1]]).all() and (varies := _varies(lines)).any():
+            first, *_, last = (np.flatnonzero(varies).repeat(2) // JPEG_BLOCK).tolist()
+            ends = [first * JPEG_BLOCK, min(len(lines), (last + 1) * JPEG_BLOCK)]
+        box.append(ends)
+    return np.array(box) if np.diff(box).prod() < MOST_SUBJECT * x[0].size else None
+
+
+def _varies(lines: Array) -> Array:
+    """Whether each of ``(line, channel, ...)`` has known values that differ."""
+    high, low = (f.reduce(lines, axes(lines)) for f in (np.fmax, np.fmin))
+    return (high > low).any(axis=1)
 
 
 def white_noise(x: Array, *, pooled: bool = False) -> Model:
@@ -44,11 +103,16 @@ def recorded_noise(x: Array) -> Model:
     # The cosine transform's bins lie in the order of the bands.
     power = fft.dctn(units.convert(x), axes=axes(x), norm="ortho") ** 2
     for axis in axes(x):
-        length, most = x.shape[axis], dimension(x).noise_bands
-        count = int(np.clip(length / LEAST_VALUES ** (1 / len(axes(x))), 1, most))
+        length, most = x.shape[axis], MOST_BANDS[n_axes(x)]
+        count = int(np.clip(length / LEAST_VALUES ** (1 / n_axes(x)), 1, most))
         count = 2 ** (count.bit_length() - 1)
         starts = np.arange(count) * length // count
         power = np.moveaxis(np.add.reduceat(power, starts, axis), axis, -1)
         power = np.moveaxis(power / np.diff(starts, append=length), -1, axis)
+
+    # The bands of white noise scatter about their mean by a chi-squared law.
+    level, n_bands = power.mean(axes(x), keepdims=True), power[0, 0].size
+    chance = 2 * n_bands / x[0, 0].size * (1 + CHANCE_SIGMAS * np.sqrt(2 / n_bands))
+    is_flat = power.var(axes(x), keepdims=True) < chance * level**2
     scale = (units.scale * units.active).reshape(x.shape[:2])
-    return Model(scale, power.clip(1e-6), units.rotation)
+    return Model(scale, np.where(is_flat, level, power).clip(1e-6), units.rotation)

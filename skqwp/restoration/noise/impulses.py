@@ -5,16 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
-from skqwp._fill import smooth_fill
-from skqwp._typing import Array
+from skqwp._utils.fill import smooth_fill
+from skqwp._utils.typing import Array
 from skqwp.restoration.dimensions import axes
 
-# An impulse lies beyond all its neighbours but one, by this many σ of a difference plus
-# this many times their own spread. Salt and pepper need only differ from their median.
-SIGMAS, SPREADS, SALT_SIGMAS = 3.0, 2.0, 1.0
-LEAST_SALT = 2e-3  # the fraction of the values that are impulses of just one value
-MEDIAN_DEVIATION = 0.6745  # the median of |z| for a standard normal z
+# An impulse lies beyond all its neighbours but one, by the sum of these two margins.
+SIGMAS = 3.0  # In σ of the difference between neighbours.
+SPREADS = 2.0  # In the neighbours' own spread.
+SALT_SIGMAS = 1.0  # Salt and pepper need only differ this much from their median.
+LEAST_SALT = 2e-3  # They are impulses of one value, in this fraction of the places.
+MEDIAN_DEVIATION = 0.6745  # The median of |z| for a standard normal z.
+
+# Impulses dominate a sample if they are many and tall, and outweigh its other noise.
+LEAST_IMPULSES = 8
+TALL_SIGMAS = 4
+LEAST_WEIGHT = 0.02  # They must also make up this fraction of its variance.
+MOST_HALO = (
+    0.1  # How much its neighbours rise with a spike. With a star they rise more.
+)
 
 
 class Impulses(NamedTuple):
@@ -61,13 +71,27 @@ class Impulses(NamedTuple):
         return found & ~gaps
 
 
+def has_impulses(x: Array) -> bool:
+    """Whether impulses dominate the noise of a sample with no gaps."""
+    impulses = Impulses.of(x)
+    rest = impulses.remove(x)
+    heights = abs(x - rest)
+    halos = abs(rest - ndimage.uniform_filter(rest, 9, axes=axes(x)))
+    tall = heights > TALL_SIGMAS * impulses.sigma
+    # On a background with no noise, lone values are as likely photons or dots.
+    tall &= (halos < MOST_HALO * heights) & (impulses.sigma > 0)
+    weight = np.mean((tall * heights) ** 2)
+    least = max(np.mean(impulses.sigma**2), LEAST_WEIGHT * x.var())
+    return bool(tall.sum() >= LEAST_IMPULSES and weight > least)
+
+
 def _neighbours(x: Array) -> Array:
     """Stack the eight neighbours of a pixel, or the six of a signal's value, last."""
     ndim = len(axes(x))
-    reach = max(1, 3 // ndim)
-    padded = np.pad(x, [(0, 0)] * 2 + [(reach, reach)] * ndim, "reflect")
+    radius = max(1, 3 // ndim)
+    padded = np.pad(x, [(0, 0)] * 2 + [(radius, radius)] * ndim, "reflect")
     shifts = [
-        s for s in product(range(2 * reach + 1), repeat=ndim) if set(s) != {reach}
+        s for s in product(range(2 * radius + 1), repeat=ndim) if set(s) != {radius}
     ]
     windows = sliding_window_view(padded, x.shape[2:], axes(x))
     views = [windows[np.s_[:, :] + shift] for shift in shifts]

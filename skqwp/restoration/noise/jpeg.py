@@ -3,18 +3,19 @@
 import numpy as np
 from scipy import fft, ndimage
 
-from skqwp._typing import Array
+from skqwp._utils.typing import Array
 from skqwp.restoration.dimensions import JPEG_BLOCK as BLOCK
 from skqwp.restoration.noise.damaged import rounding_sigma
 from skqwp.restoration.noise.model import Model
 from skqwp.restoration.units import Units
 
-MOST_BLOCKS, LEAST_BLOCKS = 2000, 12
-LUMA = np.array([0.299, 0.587, 0.114])
+MOST_BLOCKS = 2000  # More blocks would show the steps no better.
+LEAST_BLOCKS = 12  # Fewer could lie on a lattice by chance.
+LUMA = np.array([0.299, 0.587, 0.114])  # JPEG's brightness, from RGB.
 # Finer steps, which a quality above 70 or so has, leave nothing worth mending.
 STEPS = np.arange(6, 256)
-LEAST_FIT = 0.6  # the mean cosine of the coefficients' phases on the right lattice
-LEAST_SEAM = 0.1  # the fraction by which the seams of blocks stand out in energy
+LEAST_FIT = 0.6  # The mean cosine of the coefficients' phases on the right lattice.
+LEAST_SEAM = 0.1  # The fraction by which the seams of blocks stand out in energy.
 
 
 def jpeg_sigma(step: float) -> float:

@@ -4,23 +4,26 @@ A *spectrum* is ``(sample, channel, *bands)``: the power of the noise in the ban
 any one level, scaled so that white noise has σ² in each. One band stands for white.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
-from skqwp._typing import Array, Index, Shape
-from skqwp.restoration.dimensions import axes, dimension
-from skqwp.restoration.neighbours import interpolate
+from skqwp._utils.typing import Array, Index, Shape
+from skqwp.packets.spinning import Spin
+from skqwp.restoration.dimensions import axes, n_axes
+from skqwp.restoration.neighbours import cell_means, interpolate
 from skqwp.restoration.units import Units, mix, per_channel
 
 # Past its ends a curve goes on straight, but falls no lower than this fraction of them.
 LEAST_EXTRAPOLATION = 0.3
+# By the number of axes, the width of the Gaussian mean at which a curve is read.
+BRIGHTNESS_WIDTH = {1: 4, 2: 1.5, 3: 1}
 
 
 class Noise(NamedTuple):
-    """The noise in one window, as a prior sees it: σ² times the spectrum."""
+    """The noise in one window, as a denoiser sees it: σ² times the spectrum."""
 
     sigma: Array  # it broadcasts against the data, so it may vary with position
     spectrum: Array
@@ -34,16 +37,17 @@ class Noise(NamedTuple):
 
     def sample(self, index: int) -> "Noise":
         """Return the noise of one sample of the batch."""
+        arrays = self.sigma, self.spectrum, np.ravel(self.compressed), self.rotation
         sigma, spectrum, compressed, rotation = (
-            a[index % len(a)][None]
-            for a in (
-                self.sigma,
-                self.spectrum,
-                np.ravel(self.compressed),
-                self.rotation,
-            )
+            a[index % len(a)][None] for a in arrays
         )
         return Noise(sigma, spectrum, self.inside, compressed, rotation)
+
+    def first(self, count: int) -> "Noise":
+        """Return the noise of the first channels."""
+        return self._replace(
+            sigma=self.sigma[:, :count], spectrum=self.spectrum[:, :count]
+        )
 
     def inside_along(self, axis: int) -> slice:
         """Return `inside` along one axis of the window."""
@@ -81,6 +85,16 @@ class Noise(NamedTuple):
                 power = power.reshape(split).mean(axis + 1)
         return power
 
+    def of_coefficients(self, spin: Spin) -> Array:
+        """Return the variance of each coefficient, to broadcast against them."""
+        plan, power = spin.plan, self.band_powers(spin.plan.n_bands)
+        power = np.tile(power.reshape(*power.shape[:2], -1), plan.n_trees)
+        power = plan.noise_gain * power.reshape(power.shape + (1,) * plan.ndim)
+        # A packet lies in the cell that ends at its position.
+        shift = np.add(spin.shift, plan.n_bands) - 1
+        variance = np.roll(self.sigma**2, shift, axes(self.sigma))
+        return power * cell_means(variance, plan.n_bands)[:, :, None]
+
 
 class Model(NamedTuple):
     """The noise of each sample of a batch. Every array starts with (sample, channel).
@@ -97,8 +111,10 @@ class Model(NamedTuple):
     field: Array | None = None  # the log of the factor, on a grid from edge to edge
     compressed: Array | None = None  # true for JPEG's error
     clipping: Array | None = None  # the limits and the σ before them, or zeros
-    # The rotation if it was fitted to a picture and so suits a prior too, or else None.
+    # The rotation if it was fitted to a picture and so suits a denoiser too.
     principal: Array | None = None
+    # (axis, 2): the fractions of each axis that lie before and after the map.
+    border: Array | None = None
 
     @classmethod
     def white(cls, sigma: Array, x: Array) -> "Model":
@@ -106,8 +122,11 @@ class Model(NamedTuple):
         return cls(np.broadcast_to(sigma, x.shape[:2]), per_channel(np.ones(1), x))
 
     @classmethod
-    def of_map(cls, sigma: Array) -> "Model":
-        """Describe white noise from its σ at each place."""
+    def of_sigma(cls, sigma: Array, ndim: int) -> "Model":
+        """Describe one sample's white noise, by each channel's σ or map of it."""
+        sigma = sigma[None]
+        if sigma.ndim == 2:
+            return cls(sigma, np.ones(sigma.shape + (1,) * ndim))
         top = sigma.max(axes(sigma), keepdims=True)
         ratio = np.divide(sigma, top, out=np.ones(sigma.shape, "f4"), where=top > 0)
         rms = np.sqrt(np.mean(ratio**2, axes(sigma), float, keepdims=True))
@@ -118,10 +137,25 @@ class Model(NamedTuple):
         return Model._make(a if a is None else a[index : index + 1] for a in self)
 
     def for_batch(self, x: Array) -> "Model":
-        """Repeat the model of one sample for each of `x`. This is an `Estimator`."""
+        """Repeat the model of one sample for each of `x`."""
         return Model._make(
             a if a is None else np.broadcast_to(a, (len(x), *a.shape[1:])) for a in self
         )
+
+    def arrays(self) -> dict[str, Array]:
+        """Return copies of the arrays that are set, as plain data to store."""
+        return {k: np.array(v) for k, v in self._asdict().items() if v is not None}
+
+    def within(self, border: Array | None) -> "Model":
+        """Move the map from a crop to its sample. With no known place, drop it."""
+        if border is None or self.field is None:
+            return self._replace(field=None, border=None)
+        if not border.any():
+            return self
+        own = (
+            np.zeros((len(self.field), 1, 1, 2)) if self.border is None else self.border
+        )
+        return self._replace(border=border + own * (1 - border.sum(1, keepdims=True)))
 
     def is_white(self) -> bool:
         """Whether each channel's noise is the same at all places and frequencies."""
@@ -150,15 +184,10 @@ class Model(NamedTuple):
         """
         factor = np.ones(self.scale.shape + (1,) * len(places))
         if self.field is not None:
-            field = self.field
-            for axis, place in enumerate(places, 2):
-                field = interpolate(field, place * (field.shape[axis] - 1), axis)
-            factor = np.exp(field)
+            factor = np.exp(_read_map(self.field, self.border, places))
         if self.curve is not None:
-            width = dimension(x).brightness_width
-            factor = factor * self.factor(
-                ndimage.gaussian_filter(x, width, axes=axes(x))
-            )
+            mean = ndimage.gaussian_filter(x, BRIGHTNESS_WIDTH[n_axes(x)], axes=axes(x))
+            factor = factor * self.factor(mean)
         overlap = units.rotation
         if self.rotation is not None:
             overlap = overlap @ self.rotation.swapaxes(1, 2)
@@ -180,10 +209,6 @@ class Model(NamedTuple):
             parts = self.knots[index], self.curve[index]
             brightness[index] = _read_curve(*parts, brightness[index])
         return brightness
-
-
-# A way to find the noise of a batch. It must pickle.
-Estimator = Callable[[Array], Model]
 
 
 def join(models: Sequence[Model]) -> Model:
@@ -212,6 +237,22 @@ def mixed_brightness(rotation: Array | None, x: Array, scale: Array) -> Array:
         return x
     signs = np.where(rotation[:, :1].sum(axis=2, keepdims=True) < 0, -1, 1)
     return mix(signs * rotation**2, x)
+
+
+def _read_map(field: Array, border: Array | None, places: Sequence[Array]) -> Array:
+    if border is not None:
+        maps = []
+        for own, (ends,) in zip(field, border, strict=True):
+            pairs = zip(places, ends, strict=True)
+            inner = [
+                np.interp(p, [before, 1 - after], [0, 1])
+                for p, (before, after) in pairs
+            ]
+            maps.append(_read_map(own[None], None, inner))
+        return np.concatenate(maps)
+    for axis, place in enumerate(places, 2):
+        field = interpolate(field, place * (field.shape[axis] - 1), axis)
+    return field
 
 
 def _read_curve(knots: Array, curve: Array, brightness: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal, stats
 
-from skqwp._typing import Array
+from skqwp._utils.typing import Array
 from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.model import Model
 

@@ -1,30 +1,51 @@
 """Stripes: an offset for each column or row, as a sensor's amplifiers leave."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import fft
 
-from skqwp._fill import smooth_fill
-from skqwp._samples import Samples
-from skqwp._typing import Array
+from skqwp._utils.fill import smooth_fill
+from skqwp._utils.typing import Array
+from skqwp.inputs.batch import Batch
 
-MOST_LINES = 512  # that are read of a picture; the median of more gains little
+MOST_LINES = 512  # The median of more lines of a picture would gain little.
 # A step's error has a white part and, from the picture's shading, a smooth one. These
 # ratios of their variances to that of an offset are tried.
-WHITE, SMOOTH = np.geomspace(1e-4, 1e2, 19), np.geomspace(1e-8, 1e1, 19)
-MOST_EDGES, EDGE_SIGMAS = 20, 4  # edges along a whole column, which are no offsets
+WHITE = np.geomspace(1e-4, 1e2, 19)
+SMOOTH = np.geomspace(1e-8, 1e1, 19)
+EDGE_SIGMAS = 4  # A larger step is an edge along a whole column, and no offset.
+MOST_EDGES = 20
+LEAST_AGREEMENT = 0.9  # The correlation of stripes at opposite ends of a picture.
 
 
-def stripe_offsets(samples: Samples, axis: int) -> Array:
-    """Return the offsets that are constant along `axis`, to broadcast against X."""
-    lines = (slice(None),) * (axis - 1) + (
-        np.s_[:: samples.values.shape[axis] // MOST_LINES + 1],
-    )
+def without_stripes(batch: Batch, axis: int | None) -> Batch:
+    """Have a batch subtract, as it is read, offsets that are constant along `axis`."""
+    if axis is None:
+        return batch
     offsets = []
-    for sample in range(len(samples)):
-        x = smooth_fill(samples.read((sample, *lines), float)[None])[0]
+    for place in range(len(batch)):
+        sample = batch[place : place + 1]
+        lines = slice(None, None, sample.shape[axis - 2] // MOST_LINES + 1)
+        x = smooth_fill(sample.read((slice(None),) * axis + (lines,), float))[0]
         steps = column_steps(np.moveaxis(x, axis - 1, 1))
-        offsets.append(list(map(_offsets, steps)))
-    return np.expand_dims(offsets, axis)
+        found = np.expand_dims(list(map(_offsets, steps)), axis - 1)
+        offsets.append(np.broadcast_to(found, sample.samples[0].shape))
+    return replace(batch, offsets=Batch(offsets))
+
+
+def has_stripes(x: Array) -> bool:
+    """Whether stripes down the columns of ``(channel, row, column)`` dominate."""
+    thirds = np.array_split(x, 3, axis=1)
+    first, last = (column_steps(part).ravel() for part in thirds[::2])
+    steps = column_steps(x)
+    others = np.median(abs(np.diff(x) - steps[:, None]))
+    return bool(
+        np.median(abs(steps)) > others > 0
+        and first @ last > LEAST_AGREEMENT * np.sqrt((first @ first) * (last @ last))
+        # The steps of independent offsets have a correlation of −1/2; a wave's do not.
+        and -0.7 < np.sum(steps[:, 1:] * steps[:, :-1]) / np.sum(steps**2) < -0.3
+    )
 
 
 def column_steps(x: Array) -> Array:

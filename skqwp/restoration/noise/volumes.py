@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from skqwp._typing import Array
+from skqwp._utils.typing import Array
 from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.model import Model, join
 from skqwp.restoration.noise.pictures.estimate import LEAST_SIDE, picture_noise
 
-SLICE_VALUES = 2**16  # that are looked at across each of two axes
+SLICE_VALUES = 2**16  # The slices across each of two axes hold about this many values.
 LEAST_SLICES = 4
 
 

@@ -6,16 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from skqwp._typing import Array, Index
+from skqwp._utils.typing import Array, Index
 from skqwp.packets.parameters import max_level
 from skqwp.packets.plan import Plan
-from skqwp.restoration.dimensions import axes, dimension
+from skqwp.restoration.dimensions import axes
 from skqwp.restoration.neighbours import local_mean
 from skqwp.restoration.units import deviation, mean, per_channel
 
-ORDER = 8  # sharp bands, so that strong low frequencies do not leak upwards
-# The quietest fraction of the cells is measured, but never fewer than this many.
-QUIET_FRACTION, QUIET_CELLS = 0.25, 48
+ORDER = 8  # Sharp bands keep strong low frequencies from leaking upwards.
+DEEPEST_LEVEL = {1: 5, 2: 3, 3: 2}  # The keys are the number of axes.
+QUIET_FRACTION = 0.25  # The quietest cells are measured, up to this fraction of all.
+QUIET_CELLS = 48  # But there are never fewer than this.
 # A cell is blank or saturated when this fraction of the values around it is.
 BLANK_FRACTION = 0.1
 # In a drawing, less than this fraction of the cells with any detail are free of blanks.
@@ -77,7 +78,7 @@ def _measure(x: Array) -> _Quiet:
 def _cells(x: Array) -> tuple[Array, Array, Array]:
     """Return energies by band and cell, the usable cells, and a chequering of bands."""
     shape, ndim = x.shape[2:], x.ndim - 2
-    deepest = dimension(x).noise_level
+    deepest = DEEPEST_LEVEL[ndim]
     levels = tuple(int(np.clip(max_level(n) - deepest, 1, deepest)) for n in shape)
     sides = [2**level for level in levels]
     # Mirrored margins keep the periodic seam away from the cells that count.
@@ -94,7 +95,7 @@ def _cells(x: Array) -> tuple[Array, Array, Array]:
     )
     blank = blank.mean(axis=tuple(range(3, 2 + 2 * ndim, 2)))
     usable = ndimage.maximum_filter(blank, 3, axes=axes(x))[inner] < BLANK_FRACTION
-    # A drawing's blanks tell the truth: it has no noise.
+    # Constant regions are left out, except in a drawing, where they prove it clean.
     detailed = (blank[inner] < 1).sum(axes(x), keepdims=True)
     drawing = usable.sum(axes(x), keepdims=True) <= DRAWING_FRACTION * detailed
     # Adjacent bands overlap, so where there are many they go in runs.

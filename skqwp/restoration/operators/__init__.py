@@ -1,1 +1,1 @@
-"""What happened to the data before the noise: gaps and blur."""
+"""What happened to the data before the noise: gaps, blur and clipping."""

@@ -1,70 +1,86 @@
 """Convolution, with the conventions of `scipy.ndimage.convolve`, and then gaps."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import fft
 
-from skqwp._typing import Array, Shape
+from skqwp._utils.typing import Array, Shape
 from skqwp.restoration.dimensions import axes
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.operators.conjugate import conjugate_gradient
 
-LEAST_NOISE = 1e-3  # of the data's deviation: a blur is never inverted exactly
-CG_STEPS, CG_TOLERANCE = 16, 0.02
+LEAST_NOISE = 1e-3  # Over the data's deviation: a blur is never inverted exactly.
+CG_STEPS = 16  # The most conjugate-gradient steps in one data step.
+CG_TOLERANCE = 0.02  # They end once the residual is this fraction of the misfit.
 # Gaps alias strong frequencies onto weak ones. The preconditioner allows for that by
 # adding this much of the mean power, times the square of the fraction that is missing.
 ALIASING = 0.7
 
 
+@dataclass(frozen=True)
 class Blur:
-    """Convolves periodically with `kernel`, and keeps the known values."""
+    """Convolves periodically with a kernel, and keeps the known values."""
 
-    ill_posed = True
+    data: Array
+    known: Array
+    noise: Array
+    relative_sigma: Array  # of each place, over `noise`
+    spectrum: Array  # of the noise, over its mean
+    response: Array  # of the kernel
+    power: Array  # the response's squared modulus
+    aliased: Array  # see ALIASING
 
-    def __init__(self, kernel: Array, data: Array, known: Array, noise: Noise) -> None:
+    @classmethod
+    def of(cls, kernel: Array, data: Array, known: Array, noise: Noise) -> "Blur":
         level, relative = noise.split()
-        self.data, self.known, self.noise = data, known, level.clip(LEAST_NOISE)
-        self._relief = relative.sigma
-        self._spectrum = relative.at_frequencies(data.shape[2:])
-        self._response = frequency_response(kernel.astype(data.dtype), data.shape[2:])
-        self._power = abs(self._response) ** 2
+        response = frequency_response(kernel.astype(data.dtype), data.shape[2:])
+        power = abs(response) ** 2
         missing = 1 - known.mean(axes(data), data.dtype, keepdims=True)
-        self._aliased = ALIASING * missing**2 * self._power.mean()
-        self._dual = np.zeros_like(data)
+        return cls(
+            data,
+            known,
+            noise=level.clip(LEAST_NOISE),
+            relative_sigma=relative.sigma,
+            spectrum=relative.at_frequencies(data.shape[2:]),
+            response=response,
+            power=power,
+            aliased=ALIASING * missing**2 * power.mean(),
+        )
 
     def forward(self, x: Array) -> Array:
-        return self.known * _filter(x, self._response)
+        return self.known * _filter(x, self.response)
 
     def adjoint(self, y: Array) -> Array:
-        return _filter(self.known * y, self._response.conj())
+        return _filter(self.known * y, self.response.conj())
 
-    def pull(self, guess: Array, weight: Array) -> Array:
-        # With C the noise's covariance, the minimiser is guess + Aᵀu, where
-        # (AAᵀ + weight·C) u is the misfit. That is well conditioned however much is
-        # missing, and u changes little from call to call, so a few steps suffice.
-        relief, spectrum = self._relief, weight * self._spectrum
-        response = self._power + spectrum
-        inverse = 1 / (response + self._aliased)
+    def prox(self, guess: Array, weight: Array, dual: Array) -> tuple[Array, Array]:
+        # With C the noise's covariance, (AAᵀ + weight·C) times the dual variable is the
+        # misfit. That system is well conditioned however much is missing.
+        sigma, spectrum = self.relative_sigma, weight * self.spectrum
+        total = self.power + spectrum
+        inverse = 1 / (total + self.aliased)
 
-        def normal(u: Array) -> Array:
-            if relief[0, 0].size == 1:
-                return self.known * _filter(u, response)
-            noise = relief * _filter(relief * u, spectrum)
-            return self.known * (_filter(u, self._power) + noise)
+        def normal(d: Array) -> Array:
+            if sigma[0, 0].size == 1:
+                return self.known * _filter(d, total)
+            noise = sigma * _filter(sigma * d, spectrum)
+            return self.known * (_filter(d, self.power) + noise)
 
-        self._dual = conjugate_gradient(
+        dual = conjugate_gradient(
             normal,
-            self.known * self.data - self.forward(guess),
-            self.known * self._dual,
-            CG_STEPS,
-            CG_TOLERANCE,
-            lambda residual: self.known * _filter(residual, inverse),
+            target=self.known * self.data - self.forward(guess),
+            start=self.known * dual,
+            n_steps=CG_STEPS,
+            tolerance=CG_TOLERANCE,
+            precondition=lambda residual: self.known * _filter(residual, inverse),
         )
-        return guess + self.adjoint(self._dual)
+        return guess + self.adjoint(dual), dual
 
     def noise_fraction(self, weight: Array) -> Array:
         # Noise gets in at the frequencies where the data and the guess weigh the same.
-        weight = weight * self._spectrum
-        balance = 4 * weight * self._power / (weight + self._power) ** 2
+        weight = weight * self.spectrum
+        balance = 4 * weight * self.power / (weight + self.power) ** 2
         return balance.mean(axes(self.data), keepdims=True)
 
 

@@ -1,32 +1,41 @@
 """Clipping: values at a limit are unknown, but lie beyond it."""
 
+from dataclasses import dataclass, replace
+from typing import Any
+
 import numpy as np
 
-from skqwp._typing import Array
+from skqwp._utils.typing import Array
 from skqwp.restoration.operators.base import Operator
 
 
+@dataclass(frozen=True)
 class Clipping:
     """Follows an `inner` operator, whose data holds the limit where it reached one."""
 
-    def __init__(self, inner: Operator, at_low: Array, at_high: Array) -> None:
-        self.data, self.known = inner.data, inner.known & ~(at_low | at_high)
-        self.noise, self.ill_posed = inner.noise, inner.ill_posed
-        self._inner, self._sides = inner, at_high.astype("i1") - at_low
+    data: Array
+    known: Array
+    noise: Array
+    inner: Any  # an operator, which also knows the values at a limit
+    sides: Array  # −1 at the low limit, 1 at the high one, and 0 between
+
+    @classmethod
+    def of(cls, inner: Operator, at_low: Array, at_high: Array) -> "Clipping":
+        known, sides = inner.known & ~(at_low | at_high), at_high.astype("i1") - at_low
+        return cls(inner.data, known, inner.noise, inner, sides)
 
     def forward(self, x: Array) -> Array:
-        self._inner.known = self.known | (self._sides != 0)
-        y = self._inner.forward(x)
-        return np.where(self._sides * (y - self.data) > 0, self.data, y)
+        y = self.inner.forward(x)
+        return np.where(self.sides * (y - self.data) > 0, self.data, y)
 
     def adjoint(self, y: Array) -> Array:
-        return self._inner.adjoint(self.known * y)
+        """Return the adjoint of the derivative, at an x that reaches the limits."""
+        return self.inner.adjoint(self.known * y)
 
-    def pull(self, guess: Array, weight: Array) -> Array:
+    def prox(self, guess: Array, weight: Array, dual: Array) -> tuple[Array, Array]:
         # A limit counts as data only where the guess falls short of it.
-        short = self._sides * (self.forward(guess) - self.data) < 0
-        self._inner.known = self.known | short
-        return self._inner.pull(guess, weight)
+        short = self.sides * (self.inner.forward(guess) - self.data) < 0
+        return replace(self.inner, known=self.known | short).prox(guess, weight, dual)
 
     def noise_fraction(self, weight: Array) -> Array:
-        return self._inner.noise_fraction(weight)
+        return self.inner.noise_fraction(weight)

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skqwp._typing import Array
+from skqwp._utils.progress import check_cancelled
+from skqwp._utils.typing import Array
 from skqwp.restoration.dimensions import axes
 
 Linear = Callable[[Array], Array]
@@ -28,6 +29,7 @@ def conjugate_gradient(
     size = _dot(residual, direction)
     settled = tolerance**2 * _dot(target, precondition(target))
     for _ in range(n_steps):
+        check_cancelled()
         active = size > settled
         if not active.any():
             break

@@ -1,1 +1,1 @@
-"""The ways to join a noise model, an operator and a prior."""
+"""The ways to join a noise model, an operator and denoisers."""

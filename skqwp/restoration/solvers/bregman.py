@@ -11,23 +11,25 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from skqwp._fill import smooth_fill
-from skqwp._typing import Array
+from skqwp._utils.fill import smooth_fill
+from skqwp._utils.progress import progress
+from skqwp._utils.typing import Array
 from skqwp.packets.bases import decompose, reconstruct
 from skqwp.packets.plan import Plan
-from skqwp.restoration.noise.model import Estimator, Noise
+from skqwp.restoration.denoisers.threshold import choose_depths
+from skqwp.restoration.noise.estimate import Estimator
+from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.operators.base import Damage
 from skqwp.restoration.operators.conjugate import conjugate_gradient
-from skqwp.restoration.priors.threshold import choose_depths
-from skqwp.restoration.progress import progress
+from skqwp.restoration.tiling.survey import Survey
 from skqwp.restoration.tiling.windows import Layout, Window, whole_window
 from skqwp.restoration.units import Units, deviation, per_channel
 
 # The default λ for data of unit deviation, from the paper's three cases: a multiple of
 # the noise variance, and a floor. The default μ makes the threshold λ/μ that deviation.
-LAM_PER_VARIANCE, LEAST_LAM = 1.5, 4e-5
-N_ITER, CG_ITER = 50, 30
-CG_TOLERANCE = 1e-12  # only an exact solution ends the steps early
+LAM_PER_VARIANCE = 1.5
+LEAST_LAM = 4e-5
+CG_TOLERANCE = 1e-12  # Only an exact solution ends the steps early.
 
 
 class Calibration(NamedTuple):
@@ -53,11 +55,12 @@ class SplitBregman:
     n_iter: int
     cg_iter: int
 
-    def calibrate(self, x: Array, *, tiled: bool) -> Calibration:
+    def calibrate(self, survey: Survey, *, tiled: bool) -> Calibration:
+        x = survey.values
         scale = per_channel(deviation(x), x)
         if self.lam is None:
             units = Units.of(smooth_fill(x), scale.reshape(x.shape[:2]))
-            noise = per_channel(self.estimator(x).sigma(), x) / units.scale
+            noise = per_channel(self.estimator(*survey).sigma(), x) / units.scale
             variance = np.mean(noise**2, axis=1, keepdims=True)
             lam = mu = np.maximum(LAM_PER_VARIANCE * variance, LEAST_LAM)
         else:

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from skqwp._fill import smooth_fill
-from skqwp._samples import Samples
-from skqwp._typing import Array, Shape
+from skqwp._utils.fill import smooth_fill
+from skqwp._utils.typing import Array, Shape
+from skqwp.inputs.batch import Batch
 from skqwp.restoration.neighbours import interpolate
 from skqwp.restoration.tiling.survey import reduce_cells, scan
 from skqwp.restoration.tiling.windows import Window
@@ -16,7 +16,7 @@ from skqwp.restoration.tiling.windows import Window
 class Holes:
     """A sample's means over coarse cells, each two `margins` wide."""
 
-    def __init__(self, sample: Samples, margins: Shape) -> None:
+    def __init__(self, sample: Batch, margins: Shape) -> None:
         self._sample = sample
         self._cell = tuple(2 * margin for margin in margins)
 

@@ -6,13 +6,16 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import ndimage
 
-from skqwp._lengths import smooth_length
-from skqwp._typing import Array, Index, Shape
-from skqwp.restoration.dimensions import dimension
+from skqwp._utils.lengths import smooth_length
+from skqwp._utils.typing import Array, Index, Shape
+from skqwp.restoration.dimensions import n_axes
 from skqwp.restoration.tiling.driver import Solver
+from skqwp.restoration.tiling.survey import Survey
 from skqwp.restoration.tiling.windows import Layout, Window, whole_window
 
-MOST_COVERED = 0.5  # the fraction of a window up to which boxes pay
+MOST_COVERED = 0.5  # Boxes pay while they cover at most this fraction of a window.
+# By the number of axes, the values around a gap that fill it as well as all would.
+LEAST_HALO = {1: 4096, 2: 8, 3: 4}
 
 Cover = dict[int, list[Array]]  # the corners of boxes, by their halo
 
@@ -28,13 +31,13 @@ class NearGaps:
     def layout(self) -> Layout:
         return self.solver.layout
 
-    def calibrate(self, x: Array, *, tiled: bool) -> Any:
-        return self.solver.calibrate(x, tiled=tiled)
+    def calibrate(self, survey: Survey, *, tiled: bool) -> Any:
+        return self.solver.calibrate(survey, tiled=tiled)
 
     def restore(self, x: Array, window: Window, calibration: Any) -> Array:
         gaps = np.zeros((len(x), *window.shape), bool)
         gaps[window.core] = np.isnan(x[window.core]).any(axis=1)
-        step, least = 2 ** max(self.layout.levels), dimension(x).least_halo
+        step, least = 2 ** max(self.layout.levels), LEAST_HALO[n_axes(x)]
         covers = [cover(sample, least, step) for sample in gaps]
         if all(boxes is None for boxes in covers):
             return self.solver.restore(x, window, calibration)

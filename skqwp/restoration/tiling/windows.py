@@ -6,14 +6,17 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from skqwp._lengths import smooth_length
-from skqwp._typing import Array, Index, Shape
-from skqwp.restoration.dimensions import DIMENSIONS
+from skqwp._utils.lengths import smooth_length
+from skqwp._utils.typing import Array, Index, Shape
 
 BOUNDARIES = ("symmetric", "periodic")
 Boundary = Literal["symmetric", "periodic"]
-TILE_VALUES = 5 * 2**18  # over all channels
-SEAM = 4  # values beyond the reach of a blur, in which opposite edges meet smoothly
+TILE_VALUES = 5 * 2**18  # The usual size of a tile, over all channels.
+SEAM = 4  # The values beyond a blur's support, in which opposite edges meet smoothly.
+# The keys are the number of axes.
+LEAST_MARGIN = {1: 16, 2: 16, 3: 4}  # The values beyond a sample's border.
+HALO_MARGINS = {1: 3, 2: 3, 3: 1.5}  # How far tiles overlap, in margins.
+TILE_GROWTH = {1: 1, 2: 1, 3: 2}  # Halos take much of a volume's tiles.
 
 
 class Layout(NamedTuple):
@@ -30,15 +33,13 @@ class Layout(NamedTuple):
 def make_layout(levels: Shape, support: Shape | None, boundary: Boundary) -> Layout:
     """Leave room for the packets of these `levels`, and a blur of this `support`."""
     # Half a band width hides the periodic seam in pictures. Signals can afford more.
-    settings = DIMENSIONS[len(levels)]
-    margins = tuple(
-        max(settings.least_margin, 2**level // len(levels)) for level in levels
-    )
-    seams = (0,) * len(levels)
+    ndim = len(levels)
+    margins = tuple(max(LEAST_MARGIN[ndim], 2**level // ndim) for level in levels)
+    seams = (0,) * ndim
     if support is not None:
         margins = tuple(map(max, margins, support))
         seams = tuple(side // 2 + SEAM for side in support)
-    halos = tuple(int(settings.halo * margin) for margin in margins)
+    halos = tuple(int(HALO_MARGINS[ndim] * margin) for margin in margins)
     return Layout(levels, margins, halos, seams, boundary)
 
 
@@ -124,7 +125,7 @@ class Window(NamedTuple):
 
 def make_windows(shape: Shape, n_channels: int, layout: Layout) -> list[Window]:
     """Cover a sample with one window, or if it is large with overlapping tiles."""
-    budget = TILE_VALUES * DIMENSIONS[len(shape)].tile_growth / n_channels
+    budget = TILE_VALUES * TILE_GROWTH[len(shape)] / n_channels
     if prod(shape) <= budget:
         return [whole_window(shape, layout)]
     # A strip or a slab gets long tiles.

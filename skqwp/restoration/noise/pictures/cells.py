@@ -1,29 +1,20 @@
 """What the estimator sees of each 8×8 cell of a picture. Its training uses this too."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import ndimage
 
-from skqwp._typing import Array
+from skqwp._utils.typing import Array
+from skqwp.networks.noise import FIELD_SIDE, N_KNOTS, Cells
 from skqwp.packets.plan import Plan
 from skqwp.restoration.neighbours import cell_means
 
-CELL, ORDER, LEVELS = 8, 4, (3, 3)
-N_KNOTS, FIELD_SIDE = 8, 5  # the values of the curve, and of the map along each axis
-TINY = 1e-6  # of the typical energy: the floor of the logarithms
-BLANK = 1e-3  # of the strongest plane's typical energy: little more than rounding
-
-
-class Cells(NamedTuple):
-    """Arrays that start with ``(plane, cell)``; a plane is a channel of a sample."""
-
-    features: Array  # (feature,)
-    energy: Array  # (band,): over `typical`
-    usable: Array  # whether the cell has no gap and is not constant
-    design: Array  # (term,): the weights of the curve's knots, then the map's
-    typical: Array  # (plane,): the median energy of a usable cell
-    knots: Array  # (plane, knot): their brightness
+ORDER = 4
+LEVELS = (3, 3)
+CELL = 8  # Each cell of this side has one coefficient in each band.
+TINY = 1e-6  # The floor of the logarithms, over the typical energy.
+BLANK = (
+    1e-3  # A plane with this much of the strongest one's energy holds only rounding.
+)
 
 
 def band_energies(x: Array) -> Array:
@@ -140,12 +131,7 @@ def _pixel_statistics(x: Array) -> tuple[Array, ...]:
     variance = _means(square) + 1e-12
     skewness = _means(square * laplacian) / variance**1.5
     kurtosis = np.log(_means(square**2) / variance**2 + 1) - 1.4
-    return (
-        _means(flat),
-        _means(extreme),
-        skewness,
-        kurtosis,
-    )
+    return _means(flat), _means(extreme), skewness, kurtosis
 
 
 def _means(x: Array) -> Array:

@@ -4,7 +4,7 @@ from math import isqrt
 
 import numpy as np
 
-from skqwp._typing import Array
+from skqwp._utils.typing import Array
 from skqwp.restoration.neighbours import cell_means
 from skqwp.restoration.noise.clipping import find_clipping, piles_up
 from skqwp.restoration.noise.damaged import gapped_sigma
@@ -14,14 +14,13 @@ from skqwp.restoration.noise.pictures.cells import CELL, quantiles
 from skqwp.restoration.noise.pictures.fit import fit_model
 from skqwp.restoration.units import deviation, per_channel
 
-LEAST_SIDE = 32  # with less, only white noise can be told from detail
-POOLED_SIDE = 64  # smaller frames are pooled side by side, and get no map
-# With these fractions of another channel's noise, a channel is clean, or may be.
-CLEAN_FRACTION, DOUBTFUL_FRACTION = 0.1, 0.25
-QUIET_QUANTILE = np.full(1, 0.2)
-# A cell is dense if this fraction of its values differ from the next. In a drawing,
-# less than this fraction of the cells with any detail are.
-DENSE_FRACTION, DRAWING_FRACTION = 0.7, 0.03
+LEAST_SIDE = 32  # In a smaller picture, only white noise can be told from detail.
+POOLED_SIDE = 64  # Smaller frames are pooled side by side, and get no map.
+CLEAN_FRACTION = 0.1  # A channel with this fraction of another's noise is clean.
+DOUBTFUL_FRACTION = 0.25  # With this fraction, it may be.
+QUIET_QUANTILE = np.full(1, 0.2)  # The cell at this quantile gives a rough scale.
+DENSE_FRACTION = 0.7  # A cell is dense if so many of its values differ from the next.
+DRAWING_FRACTION = 0.03  # In a drawing, fewer of the cells with any detail are dense.
 
 
 def picture_noise(x: Array, *, pooled: bool = False) -> Model:

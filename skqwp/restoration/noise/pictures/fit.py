@@ -2,27 +2,22 @@
 
 import numpy as np
 
-from skqwp._typing import Array
+from skqwp._utils.typing import Array
+from skqwp.networks.noise import FIELD_SIDE, N_KNOTS, Cells, fit_noise
+from skqwp.networks.weights import load_weights
 from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.model import Model, mixed_brightness
-from skqwp.restoration.noise.pictures.cells import (
-    CELL,
-    FIELD_SIDE,
-    N_KNOTS,
-    Cells,
-    describe,
-)
-from skqwp.restoration.noise.pictures.network import fit_noise
+from skqwp.restoration.noise.pictures.cells import CELL, describe
 from skqwp.restoration.noise.white import white_sigma
 from skqwp.restoration.units import Units
-from skqwp.restoration.weights import load_weights
 
-# A curve, map or spectrum is flat if its logarithm deviates less than this, plus what
-# chance gives: the second over the root of the number of cells.
-FLAT, CHANCE = 0.08, 1.5
-AGREEMENT = (0.6, 1.2)  # the ratios of two estimates of a variance that agree
-LEAST_CELLS = 8  # without a gap, for the network to judge by
-LEAST_POWER = 1e-4  # a grey picture stored as RGB has no noise in its colours
+# A curve, map or spectrum is flat if its logarithm deviates by less than
+# FLAT + CHANCE / √(number of cells).
+FLAT = 0.08
+CHANCE = 1.5
+AGREEMENT = (0.6, 1.2)  # Two estimates of a variance agree if their ratio lies between.
+LEAST_CELLS = 8  # The network needs this many cells without a gap.
+LEAST_POWER = 1e-4  # A grey picture stored as RGB has no noise in its colours.
 
 
 def fit_model(x: Array, scale: Array, n_frames: int) -> Model:
@@ -31,7 +26,7 @@ def fit_model(x: Array, scale: Array, n_frames: int) -> Model:
     scale, components = (units.scale * units.active).reshape(batch), units.convert(x)
     brightness = mixed_brightness(units.rotation, x - units.offset, scale)
     cells = describe(components, brightness, n_frames)
-    found = _simplify(cells, *fit_noise(load_weights(__package__), cells))
+    found = _simplify(cells, *fit_noise(load_weights("noise"), cells))
     level, terms, spectrum = (values.reshape(*batch, -1) for values in found)
     gaps: Array = np.isnan(components).sum(axis=(2, 3)) > 0
 

@@ -1,0 +1,103 @@
+"""The network that finds a picture's noise.
+
+Each cell gives its own estimate of the log variance of the noise, and a weight that is
+high where it holds little else. Penalised least squares fit a curve over brightness and
+a map over position to them. In a second round, the cells see how they differ from that
+fit, and what all cells have in common.
+
+The same code runs on NumPy's arrays and, in ``examples/training/train_noise.py``, on
+torch's.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skqwp._utils.typing import Array
+
+N_ROUNDS = 2
+N_HEADS = 4  # The weighted means by which all cells are summarised.
+N_KNOTS = 8  # The values of the curve over brightness.
+FIELD_SIDE = 5  # The values of the map over position, along each axis.
+N_TERMS = N_KNOTS + FIELD_SIDE**2
+
+
+class Cells(NamedTuple):
+    """Arrays that start with ``(plane, cell)``; a plane is a channel of a sample."""
+
+    features: Array  # (feature,)
+    energy: Array  # (band,): over `typical`
+    usable: Array  # whether the cell has no gap and is not constant
+    design: Array  # (term,): the weights of the curve's knots, then the map's
+    typical: Array  # (plane,): the median energy of a usable cell
+    knots: Array  # (plane, knot): their brightness
+
+
+class Fit(NamedTuple):
+    """Logarithms of the noise's variance, with an axis of planes first."""
+
+    terms: Array  # at the curve's knots, then the map's; relative to `Cells.typical`
+    spectrum: Array  # the mean of its exponential is 1
+
+
+def roughness() -> Array:
+    """Return quadratic forms for the curve's slope and bend, and the map's."""
+    curve, field = np.split(np.eye(N_TERMS), [N_KNOTS])
+    field = field.reshape(FIELD_SIDE, FIELD_SIDE, -1)
+    rows = [np.diff(curve, order, axis=0) for order in (1, 2)]
+    for order in (1, 2):
+        steps = [np.diff(field, order, axis).reshape(-1, N_TERMS) for axis in (0, 1)]
+        rows.append(np.vstack(steps))
+    # The last form gives the level to the curve, and the map a mean of zero.
+    rows.append(field.mean(axis=(0, 1))[None])
+    return np.array([r.T @ r / len(r) for r in rows], "f4")
+
+
+def fit_noise(weights: dict[str, Array], cells: Cells, xp: Any = np) -> Fit:
+    """Return the noise of each plane. `xp` is the module of the arrays."""
+
+    def layer(name: str, x: Array) -> Array:
+        return x @ weights[name] + weights[f"{name}.bias"]
+
+    def rectify(x: Array) -> Array:
+        return xp.maximum(x, 0.1 * x)
+
+    def attend(logits: Array) -> Array:
+        logits = logits - 1e4 * ~cells.usable[..., None]
+        odds = xp.exp(logits - xp.amax(logits, axis=1, keepdims=True))
+        return (odds / odds.sum(axis=1, keepdims=True)).swapaxes(1, 2)
+
+    def summarise(name: str, hidden: Array) -> Array:
+        pooled = attend(layer(f"{name}.attention", hidden)) @ hidden
+        return rectify(layer(f"{name}.summary", pooled.reshape(len(pooled), 1, -1)))
+
+    design, forms = cells.design, xp.asarray(roughness())
+    level = xp.log(cells.energy.mean(axis=2, keepdims=True))
+    hidden = rectify(layer("second", rectify(layer("first", cells.features))))
+    fitted, sizes = 0 * level, xp.ones(len(forms))
+    for name in map(str, range(N_ROUNDS)):
+        summary = summarise(name, hidden)
+        inner = layer(f"{name}.cell", hidden) + layer(f"{name}.context", summary)
+        inner = inner + layer(f"{name}.misfit", xp.tanh((level - fitted) / 3))
+        hidden = hidden + layer(f"{name}.update", rectify(inner))
+        votes = layer(f"{name}.vote", hidden)
+        weighted = attend(votes[..., :1]) * design.swapaxes(1, 2)
+        gram, target = weighted @ design, weighted @ (level + votes[..., 1:2])
+        strengths = xp.exp(layer(f"{name}.penalty", summary)[:, 0].clip(-5, 5) - 6)
+        # Reweighting makes the penalty favour a flat curve or map over a small one.
+        for _ in range(2):
+            penalty = ((strengths / sizes + 1e-5)[..., None, None] * forms).sum(axis=1)
+            terms = xp.linalg.solve(gram + penalty + forms[-1], target)
+            squares = (terms[:, None] * (forms @ terms[:, None])).sum(axis=(2, 3))
+            sizes = (squares.clip(0, None) + 1e-4) ** 0.75
+        fitted = design @ terms
+
+    # The lowest band holds the brightness, so the others must tell its power.
+    quiet = attend(votes[..., 2:3]) @ (cells.energy / xp.exp(fitted.clip(-15, 15)))
+    measured = xp.log(quiet + 1e-4)
+    inner = layer("spectrum.measured", measured / 3) + summarise("spectrum", hidden)
+    change = layer("spectrum.output", rectify(inner))
+    trust = (1 + xp.tanh(layer("spectrum.trust", rectify(inner)))) / 2
+    spectrum = (trust * measured + change)[:, 0].clip(-9, 9)
+    spectrum = spectrum - xp.log(xp.exp(spectrum).mean(axis=1, keepdims=True))
+    return Fit(terms[..., 0], spectrum)

@@ -1,0 +1,1 @@
+"""Ways to remove a known noise. In the loop, they stand for the prior."""

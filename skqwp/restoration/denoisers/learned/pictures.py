@@ -1,0 +1,77 @@
+"""The network for pictures, for any number of channels and at two scales."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from skqwp._utils.typing import Array, Shape
+from skqwp.networks.pictures import CELL, predict_noise
+from skqwp.networks.weights import load_weights
+from skqwp.restoration.denoisers.base import Denoiser
+from skqwp.restoration.denoisers.learned.inputs import describe, whole_cells
+from skqwp.restoration.neighbours import cell_means
+from skqwp.restoration.noise.model import Noise
+
+# Smooth areas keep a ripple that is wider than the network sees. It runs again on the
+# picture reduced this many times.
+COARSE = 4
+LEFT_OVER = 0.065  # There, the ripple is like noise of this fraction of σ.
+BLANK = 1e-8  # With this fraction of its energy in its colours, a picture is grey.
+
+
+@dataclass(frozen=True)
+class Learned(Denoiser):
+    """Runs the network on the picture, and if `coarse` again at a coarser scale."""
+
+    coarse: bool = True
+
+    def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
+        x = x.astype("f4", order="C")  # or sums would round by the batch's layout
+        energy = np.einsum("ncij,ncij->nc", x, x, dtype=float)
+        is_grey = energy[:, 1:].sum(axis=1) <= BLANK * energy[:, 0]
+        if x.shape[1] > 1 and is_grey.any():
+            for k, used in enumerate(np.where(is_grey, 1, x.shape[1])):
+                x[k, :used] = self._denoise(
+                    x[k : k + 1, :used], noise.sample(k).first(used)
+                )
+            return x
+        return self._denoise(x, noise)
+
+    def _denoise(self, x: Array, noise: Noise) -> Array:
+        x -= _in_groups(x, noise)
+        if not self.coarse:
+            return x
+        reduced = _resample(x, tuple(n // COARSE for n in x.shape[2:]))
+        lowest = noise.band_powers((CELL, CELL))[..., :1, :1]
+        sigma = cell_means(noise.sigma, (COARSE, COARSE)) * LEFT_OVER * np.sqrt(lowest)
+        x -= _resample(_in_groups(reduced, Noise.white(sigma)), x.shape[2:])
+        return x
+
+
+def _in_groups(x: Array, noise: Noise) -> Array:
+    """Return the noise, taking three channels at a time: the first and two others."""
+    (height, width), x = x.shape[2:], whole_cells(x)
+    sigma = whole_cells(noise.sigma) if noise.sigma[0, 0].size > 1 else noise.sigma
+    sigma, spectrum = (
+        np.broadcast_to(a, x.shape[:2] + a.shape[2:]) for a in (sigma, noise.spectrum)
+    )
+    found, n_channels = np.zeros_like(x), x.shape[1]
+    for start in reversed(range(1, max(2, n_channels), 2)):
+        group = [0, *range(start, min(start + 2, n_channels))]
+        if start > 1 and not x[:, group[1:]].any():  # such as an alpha channel
+            continue
+        # A colour that is missing counts as blank.
+        filled = group + group[-1:] * (len(group) == 2)
+        part = x[:, filled]
+        part[:, len(group) :] = 0
+        told = noise._replace(sigma=sigma[:, filled], spectrum=spectrum[:, filled])
+        result = predict_noise(load_weights("pictures"), describe(part, told))
+        found[:, group] = result[:, : len(group)]
+    return found[..., :height, :width]
+
+
+def _resample(x: Array, shape: Shape) -> Array:
+    """Change the size of pictures, keeping the frequencies that both sizes have."""
+    spectrum = fft.dctn(x, axes=(2, 3), norm="forward")
+    return fft.idctn(spectrum, s=shape, axes=(2, 3), norm="forward")

@@ -1,0 +1,1 @@
+"""Ways to improve the values in gaps, from the known values around them."""

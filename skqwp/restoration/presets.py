@@ -1,0 +1,272 @@
+"""Which noise model, denoisers, fillers and schedules serve each job.
+
+This is the only place that chooses. `fit` stores one of the two kinds of settings, so
+their field names are part of the stored format, and a new field needs a default.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skqwp._utils.typing import Array, Kind, Limits, Shape
+from skqwp.networks import pictures, volumes
+from skqwp.packets.parameters import default_levels, max_level
+from skqwp.restoration.denoisers import ridge
+from skqwp.restoration.denoisers.adaptive.shrinkage import Adaptive
+from skqwp.restoration.denoisers.base import Denoiser
+from skqwp.restoration.denoisers.bivariate import Bivariate
+from skqwp.restoration.denoisers.learned.ensemble import Ensemble, Turned
+from skqwp.restoration.denoisers.learned.pictures import Learned
+from skqwp.restoration.denoisers.learned.volumes import LearnedVolume
+from skqwp.restoration.denoisers.persistent import Persistent
+from skqwp.restoration.denoisers.ridge import Nonlocal, Ridge
+from skqwp.restoration.denoisers.subspace import Subspace
+from skqwp.restoration.denoisers.threshold import HardThreshold
+from skqwp.restoration.denoisers.wiener import Wiener
+from skqwp.restoration.dimensions import JPEG_BLOCK
+from skqwp.restoration.fillers import kriging
+from skqwp.restoration.fillers.autoregression import Autoregression
+from skqwp.restoration.fillers.base import Filler
+from skqwp.restoration.fillers.learned import LearnedFiller
+from skqwp.restoration.noise import blurred
+from skqwp.restoration.noise.channels import CUBE_CHANNELS, with_shared_noise
+from skqwp.restoration.noise.estimate import (
+    Correction,
+    Estimator,
+    any_noise,
+    white_noise,
+)
+from skqwp.restoration.noise.model import Model
+from skqwp.restoration.operators.base import Damage
+from skqwp.restoration.operators.blur import Blur
+from skqwp.restoration.operators.mask import Mask
+from skqwp.restoration.solvers import schedules
+from skqwp.restoration.solvers.bregman import SplitBregman
+from skqwp.restoration.solvers.denoising import Denoising
+from skqwp.restoration.solvers.inpainting import NO_LIMITS, Inpainting
+from skqwp.restoration.tiling.driver import Solver
+from skqwp.restoration.tiling.near_gaps import NearGaps
+from skqwp.restoration.tiling.windows import Boundary, Layout, make_layout
+
+# "auto", "white", the arrays of a given model, or None where there is no noise to find.
+NoiseSetting = str | dict[str, Array] | None
+
+
+class Packets(NamedTuple):
+    """The default transform of a job."""
+
+    order: int  # Edges want short packets, and tones sharp bands.
+    deepest: int
+    spare_levels: int  # They stay unused, so that each band keeps some coefficients.
+
+
+PAPER_ORDER = 4
+# The keys are the job, and the number of axes.
+PACKETS = {
+    ("denoising", 1): Packets(order=4, deepest=10, spare_levels=2),
+    ("denoising", 2): Packets(order=2, deepest=5, spare_levels=1),
+    ("denoising", 3): Packets(order=2, deepest=3, spare_levels=1),
+    ("inpainting", 1): Packets(order=4, deepest=8, spare_levels=2),
+    ("inpainting", 2): Packets(order=2, deepest=5, spare_levels=1),
+    ("inpainting", 3): Packets(order=2, deepest=4, spare_levels=1),
+    ("declipping", 1): Packets(order=64, deepest=11, spare_levels=3),
+}
+
+
+def default_packets(job: str, shape: Shape) -> tuple[int, Shape]:
+    """Return the order and levels for a job in `PACKETS`, or for the "paper"."""
+    if job == "paper":
+        return PAPER_ORDER, default_levels(shape)
+    order, deepest, spare = PACKETS[job, len(shape)]
+    return order, tuple(min(deepest, max(1, max_level(n) - spare)) for n in shape)
+
+
+def default_n_iter(job: str, ndim: int, *, blurred: bool) -> int:
+    if job != "inpainting":
+        return {"paper": 50, "declipping": 80}[job]
+    if ndim == 1:
+        return 60
+    return 8 if blurred else 24  # Under blur, the later stages do most of the work.
+
+
+def can_learn(shape: Shape) -> bool:
+    """Whether there is a trained network for samples of this shape."""
+    return len(shape) == 3 or (len(shape) == 2 and min(shape) >= pictures.CELL)
+
+
+class DenoiserSettings(NamedTuple):
+    """What `QWPDenoiser` makes of its parameters."""
+
+    method: str
+    learned: bool  # whether a trained network serves, where there is one
+    order: int
+    noise: NoiseSetting
+    outliers: bool
+    stripes: int | None  # the axis of the batch that they run along
+    boundary: Boundary
+    kind: Kind
+    basis: str
+    fraction: float | None  # of the coefficients, that the hard threshold drops
+
+    def solver(self, shape: Shape, n_channels: int, levels: Shape) -> Solver:
+        layout = make_layout(levels, None, self.boundary)
+        if self.method == "hard":
+            hard = HardThreshold(
+                self.order, levels, self.kind, self.basis, self.fraction
+            )
+            estimator = None if self.noise is None else _estimator(self.noise)
+            return Denoising(layout, estimator, hard, self.outliers)
+
+        ndim, learned = len(shape), self.learned and can_learn(shape)
+        plain: Denoiser = Adaptive(self.order, levels)
+        if ndim == 1:
+            plain = Wiener(self.order, levels, plain)
+        if learned and ndim == 3:
+            plain = LearnedVolume(levels)
+            halvable = tuple(max(level, volumes.N_HALVINGS) for level in levels)
+            layout = layout._replace(levels=halvable)
+        refined = Nonlocal(plain, ridge.AFTER_ADAPTIVE[ndim])
+        if learned and ndim == 2:
+            plain = Learned()
+            refined = Nonlocal(Ensemble(plain), ridge.AFTER_LEARNED)
+            margins = (pictures.CELL,) * 2  # A wider margin would add only time.
+            layout = make_layout(pictures.LEVELS, None, self.boundary)
+            layout = layout._replace(margins=margins)
+
+        denoiser = refined if self.method == "nonlocal" else plain
+        if n_channels >= CUBE_CHANNELS:
+            denoiser = Subspace(denoiser, thorough=refined if learned else denoiser)
+        estimator = _estimator(self.noise, with_shared_noise)
+        layout = layout._replace(grain=JPEG_BLOCK)
+        return Denoising(layout, estimator, denoiser, self.outliers)
+
+
+class InpainterSettings(NamedTuple):
+    """What `SBIInpainter` makes of its parameters.
+
+    The kernel has a sum of 1, so solvers find the result times the `gain` of the given
+    one. λ and μ are scaled to match.
+    """
+
+    method: str
+    order: int
+    n_iter: int
+    noise: NoiseSetting
+    told_sigma: bool
+    kernel: Array | None
+    gain: float
+    boundary: Boundary
+    bounds: Limits
+    clipping: Limits
+    basis: str
+    lam: float | None
+    mu: float | None
+    cg_iter: int
+
+    def solver(self, shape: Shape, n_channels: int, levels: Shape) -> Solver:
+        support = None if self.kernel is None else self.kernel.shape
+        layout = make_layout(levels, support, self.boundary)
+        if self.method == "l1":
+            return SplitBregman(
+                layout,
+                _estimator(self.noise, *self._blur_errors()),
+                self._damage(),
+                order=self.order,
+                basis=self.basis,
+                lam=self.lam,
+                mu=self.mu,
+                n_iter=self.n_iter,
+                cg_iter=self.cg_iter,
+            )
+        solver = self._adaptive(layout._replace(grain=blurred.BLOCK))
+        has_only_gaps = self.noise is None and self.clipping == NO_LIMITS
+        return NearGaps(solver) if has_only_gaps else solver
+
+    def _damage(self) -> Damage:
+        return Mask.of if self.kernel is None else partial(Blur.of, self.kernel)
+
+    def _blur_errors(self) -> list[Correction]:
+        """Deblurring amplifies every error, so all count as noise."""
+        if self.kernel is None:
+            return []
+        if self.told_sigma:
+            return [partial(blurred.plus_rounding, self.kernel)]
+        errors: list[Correction] = [partial(blurred.at_least_rounding, self.kernel)]
+        # A signal's spectrum may be anything, so no part of it is too strong.
+        if self.method != "l1" and self.kernel.ndim > 1:
+            errors.append(partial(blurred.plus_misfit, self.kernel))
+        return errors
+
+    def _adaptive(self, layout: Layout) -> Inpainting:
+        ndim, steps = len(layout.levels), range(self.n_iter)
+        is_clipped_signal = ndim == 1 and self.clipping != NO_LIMITS
+        rule = Persistent if is_clipped_signal else Bivariate
+        quick = [rule(self.order, layout.levels, step) for step in steps]
+        annealing: dict[str, Any] = {}
+        least_sigma = 0.08
+        if is_clipped_signal:
+            # Clipped sound starts close to the truth, and has no holes to cross.
+            annealing = {
+                "memory": 1,
+                "relaxation": 1.5,
+                "momentum": 0,
+                "averaged": 0.15,
+            }
+            least_sigma = 0.02
+        elif ndim == 1:
+            annealing, least_sigma = {"separate": True}, 0.005
+        else:
+            annealing = {"shared_sigma": 0.5}
+
+        strong: list[Denoiser] = [Adaptive(self.order, layout.levels)] * 3
+        if ndim == 2:
+            strong = [Turned(Learned(coarse=False), step) for step in range(6)]
+        solver = partial(
+            Inpainting,
+            layout,
+            _estimator(self.noise, with_shared_noise, *self._blur_errors()),
+            self._damage(),
+            least_sigma=least_sigma,
+            clipping=self.clipping,
+        )
+        if self.kernel is None:
+            last = Nonlocal(strong[-1], ridge.AFTER_FILLING[ndim])
+            return solver(
+                stages=[schedules.Annealing(quick, **annealing)],
+                fillers=FILLERS[ndim],
+                last_stages=[schedules.Cleaning([strong[0], last])],
+            )
+
+        # A high σ or momentum would let in noise, which would stay.
+        annealing |= {"most_sigma": 1.5, "momentum": 0}
+        patches = [Ridge(grouping) for grouping in ridge.UNDER_BLUR[ndim]]
+        kept = 0.5 if ndim == 1 else 0  # Patches roughen a smooth signal.
+        low, high = sorted(self.gain * limit for limit in self.bounds)
+        return solver(
+            stages=[
+                schedules.Annealing(quick, **annealing),
+                schedules.Splitting(strong if ndim < 3 else []),
+                schedules.Refinement(patches, kept=kept),
+                # What gaps hide settles slowly.
+                schedules.Refinement(patches * 2, kept=kept, least_missing=0.2),
+                schedules.DataStep(),
+            ],
+            # Bounds steady a deconvolution. In gaps, it is better to clip afterwards.
+            bounds=(low, high),
+        )
+
+
+FILLERS: dict[int, list[Filler]] = {
+    1: [kriging.OF_SIGNALS, Autoregression()],
+    2: [LearnedFiller(), kriging.OF_PICTURES],
+    3: [kriging.OF_VOLUMES],
+}
+
+
+def _estimator(noise: NoiseSetting, *corrections: Correction) -> Estimator:
+    if isinstance(noise, str):
+        return Estimator({"auto": any_noise, "white": white_noise}[noise], corrections)
+    if noise is None:
+        return Estimator(partial(Model.white, np.zeros(1)))
+    return Estimator(Model(**noise), corrections)

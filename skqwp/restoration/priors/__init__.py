@@ -1,1 +1,0 @@
-"""What clean data looks like, each as a way to denoise it."""

@@ -1,1 +1,0 @@
-"""Priors that learn from the similar patches of the same sample."""

@@ -1,0 +1,130 @@
+"""Inpainting, deblurring and declipping, by the plug-and-play loop and by fillers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from skqwp._utils.fill import smooth_fill
+from skqwp._utils.progress import part_of_progress, progress
+from skqwp._utils.typing import Array, Limits
+from skqwp.restoration.dimensions import axes, working_dtype
+from skqwp.restoration.fillers.base import Filler
+from skqwp.restoration.noise.estimate import Estimator
+from skqwp.restoration.noise.model import Noise
+from skqwp.restoration.operators.base import Damage
+from skqwp.restoration.operators.clipping import Clipping
+from skqwp.restoration.solvers.loop import Schedule, iterate
+from skqwp.restoration.solvers.problem import Calibration, Problem
+from skqwp.restoration.tiling.survey import Survey
+from skqwp.restoration.tiling.windows import Layout, Window
+from skqwp.restoration.units import Units, deviation, per_channel
+
+NO_LIMITS = (-np.inf, np.inf)
+FLUX_STEPS = 5  # Newton steps, to find the shift that keeps the flux.
+FLUX_SIGMAS = 4  # Data that lies further out of bounds is not meant to be matched.
+MOST_FLUX_CHANGE = 0.1  # A larger fraction is no mere effect of the bounds.
+
+
+@dataclass(frozen=True)
+class Inpainting:
+    """Runs `stages`, then `fillers` on the gaps, and then `last_stages`.
+
+    It needs no weights: they follow from the data's deviation, damage and noise.
+    """
+
+    fills_gaps: ClassVar[bool] = True
+    layout: Layout
+    estimator: Estimator
+    damage: Damage
+    stages: Sequence[Schedule]
+    least_sigma: float  # the last σ for exact data, over its deviation
+    fillers: Sequence[Filler] = ()
+    last_stages: Sequence[Schedule] = ()
+    bounds: Limits = NO_LIMITS  # of the estimate, at every step
+    clipping: Limits = NO_LIMITS  # of the data
+
+    def calibrate(self, survey: Survey, *, tiled: bool) -> Calibration:
+        x = survey.values
+        units, model = Units.of(x, deviation(x)), self.estimator(*survey)
+        noise_units = model.units(x) if model.scale.any() else units
+        gaps, over = np.isnan(x), (1, *axes(x))
+        missing = gaps.mean(over, keepdims=True)
+        shared = (gaps & ~gaps.all(axis=1, keepdims=True)).mean(over, keepdims=True)
+        shared /= missing.clip(1 / x[0].size)
+        return Calibration(units, noise_units, model, missing, shared)
+
+    def restore(self, x: Array, window: Window, calibration: Calibration) -> Array:
+        problem = self._pose(x, window, calibration)
+        exact = (problem.operator.noise == 0) & problem.operator.known
+        if exact[window.core].all():
+            return x
+        with part_of_progress(0.5 if self.fillers else 1):
+            v = iterate(problem, self.stages, problem.operator.data)
+        v = self._fill(problem, np.isnan(x), _agree_with_exact_data(problem, v))
+        v = iterate(problem, self.last_stages, v)
+        v = _keep_flux(problem, v) if problem.bounds else v
+        return np.where(exact, x, calibration.units.unscaled(v))
+
+    def _pose(self, x: Array, window: Window, calibration: Calibration) -> Problem:
+        units, model, dtype = calibration.units, calibration.model, working_dtype(x)
+        filled, inside = (
+            smooth_fill(x.clip(*self.clipping)),
+            window.mask(self.layout.seams),
+        )
+        # What the channels share of the noise is left out here.
+        identity = np.broadcast_to(np.eye(x.shape[1]), units.rotation.shape)
+        noise = model.noise(filled, units._replace(rotation=identity), window.places())
+        sigma = noise.sigma * per_channel(model.scale, x) / units.scale
+        noise = Noise(sigma.astype(dtype), noise.spectrum.astype(dtype))
+        seen = ~np.isnan(x) & inside
+        operator = self.damage(units.scaled(filled).astype(dtype), seen, noise)
+        if self.clipping != NO_LIMITS:
+            low, high = self.clipping
+            operator = Clipping.of(operator, seen & (x <= low), seen & (x >= high))
+
+        # Where most values are missing, less detail can be told.
+        known = 1 - calibration.missing.clip(0.5, 0.95)
+        least = self.least_sigma * np.sqrt(0.5 / known)
+        last = np.hypot(least, operator.noise.mean(axis=1, keepdims=True)).astype(dtype)
+        limits = () if self.bounds == NO_LIMITS else self.bounds
+        bounds = tuple(units.scaled(np.array(limit)).astype(dtype) for limit in limits)
+        return Problem(operator, calibration, window, inside, last, bounds)
+
+    def _fill(self, problem: Problem, gaps: Array, v: Array) -> Array:
+        inside, v = problem.window.inside(self.layout.seams), v.copy()
+        if gaps[inside].any():
+            for filler in progress(self.fillers):
+                v[inside] = filler.fill(v[inside], gaps[inside])
+        return v
+
+
+def _agree_with_exact_data(problem: Problem, v: Array) -> Array:
+    operator = problem.operator
+    if operator.noise.all():
+        return v
+    nearest, _ = operator.prox(v, 0 * operator.noise, np.zeros_like(v))
+    return np.where(operator.noise == 0, nearest, v)
+
+
+def _keep_flux(problem: Problem, v: Array) -> Array:
+    """Take off what bounds have added: a floor of noise, and then a gain."""
+    operator, (low, high) = problem.operator, problem.bounds
+    beyond = abs(operator.data - problem.clip(operator.data))
+    counted = operator.known & (beyond < FLUX_SIGMAS * operator.noise)
+
+    def total(x: Array) -> Array:
+        return np.sum(counted * x, axes(v), v.dtype, keepdims=True)
+
+    shift = 0 * problem.last_sigma
+    for _ in range(FLUX_STEPS):
+        u = problem.clip(v + shift)
+        misfit = total(operator.data - operator.forward(u))
+        shift = shift + misfit / total((low < u) & (u < high)).clip(1)
+        shift = shift.clip(-operator.noise, operator.noise)
+    v, dark = problem.clip(v + shift), np.where(np.isfinite(low), low, high)
+    wanted, found = (total(y - dark) for y in (operator.data, operator.forward(v)))
+    gain = np.divide(wanted, found, np.ones_like(found), where=found != 0)
+    gain = gain.clip(1 - MOST_FLUX_CHANGE, 1 + MOST_FLUX_CHANGE)
+    return problem.clip(dark + gain * (v - dark))
