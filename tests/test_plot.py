@@ -114,6 +114,31 @@ def test_a_noise_model_shows_the_spectrum(rng):
         plot.noise_model(model.sigma)
 
 
+@pytest.mark.parametrize("n_axes", [None, 2, 3])
+def test_a_noise_model_shows_its_map_in_the_data_s_units(rng, n_axes):
+    sigma = np.linspace(100, 500, 256)
+    model = NoiseModel.estimate(rng.normal(7000, sigma, (192, 256)))
+    ax = n_axes and plt.subplots(1, n_axes)[1]
+    curve, _, image = plot.noise_model(model, ax=ax)
+    assert_allclose(image.get_array().mean(axis=0)[4:-4], sigma[::4][4:-4], rtol=0.15)
+    assert_allclose(curve.get_xdata(), 7000, atol=500)
+
+
+@pytest.mark.parametrize("shape", [(8192,), (256, 256), (256, 256, 3)])
+def test_a_residual_shows_a_lost_tone_above_the_noise(rng, shape):
+    after = rng.normal(50, 9, shape)
+    removed = rng.normal(0, 2, shape) + np.cos(np.pi / 4 * np.indices(shape)[0])
+    left, right = plot.residual(after + removed, after)
+    if len(shape) == 1:
+        assert_allclose(left.get_ydata(), removed)
+        frequency, amplitude = right.get_data()
+    else:
+        assert np.corrcoef(left.get_array().ravel(), removed.ravel())[0, 1] > 0.99
+        frequency, amplitude = np.arange(-32, 32) / 64, right.get_array().data[:, 32]
+    assert abs(frequency[amplitude.argmax()]) == 1 / 8
+    assert np.median(amplitude) == pytest.approx(2, rel=0.1)
+
+
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     monkeypatch.delitem(sys.modules, "skqwp.plot")

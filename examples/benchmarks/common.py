@@ -63,6 +63,12 @@ def read_mask(data: Path, name: str) -> np.ndarray:
     return np.atleast_3d(read_all(data / "masks", f"{name}.*")[0])[..., 0] == 0
 
 
+def read_textures(data: Path) -> np.ndarray:
+    """Return all of KTH-TIPS. Each file holds five of its ten classes."""
+    paths = (data / "classification" / f"kth_tips_part{k}.npz" for k in (0, 1))
+    return np.concatenate([np.load(path)["X"] for path in paths])
+
+
 def read_bearings(data: Path, count: int) -> list[np.ndarray]:
     """Return windows of vibration, spread over all faults and loads."""
     X = np.load(data / "classification" / "cwru_de12k.npz")["X"]

@@ -15,6 +15,7 @@ from common import (
     psnr,
     read_all,
     read_bearings,
+    read_textures,
     run,
     table,
     tuning_table,
@@ -91,10 +92,9 @@ def draw(points: dict[str, tuple[float, float]]) -> None:
 def science(options: Options) -> None:
     """Other pictures, with noise of a tenth of their range: mean PSNR in dB"""
     folder, grey = options.data / "science", read_all(options.data / "Set12")
-    textures = np.load(options.data / "classification" / "kth_tips_part0.npz")["X"]
     sets = {
         "microscopy (FMD)": np.load(folder / "fmd.npz")["clean"],
-        "textures (KTH-TIPS)": textures[::40],
+        "textures (KTH-TIPS)": read_textures(options.data)[::40],
         "Shepp–Logan phantom": [data.shepp_logan_phantom()],
         "seismic section": [np.load(folder / "seismic.npz")["clean"]],
         "MRI slices": np.load(folder / "mri.npz")["clean"][4::8],

@@ -1,5 +1,6 @@
 """Real and simulated noise, told nothing. BM3D needs what fast_bm3d.py names."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -13,6 +14,7 @@ from common import (
     median_times,
     psnr,
     read_all,
+    read_textures,
     run,
     table,
 )
@@ -73,6 +75,44 @@ def recordings(options: Options) -> None:
         yield "CC15", list(zip(clean, noisy, strict=True))
 
     table(HEADER, ([name, *row(pairs, options)] for name, pairs in sets()))
+
+
+FIELDS = {
+    "oct": "retina, OCT",
+    "stem": "crystal, electron microscope",
+    "calcium": "neurons, two-photon",
+    "ultrasound": "ultrasound",
+    "ct": "CT at a quarter of the dose",
+    "stars": "stars",
+}
+
+
+def instruments(options: Options) -> None:
+    """Other instruments, mean dB gained over the input"""
+
+    def gains(name: str) -> list[Any]:
+        file = np.load(options.data / "fields" / f"{name}.npz")
+        noisy, clean = 1.0 * file["noisy"], 1.0 * file["clean"]
+        counted = file.get("mask", np.ones(noisy.shape, bool))
+
+        def errors(X: Any) -> np.ndarray:
+            return np.mean((X - clean) ** 2, axis=(1, 2), where=counted)
+
+        def gain(restore: Callable[[np.ndarray], np.ndarray]) -> float:
+            return 10 * np.log10(errors(noisy) / errors(list(map(restore, noisy)))).mean()
+
+        def scaled_bm3d(x: np.ndarray, sigma: float) -> np.ndarray:
+            low, scale = x.min(), np.ptp(x) / 255
+            return low + scale * bm3d((x - low) / scale, sigma / scale, step=4)
+
+        sigmas = np.sqrt(errors(noisy).mean()) * np.geomspace(0.5, 8, 9)
+        peer: Any = "–"
+        if options.slow_peers:
+            peer = max(gain(partial(scaled_bm3d, sigma=sigma)) for sigma in sigmas)
+        blurred = max(gain(partial(blur, width=w)) for w in np.geomspace(0.3, 8, 20))
+        return [FIELDS[name], blurred, peer, gain(ours)]
+
+    table(["", *HEADER[2:]], map(gains, FIELDS))
 
 
 def correlated(x: np.ndarray) -> np.ndarray:
@@ -171,13 +211,27 @@ def harm(options: Options) -> None:
         "Set5": read_all(options.data / "Set5"),
         "grass": [1.0 * data.grass()],
     }
-    textures = np.load(options.data / "classification" / "kth_tips_part0.npz")["X"]
-    sets["KTH-TIPS textures"] = 1.0 * textures[::20]
+    sets["KTH-TIPS textures"] = 1.0 * read_textures(options.data)[::4]
     for name, pictures in sets.items():
         changes = [psnr(clean, ours(clean)) for clean in pictures]
-        print(
-            f"Clean {name}: median {np.median(changes):.1f}, least {min(changes):.1f}."
-        )
+        median, tenth, least = np.quantile(changes, [0.5, 0.1, 0])
+        print(f"Clean {name}: median {median:.1f}, tenth {tenth:.1f}, least {least:.1f}.")
+
+
+def flux(options: Options) -> None:
+    """The fraction of a star's flux that stays, by the height of its peak over σ"""
+    places = np.zeros((512, 512))
+    places[16::32, 16::32] = 1
+    stars = blur(places, 1.5) / blur(places, 1.5).max()
+    aperture = blur(places, 1.5) > 0.02 * blur(places, 1.5).max()
+
+    def kept(height: float) -> float:
+        result = ours(add_noise(height * stars, 1))
+        sky = result[~ndimage.binary_dilation(aperture, iterations=4)].mean()
+        return np.sum((result - sky)[aperture]) / np.sum(height * stars[aperture])
+
+    heights = 1, 2, 3, 5, 10, 30
+    table(map(str, heights), [map(kept, heights)])
 
 
 def tuning(options: Options) -> None:
@@ -209,4 +263,5 @@ def speed(options: Options) -> None:
 
 
 if __name__ == "__main__":
-    run(__doc__, [recordings, simulated, signals, harm, tuning, speed])
+    warnings.filterwarnings("ignore", "denoise found next to no noise")
+    run(__doc__, [recordings, instruments, simulated, signals, harm, flux, tuning, speed])

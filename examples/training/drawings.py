@@ -3,7 +3,9 @@
 Each function returns ``(SIDE, SIDE, 3)`` values from about 0 to 1.
 """
 
+from collections.abc import Mapping
 from string import ascii_letters, digits
+from typing import TypeVar
 
 import numpy as np
 from numpy.random import Generator
@@ -12,6 +14,14 @@ from scipy import fft, ndimage
 
 SIDE = 256
 FINE = 2 * SIDE  # shapes are drawn at twice the size, for smooth edges
+
+
+Option = TypeVar("Option")
+
+
+def choose(rng: Generator, odds: Mapping[Option, float]) -> Option:
+    chances = np.array(list(odds.values()))
+    return list(odds)[rng.choice(len(odds), p=chances / chances.sum())]
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
@@ -29,12 +39,12 @@ def dead_leaves(rng: Generator, photographs: list[np.ndarray]) -> np.ndarray:
             for c in centre
         )
         y, x = (np.mgrid[box] - centre[:, None, None]).astype("f4")
-        along, across = _turn(y, x, rng.uniform(0, np.pi) * (rng.random() < 0.8))
+        along, across = turn(y, x, rng.uniform(0, np.pi) * (rng.random() < 0.8))
         power, slim = rng.choice([1, 2, 16]), 1 + rng.exponential() ** 3
         inside = abs(along / radius) ** power + abs(across * slim / radius) ** power < 1
         photograph = photographs[rng.integers(len(photographs))]
         canvas[box][inside] = _leaf(rng, y, x, radius, photograph)[inside]
-    return _shrink(canvas, rng.uniform(0, 1.4))
+    return shrink(canvas, rng.uniform(0, 1.4))
 
 
 def _leaf(
@@ -85,7 +95,7 @@ def drawing(rng: Generator) -> np.ndarray:
         text = "\n".join(map("".join, letters))
         pen.text(tuple(rng.uniform(-60, FINE - 90, 2)), text, colour(), font)
     picture = np.asarray(canvas, "f4") / 255
-    return picture[::2, ::2] if rng.random() < 0.3 else _shrink(picture, rng.random())
+    return picture[::2, ::2] if rng.random() < 0.3 else shrink(picture, rng.random())
 
 
 def specimen(rng: Generator) -> np.ndarray:
@@ -114,12 +124,12 @@ def _fibres(rng: Generator) -> np.ndarray:
     canvas = np.zeros((FINE, FINE))
     places = paths.real.astype(int) % FINE, paths.imag.astype(int) % FINE
     np.add.at(canvas, places, rng.lognormal(0, 0.5, (count, 1)))
-    return _shrink(canvas[..., None], 0.5)[..., 0]
+    return shrink(canvas[..., None], 0.5)[..., 0]
 
 
 def _cells(rng: Generator) -> np.ndarray:
-    outline = _field(rng, log_uniform(rng, 3, 16)) - rng.uniform(0, 1)
-    grain = np.exp(rng.uniform(0, 0.6) * _field(rng, log_uniform(rng, 0.7, 3)))
+    outline = smooth_field(rng, log_uniform(rng, 3, 16)) - rng.uniform(0, 1)
+    grain = np.exp(rng.uniform(0, 0.6) * smooth_field(rng, log_uniform(rng, 0.7, 3)))
     membrane = np.exp(-((outline / 0.12) ** 2)) * rng.choice([0, 2])
     return ((outline > 0) * rng.random() + membrane) * grain
 
@@ -127,7 +137,7 @@ def _cells(rng: Generator) -> np.ndarray:
 def fringes(rng: Generator) -> np.ndarray:
     """Waves that bend and fade, as in interferograms, cloth and seismic sections."""
     y, x = np.indices((SIDE, SIDE)) - SIDE / 2
-    y = y + _field(rng, log_uniform(rng, 10, 40)) * rng.exponential(3)
+    y = y + smooth_field(rng, log_uniform(rng, 10, 40)) * rng.exponential(3)
     shade = np.zeros((SIDE, SIDE))
     for _ in range(rng.integers(1, 4)):
         if rng.random() < 0.5:
@@ -135,9 +145,9 @@ def fringes(rng: Generator) -> np.ndarray:
         else:
             width = log_uniform(rng, 1, 4)
             trace = ndimage.gaussian_filter1d(rng.laplace(size=FINE), width, order=2)
-            depth = _turn(y, x, rng.normal(np.pi / 2, 0.3))[0] + SIDE
+            depth = turn(y, x, rng.normal(np.pi / 2, 0.3))[0] + SIDE
             layer = ndimage.map_coordinates(trace / trace.std(), [depth], mode="wrap")
-        shade += layer * np.exp(0.6 * _field(rng, log_uniform(rng, 5, 40)))
+        shade += layer * np.exp(0.6 * smooth_field(rng, log_uniform(rng, 5, 40)))
     shade *= rng.uniform(0.04, 0.2) / shade.std()
     return 0.5 + shade[..., None] * rng.normal(1, 0.15, 3)
 
@@ -154,16 +164,18 @@ def clouds(rng: Generator) -> np.ndarray:
 def surface(rng: Generator) -> np.ndarray:
     """Cloth, stone or foam up close: a relief lit from one side, with no flat part."""
     y, x = (
-        axis + _field(rng, log_uniform(rng, 2, 30)) * rng.exponential(0.7)
+        axis + smooth_field(rng, log_uniform(rng, 2, 30)) * rng.exponential(0.7)
         for axis in np.indices((SIDE, SIDE))
     )
     angle = rng.choice([rng.normal(0, 0.1), rng.uniform(0, np.pi)])
-    along, across = _turn(y, x, angle)
+    along, across = turn(y, x, angle)
     # Bumps of several sizes, stretched and of uneven height.
     width, stretch = log_uniform(rng, 0.6, 3), 1 + rng.exponential(0.8) ** 2
     height, growth = np.zeros((SIDE, SIDE)), rng.uniform(0.5, 1.3)
     for size in 2.5 ** np.arange(rng.integers(2, 5)):
-        bumps = _field(rng, width * size) * np.exp(0.4 * _field(rng, 3 * width * size))
+        bumps = smooth_field(rng, width * size) * np.exp(
+            0.4 * smooth_field(rng, 3 * width * size)
+        )
         bumps = [bumps, abs(bumps), -abs(bumps), np.tanh(2 * bumps)][rng.integers(4)]
         places = [along / stretch, across]
         height += size**growth * ndimage.map_coordinates(
@@ -173,10 +185,10 @@ def surface(rng: Generator) -> np.ndarray:
     if rng.random() < 0.45:  # threads or ribs
         warp, weft = (np.sin(a * log_uniform(rng, 0.25, 1.8)) for a in (along, across))
         weave = [warp, warp * weft, np.maximum(warp, weft), abs(warp) + weft / 2]
-        weave = weave[rng.integers(4)] * np.exp(0.3 * _field(rng, 2))
+        weave = weave[rng.integers(4)] * np.exp(0.3 * smooth_field(rng, 2))
         height += log_uniform(rng, 0.5, 5) * weave / np.gradient(weave)[1].std()
     slopes = np.gradient(height * log_uniform(rng, 0.2, 1.2))
-    lit = 1 + _turn(*slopes, rng.uniform(0, 2 * np.pi))[0] * rng.uniform(0, 1.5)
+    lit = 1 + turn(*slopes, rng.uniform(0, 2 * np.pi))[0] * rng.uniform(0, 1.5)
     lit = lit.clip(0.05) / np.sqrt(1 + slopes[0] ** 2 + slopes[1] ** 2)
     depth = height - ndimage.gaussian_filter(height, 4 * width)
     lit *= np.exp(rng.uniform(0.1, 0.7) * np.tanh(depth / depth.std()))  # pits are dark
@@ -185,7 +197,7 @@ def surface(rng: Generator) -> np.ndarray:
     return rng.uniform(0.35, 0.65, 3) + shade[..., None] * rng.normal(1, 0.1, 3)
 
 
-def _field(rng: Generator, width: float) -> np.ndarray:
+def smooth_field(rng: Generator, width: float) -> np.ndarray:
     """Smooth random values of unit variance."""
     spectrum = fft.fft2(rng.normal(size=(SIDE, SIDE)))
     field = fft.ifft2(ndimage.fourier_gaussian(spectrum, width)).real
@@ -196,17 +208,17 @@ def _wave(
     rng: Generator, y: np.ndarray, x: np.ndarray, radius: float, fastest: float
 ) -> np.ndarray:
     bend = rng.normal(0, 0.15 / radius, 3)
-    phase = _turn(y, x, rng.uniform(0, np.pi))[0]
+    phase = turn(y, x, rng.uniform(0, np.pi))[0]
     phase = phase + bend[0] * x * x + bend[1] * x * y + bend[2] * y * y
     return np.sin(phase * log_uniform(rng, fastest / 8, fastest))
 
 
-def _turn(y: np.ndarray, x: np.ndarray, angle: float) -> tuple[np.ndarray, np.ndarray]:
+def turn(y: np.ndarray, x: np.ndarray, angle: float) -> tuple[np.ndarray, np.ndarray]:
     cos, sin = float(np.cos(angle)), float(np.sin(angle))
     return x * cos + y * sin, y * cos - x * sin
 
 
-def _shrink(canvas: np.ndarray, blur: float) -> np.ndarray:
+def shrink(canvas: np.ndarray, blur: float) -> np.ndarray:
     canvas = ndimage.gaussian_filter(canvas, blur, axes=(0, 1))
     return (
         canvas[::2, ::2] + canvas[1::2, ::2] + canvas[::2, 1::2] + canvas[1::2, 1::2]

@@ -75,7 +75,7 @@ class UNet(nn.Module):
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Return the weights in half precision. Rounded to a grid, they zip better."""
-        return {name: _rounded(view) for name, view in self._views().items()}
+        return {name: rounded(view) for name, view in self._views().items()}
 
     def load_arrays(self, arrays: dict[str, np.ndarray]) -> None:
         """Undo `arrays`, to train on from weights that were shipped."""
@@ -94,7 +94,7 @@ class UNet(nn.Module):
         return views
 
 
-def _rounded(weights: Tensor) -> np.ndarray:
+def rounded(weights: Tensor) -> np.ndarray:
     values = weights.contiguous().numpy()
     step = 2 ** np.floor(np.log2(max(values.std() / GRID_STEPS, 2**-24)))
     return ((values / step).round() * step + 0).astype("f2")  # with no negative zeros

@@ -12,8 +12,13 @@ from soap import Soap
 from threadpoolctl import threadpool_limits
 from tqdm import trange
 
-WARM_UP, DECAY_FRACTION, WEIGHT_DECAY, LONGEST_GRADIENT = 60, 0.85, 0.05, 0.5
-SAVE_PERIOD, VALIDATION_PERIOD = 250, 1000
+WARM_UP = 60
+DECAY_FRACTION = 0.85
+WEIGHT_DECAY = 0.05
+LONGEST_GRADIENT = 0.5
+SAVE_PERIOD = 250
+VALIDATION_PERIOD = 1000
+MEMORY = 0.99  # Of the running mean of the loss.
 
 
 def parse_options(
@@ -51,12 +56,16 @@ def train(
     elif options.start:
         network.load_arrays(dict(np.load(options.start)))
 
+    mean_loss = 0.0
     for step in (bar := trange(done + 1, options.steps + 1, mininterval=10)):
         left = (1 - step / options.steps) / DECAY_FRACTION + 0.003
         optimiser.param_groups[0]["lr"] = options.rate * min(step / WARM_UP, 1, left)
         optimiser.zero_grad()
         for loss in losses(np.random.default_rng([step, bool(options.start)]), step):
             loss.backward()
+            mean_loss += (1 - MEMORY) * loss.nan_to_num().item()
+        mean_loss *= MEMORY
+        bar.set_postfix(loss=mean_loss, refresh=False)
         length = torch.nn.utils.clip_grad_norm_(network.parameters(), LONGEST_GRADIENT)
         if length.isfinite():
             optimiser.step()

@@ -10,9 +10,9 @@ from PIL import Image
 from scipy import fft, ndimage
 from scipy.spatial.transform import Rotation
 
-from skqwp.restoration.fillers.learned import OPPONENT
-from skqwp.restoration.noise.jpeg import jpeg_sigma
+from skqwp.restoration.noise.jpeg import COMPONENT_POWERS, jpeg_sigma
 from skqwp.restoration.noise.model import BRIGHTNESS_WIDTH
+from skqwp.restoration.units import OPPONENT
 
 BANDS = 8
 
@@ -29,24 +29,24 @@ class Noisy(NamedTuple):
 
 def white(rng: Generator, clean: np.ndarray, sigma: float | None = None) -> Noisy:
     sigma = _level(rng) if sigma is None else sigma
-    return _rotated(rng, clean, clean + sigma * _normal(rng, clean), sigma**2)
+    return rotated(rng, clean, clean + sigma * _normal(rng, clean), sigma**2)
 
 
 def noiseless(rng: Generator, clean: np.ndarray) -> Noisy:
     """A clean picture whose grain was taken for a little noise."""
-    return _rotated(rng, clean, clean, (log_uniform(rng, 0.3, 3) / 255) ** 2)
+    return rotated(rng, clean, clean, (log_uniform(rng, 0.3, 3) / 255) ** 2)
 
 
 def coloured(rng: Generator, clean: np.ndarray) -> Noisy:
     """Gaussian noise with a spectrum of its own in each channel, and perhaps a map."""
-    example, shape = _rotated(rng, clean, clean, 1), clean.shape[1:]
+    example, shape = rotated(rng, clean, clean, 1), clean.shape[1:]
     luma, chroma = _power(rng, shape), _power(rng, shape, 2)
     chroma = luma if rng.random() < 0.4 else chroma
     power = np.array([luma, chroma, chroma])[: len(clean)]
     noise = fft.ifft2(np.sqrt(power) * fft.fft2(_normal(rng, clean))).real
     levels = 0.75 * _level(rng) * rng.lognormal(0, 0.3, (len(clean), 1, 1))
     levels[1:] *= log_uniform(rng, 0.3, 1.5)
-    sigma = levels * _map(rng, shape) ** (rng.random() < 0.25)
+    sigma = levels * strength_map(rng, shape) ** (rng.random() < 0.25)
     x = example.clean + sigma * noise
     return example._replace(x=x, sigma=sigma, spectrum=_bands(power))
 
@@ -62,8 +62,8 @@ def grain(rng: Generator, clean: np.ndarray) -> Noisy:
 
 def varying(rng: Generator, clean: np.ndarray) -> Noisy:
     """White noise whose strength depends on the position."""
-    sigma = _level(rng) * _map(rng, clean.shape[1:])
-    return _rotated(rng, clean, clean + sigma * _normal(rng, clean), sigma**2)
+    sigma = _level(rng) * strength_map(rng, clean.shape[1:])
+    return rotated(rng, clean, clean + sigma * _normal(rng, clean), sigma**2)
 
 
 def photons(rng: Generator, clean: np.ndarray) -> Noisy:
@@ -71,21 +71,21 @@ def photons(rng: Generator, clean: np.ndarray) -> Noisy:
     if rng.random() < 0.2:
         looks = log_uniform(rng, 1, 30)
         x = clean * rng.gamma(looks, 1 / looks, clean.shape)
-        variance = _smooth(x, BRIGHTNESS_WIDTH[2]) ** 2 / looks
+        variance = smooth(x, BRIGHTNESS_WIDTH[2]) ** 2 / looks
     else:
         clean = clean ** rng.choice([1, 1, 2])
         gain = 1 / log_uniform(rng, 1, 400)
         read = gain * rng.choice([0, rng.exponential()])
         x = gain * rng.poisson(clean / gain) + read * _normal(rng, clean)
-        variance = gain * _smooth(x, BRIGHTNESS_WIDTH[2]).clip(gain / 20) + read**2
-    return _rotated(rng, clean, x, variance + variance.mean() / 1000 + 1e-8)
+        variance = gain * smooth(x, BRIGHTNESS_WIDTH[2]).clip(gain / 20) + read**2
+    return rotated(rng, clean, x, variance + variance.mean() / 1000 + 1e-8)
 
 
 def camera(rng: Generator, clean: np.ndarray) -> Noisy:
     """Sensor noise after demosaicing, a colour matrix, a tone curve and sharpening."""
     n_channels, colour = len(clean), np.broadcast_to(clean, (3, *clean.shape[1:]))
     # A sensor often has more pixels than its lens or its subject has detail.
-    colour = _smooth(colour, rng.uniform(0, 1.3) * rng.choice([1, 1, 2.5]))
+    colour = smooth(colour, rng.uniform(0, 1.3) * rng.choice([1, 1, 2.5]))
     colour += rng.choice([0, rng.random()]) * (
         colour.mean((1, 2), keepdims=True) - colour
     )
@@ -96,27 +96,31 @@ def camera(rng: Generator, clean: np.ndarray) -> Noisy:
     raw = np.sqrt(gain * light * balance + (read * balance) ** 2)
     noise = _demosaic(rng, raw * _normal(rng, light))
     noise += rng.uniform(0, 1.2) * (noise - noise.mean(axis=0))  # saturation
-    if rng.random() < 0.6:  # a camera's own smoothing or sharpening
-        noise += rng.uniform(-0.9, 0.8) * (noise - _smooth(noise, 1))
+    if rng.random() < 0.7:  # a camera's own smoothing or sharpening
+        noise += rng.uniform(-0.9, 0.8) * (noise - smooth(noise, 1))
         grey = noise.mean(axis=0)
         width = rng.choice([0, log_uniform(rng, 0.5, 4), log_uniform(rng, 1.5, 5)])
-        tint = _smooth(noise - grey, width)
+        tint = smooth(noise - grey, width)
         # Cameras remove fine noise best, which leaves blotches.
-        blotches = _smooth(grey, log_uniform(rng, 1, 3))
-        noise = (
-            tint + blotches + rng.choice([1, rng.uniform(0.25, 1)]) * (grey - blotches)
-        )
+        blotches = smooth(grey, log_uniform(rng, 1, 3))
+        fine = grey - blotches
+        if rng.random() < 0.4:  # coring keeps the largest values, and those near edges
+            edges = smooth(abs(colour - smooth(colour, 1.5)).mean(axis=0), 1.5)
+            limit = fine.std() * rng.uniform(0.3, 2) * np.exp(-edges / 0.02)
+            fine = smooth(fine - rng.uniform(0.5, 1) * fine.clip(-limit, limit), 0.5)
+        tint *= (1 + width) ** rng.uniform(0, 0.7)
+        noise = tint + blotches + rng.choice([1, rng.uniform(0.25, 1)]) * fine
     # Black is clipped, which brightens the mean. That counts as part of the picture.
     clean, x, mirror = (_tone(light + sign * noise) for sign in (0, 1, -1))
-    clean += _smooth((x + mirror) / 2 - clean, 5)
+    clean += smooth((x + mirror) / 2 - clean, 5)
     spread = raw * np.sqrt(np.mean(noise**2) / np.mean(raw**2))
-    variance = _smooth(_tone(light + spread) - _tone(light - spread), 2) ** 2
+    variance = smooth(_tone(light + spread) - _tone(light - spread), 2) ** 2
     if n_channels == 1:
         weights = rng.dirichlet(np.full(3, rng.choice([0.1, 10])))[None]
         clean, x, variance = (_mix(weights, a) for a in (clean, x, variance))
     if rng.random() < 0.3:
         x = jpeg(x, int(rng.integers(85, 100)))[0]
-    example = _rotated(rng, clean, x, variance + 1e-8)
+    example = rotated(rng, clean, x, variance + 1e-8)
     noise = (example.x - example.clean) / example.sigma
     power = abs(fft.fft2(noise, norm="ortho")) ** 2 + 1e-12
     level = power.mean(axis=(1, 2), keepdims=True)
@@ -128,7 +132,11 @@ def compressed(rng: Generator, clean: np.ndarray) -> Noisy:
     """JPEG's error, whose σ follows from the steps of the lowest frequencies."""
     x, table = jpeg(clean.clip(0, 1), int(log_uniform(rng, 6, 70)))
     sigma = jpeg_sigma(table[:3, :3].mean()) / 255
-    return _rotated(rng, clean.clip(0, 1), x, sigma**2)
+    example = rotated(rng, clean.clip(0, 1), x, sigma**2)
+    if len(x) == 3:
+        powers = (example.rotation @ OPPONENT.T) ** 2 @ COMPONENT_POWERS
+        example.sigma[...] *= np.sqrt(powers)[:, None, None]
+    return example
 
 
 def misjudged(rng: Generator, example: Noisy) -> Noisy:
@@ -143,7 +151,7 @@ def misjudged(rng: Generator, example: Noisy) -> Noisy:
     return example._replace(sigma=sigma * rng.lognormal(0, 0.06), spectrum=spectrum)
 
 
-def _rotated(
+def rotated(
     rng: Generator, clean: np.ndarray, x: np.ndarray, variance: np.ndarray | float
 ) -> Noisy:
     """Describe white noise of each channel's `variance`, in decorrelated channels."""
@@ -184,7 +192,7 @@ def _bands(power: np.ndarray) -> np.ndarray:
     return weights.T @ power @ weights
 
 
-def _map(rng: Generator, shape: tuple[int, ...]) -> np.ndarray:
+def strength_map(rng: Generator, shape: tuple[int, ...]) -> np.ndarray:
     """A factor on σ: a ramp, a smooth field, or steps as where exposures are joined."""
     if rng.random() < 0.35:
         ramp = np.tensordot(rng.normal(size=2) ** 3, np.indices(shape), 1)
@@ -201,7 +209,7 @@ def _tone(light: np.ndarray) -> np.ndarray:
     return 1.09 * ((light.clip(0) + 0.004) ** (1 / 2.2) - 0.004 ** (1 / 2.2))
 
 
-def _smooth(x: np.ndarray, width: float) -> np.ndarray:
+def smooth(x: np.ndarray, width: np.ndarray | float) -> np.ndarray:
     return ndimage.gaussian_filter(x, width, axes=(-2, -1))
 
 
@@ -217,7 +225,7 @@ def _demosaic(rng: Generator, x: np.ndarray) -> np.ndarray:
     if kind == 2:
         width, step_weight = rng.choice([0, rng.uniform(0.5, 2)]), rng.random()
         bends = [
-            _smooth(abs(ndimage.correlate1d(g - mosaic, [1, 0, -1, 0, 0], k)), width)
+            smooth(abs(ndimage.correlate1d(g - mosaic, [1, 0, -1, 0, 0], k)), width)
             + step_weight * abs(ndimage.correlate1d(mosaic, [1, 0, -1], k))
             for k, g in enumerate(greens)
         ]

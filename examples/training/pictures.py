@@ -9,8 +9,11 @@ from pathlib import Path
 
 import drawings
 import numpy as np
+import scenes
+from drawings import choose
 from numpy.random import Generator
 from PIL import Image
+from scipy import ndimage
 from skimage import data
 from sklearn.datasets import load_sample_images
 
@@ -20,16 +23,56 @@ BUNDLED = [
 ]
 HELD_OUT = 24  # one photograph in this many is kept for validation
 LUMA = np.array([0.299, 0.587, 0.114], "f4")
-# How often each source is drawn, and how many pictures are generated for it.
-SOURCES = {
-    "photographs": (0.70, 0),
-    "bundled": (0.07, 0),
-    "dead_leaves": (0.11, 160),
-    "drawing": (0.035, 150),
-    "specimen": (0.045, 200),
-    "fringes": (0.03, 150),
-    "clouds": (0.01, 40),
-    "surface": (0, 500),  # only as a texture
+# The generators, and how many pictures each makes.
+GENERATED = {
+    drawings.drawing: 150,
+    drawings.specimen: 300,
+    drawings.fringes: 150,
+    drawings.clouds: 60,
+    drawings.surface: 500,
+    scenes.lattice: 250,
+    scenes.layers: 300,
+    scenes.tissue: 400,
+    scenes.organs: 300,
+    scenes.sky: 250,
+    scenes.cloth: 500,
+    scenes.grit: 300,
+    scenes.sand: 700,
+    scenes.waves: 500,
+}
+N_DEAD_LEAVES = 240
+# How often each pool is drawn: for a camera, for an instrument, and as a fine texture.
+EVERYDAY = {
+    "photographs": 0.69,
+    "bundled": 0.07,
+    "dead_leaves": 0.12,
+    "drawing": 0.03,
+    "specimen": 0.02,
+    "fringes": 0.035,
+    "clouds": 0.005,
+    "cloth": 0.015,
+    "surface": 0.015,
+}
+SCIENTIFIC = {
+    "photographs": 0.17,
+    "dead_leaves": 0.05,
+    "specimen": 0.15,
+    "fringes": 0.03,
+    "clouds": 0.03,
+    "lattice": 0.09,
+    "layers": 0.11,
+    "tissue": 0.16,
+    "organs": 0.12,
+    "sky": 0.11,
+    "waves": 0.08,
+}
+TEXTURES = {
+    "photographs": 0.2,
+    "surface": 0.16,
+    "cloth": 0.2,
+    "waves": 0.14,
+    "grit": 0.1,
+    "sand": 0.34,
 }
 TEXTURE_TRIES = 12
 
@@ -52,28 +95,35 @@ class Pictures:
             "photographs": _scales(own, rng),
             "bundled": _scales(bundled, rng),
         }
-        for name, (_, count) in list(SOURCES.items())[2:]:
-            fillings = [self.pools["photographs"]] if name == "dead_leaves" else []
-            generate = getattr(drawings, name)
-            self.pools[name] = [
-                generate(rng, *fillings).astype("f2") for _ in range(count)
-            ]
+        self.pools["dead_leaves"] = [
+            drawings.dead_leaves(rng, self.pools["photographs"]).astype("f2")
+            for _ in range(N_DEAD_LEAVES)
+        ]
+        for generate, count in GENERATED.items():
+            pool = [generate(rng).astype("f2") for _ in range(count)]
+            self.pools[generate.__name__] = pool
 
     def draw(self, rng: Generator, side: int, n_channels: int) -> np.ndarray:
         """Return a random crop as ``(channels, side, side)``."""
-        source = rng.choice(list(SOURCES), p=[odds for odds, _ in SOURCES.values()])
+        pool = self.pools[choose(rng, EVERYDAY)]
         # Flat crops teach little, so the busier of two usually wins.
-        count = 1 + (rng.random() < 0.7)
-        crops = [_crop(rng, self.pools[source], side) for _ in range(count)]
+        crops = [_crop(rng, pool, side) for _ in range(1 + (rng.random() < 0.7))]
         crop = max(crops, key=lambda c: abs(np.diff(c[::4, ::2, 1], axis=1)).mean())
         return _vary(rng, crop, n_channels)
 
+    def scene(self, rng: Generator, side: int, n_channels: int) -> np.ndarray:
+        """Return a crop as an instrument sees it, with less detail than pixels."""
+        name = choose(rng, SCIENTIFIC)
+        crop = _vary(rng, _crop(rng, self.pools[name], side), n_channels)
+        is_sharp = name == "sky" or rng.random() < 0.25
+        width = 0 if is_sharp else drawings.log_uniform(rng, 0.5, 3)
+        return ndimage.gaussian_filter(crop, width, axes=(1, 2))
+
     def texture(self, rng: Generator, side: int, n_channels: int) -> np.ndarray:
         """Return a crop with detail all over, which is easily taken for noise."""
-        if rng.random() < 0.55:
-            return _vary(rng, _crop(rng, self.pools["surface"], side), n_channels)
-        pool = self.pools["photographs"]
-        crops = [_crop(rng, pool, side) for _ in range(TEXTURE_TRIES)]
+        name = choose(rng, TEXTURES)
+        count = TEXTURE_TRIES if name == "photographs" else 1
+        crops = [_crop(rng, self.pools[name], side) for _ in range(count)]
         return _vary(rng, max(crops, key=_least_detail), n_channels)
 
 
@@ -81,7 +131,7 @@ def load_pictures(photographs: Path, folder: Path) -> Pictures:
     """Prepare the pictures once, and keep them in `folder`."""
     cache = folder / "pictures.pkl"
     if not cache.exists():
-        print("Preparing the pictures, which takes a minute or two.")
+        print("Preparing the pictures, which takes a few minutes.")
         folder.mkdir(parents=True, exist_ok=True)
         cache.write_bytes(pickle.dumps(Pictures(photographs)))
     return pickle.loads(cache.read_bytes())

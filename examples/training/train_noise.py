@@ -8,41 +8,39 @@ The second folder gets a checkpoint, from which a run that was stopped resumes, 
 
 from collections.abc import Iterator
 
-import noises
 import numpy as np
 import torch
-from drawings import log_uniform
 from loop import parse_options, train
 from numpy.random import Generator
-from pictures import Pictures, load_pictures
-from scipy import ndimage
+from pictures import load_pictures
+from recordings import record
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from skqwp.networks.noise import N_HEADS, N_ROUNDS, Cells, fit_noise
 from skqwp.restoration.neighbours import cell_means
-from skqwp.restoration.noise.clipping import clipped_moments
 from skqwp.restoration.noise.model import mixed_brightness
 from skqwp.restoration.noise.pictures.cells import CELL, band_energies, describe
 from skqwp.restoration.noise.pictures.estimate import quiet_steps
 from skqwp.restoration.units import Units
 
-N_FEATURES, N_BANDS, WIDTH, SUMMARY_WIDTH = 137, 64, 48, 96
-# How often each kind of noise is drawn, for grey pictures and for colour.
-KINDS = {
-    noises.white: (0.23, 0.12),
-    noises.noiseless: (0.12, 0.1),
-    noises.coloured: (0.13, 0.08),
-    noises.grain: (0, 0.1),
-    noises.varying: (0.15, 0.06),
-    noises.photons: (0.21, 0.1),
-    noises.camera: (0.16, 0.44),
-}
-TEXTURE_FRACTION = 0.28  # of the crops; half of them get no noise
+N_FEATURES, N_BANDS, WIDTH, SUMMARY_WIDTH = 149, 64, 48, 96
 # The side of the crops, their channels and their number. Each step takes two of these.
-BATCHES = [(128, 1, 5), (128, 3, 2), (256, 1, 2), (64, 3, 4), (48, 1, 16), (192, 3, 1)]
+BATCHES = [
+    (128, 1, 7),
+    (128, 3, 2),
+    (224, 1, 3),
+    (64, 3, 4),
+    (64, 1, 12),
+    (192, 3, 1),
+    (96, 1, 8),
+    (48, 1, 14),
+]
 # A clean picture's own grain lies between these σ, and may count as noise or not.
 LEAST_GRAIN, MOST_GRAIN = 0.5 / 255, 2.5 / 255
+# To take signal for noise does harm, so beyond this log ratio it costs extra.
+HARMFUL_EXCESS = 0.7
+HARM_WEIGHT = 0.8
 
 
 class Estimator(nn.Module):
@@ -94,42 +92,6 @@ class Estimator(nn.Module):
             tensor.copy_(torch.from_numpy(arrays[name]))
 
 
-def record(
-    pictures: Pictures, rng: Generator, side: int, n_channels: int
-) -> np.ndarray:
-    """Return a crop as a file would hold it, its noise, and that noise's variance."""
-    textured = rng.random() < TEXTURE_FRACTION
-    clean = (pictures.texture if textured else pictures.draw)(rng, side, n_channels)
-    if rng.random() < 0.2 + 0.2 * textured:
-        clean = ndimage.gaussian_filter(clean, log_uniform(rng, 0.4, 2), axes=(1, 2))
-    odds = [pair[n_channels > 1] for pair in KINDS.values()]
-    kind = list(KINDS)[rng.choice(len(KINDS), p=odds)]
-    if textured and rng.random() < 0.5:
-        kind = noises.noiseless
-    clean, x, sigma, _, rotation = kind(rng, clean)
-    strength = log_uniform(rng, 0.12, 1) if rng.random() < 0.35 else 1
-    noise = strength * np.tensordot(rotation.T, x - clean, 1)
-    variance = np.tensordot(rotation.T**2, (strength * sigma) ** 2, 1)
-    clean = np.tensordot(rotation.T, clean, 1)
-    if kind is noises.noiseless:
-        variance *= 0
-        if rng.random() < 0.3:
-            clean = noises.jpeg(clean, int(rng.integers(75, 98)))[0]
-    if kind is noises.photons and rng.random() < 0.3:  # neighbours share charge
-        noise = ndimage.gaussian_filter(noise, rng.uniform(0, 0.7, 2), axes=(1, 2))
-    x = clean + noise
-    if rng.random() < 0.5:
-        if kind in (noises.white, noises.coloured, noises.grain, noises.varying):
-            clean, variance = clipped_moments(clean, np.sqrt(variance + 1e-12), 0, 1)
-            x = x.clip(0, 1)
-        x = (x * 255).round() / 255
-    if rng.random() < 0.08:  # a margin or a mask with no noise
-        blank = np.s_[:, :, : rng.integers(side * 3 // 4)]
-        x[blank] = clean[blank] = x.min()
-        variance[blank] = 0
-    return np.array([x, x - clean, variance], "f4")
-
-
 def error(estimator: Estimator, records: np.ndarray) -> Tensor:
     """The mean absolute errors of the log variances, over cells and over bands."""
     x, noise, variance = records.swapaxes(0, 1)
@@ -168,6 +130,8 @@ def error(estimator: Estimator, records: np.ndarray) -> Tensor:
     fit = fit_noise(estimator.weights(), cells, torch)
     found = typical * (cells.design @ fit.terms[..., None])[..., 0].clamp(-25, 15).exp()
     misfit = _distance(found, found.detach().clamp(variance, variance + grain), least)
+    excess = ((found + least) / (variance + grain + least)).log()
+    misfit = misfit + HARM_WEIGHT * (excess - HARMFUL_EXCESS).relu()
     misfit = misfit + 0.15 * _distance(found, variance, grain)
     level = (weights * variance).sum(dim=1, keepdim=True)
     # Bands count by their power, and spectra only where there is noise to speak of.
@@ -192,10 +156,10 @@ def main() -> None:
     def errors(rng: Generator, batches: list[tuple[int, int, int]]) -> Iterator[Tensor]:
         for side, n_channels, count in batches:
             records = [record(pictures, rng, side, n_channels) for _ in range(count)]
-            yield error(estimator, np.array(records)) / len(batches)
+            yield error(estimator, np.array(records, "f4")) / len(batches)
 
     def losses(rng: Generator, step: int) -> Iterator[Tensor]:
-        return errors(rng, BATCHES[step % 3 * 2 :][:2])
+        return errors(rng, BATCHES[step % 4 * 2 :][:2])
 
     def validate() -> float:
         return round(float(sum(errors(np.random.default_rng(0), BATCHES * 6))), 4)

@@ -36,11 +36,11 @@ def check_count(name: str, value: Any) -> int:
     return int(value)
 
 
-def check_positive(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not (
-        isinstance(value, Real) and 0 < float(value) < np.inf
-    ):
-        raise ValueError(f"{name} must be a positive number; got {name}={value!r}.")
+def check_positive(name: str, value: Any, *, allow_zero: bool = False) -> float:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and (0 < float(value) < np.inf or (allow_zero and value == 0))):
+        wanted = "zero or a positive number" if allow_zero else "a positive number"
+        raise ValueError(f"{name} must be {wanted}; got {name}={value!r}.")
     return float(value)
 
 

@@ -6,7 +6,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skqwp._utils.checks import check_flag, check_option, check_unused, is_option
+from skqwp._utils.checks import (
+    check_flag,
+    check_option,
+    check_positive,
+    check_unused,
+    is_option,
+)
 from skqwp._utils.parallel import threads
 from skqwp._utils.typing import Array, Kind, Level
 from skqwp.estimators.noise_model import NoiseModel
@@ -51,6 +57,9 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
         brightness, position, frequency and channel in each sample, and ``"white"``
         finds only its level. ``"fit"`` learns one model from all samples in `fit`.
         For ``"hard"`` the noise is always white.
+    strength : float, default=1.0
+        A factor on the noise's σ, however that is found or given. Above 1 more is
+        removed, and below 1 more detail is kept.
     outliers : bool, default=False
         Also remove impulses, such as hot pixels, salt and pepper, and clicks.
     stripes : int, optional
@@ -124,6 +133,7 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
         method: Literal["auto", "learned", "adaptive", "nonlocal", "hard"] = "auto",
         sigma: ArrayLike | None = None,
         noise: Literal["auto", "white", "fit"] | NoiseModel = "auto",
+        strength: float = 1.0,
         outliers: bool = False,
         stripes: int | None = None,
         threshold_rank: float | None = None,
@@ -140,6 +150,7 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
         self.method = method
         self.sigma = sigma
         self.noise = noise
+        self.strength = strength
         self.outliers = outliers
         self.stripes = stripes
         self.threshold_rank = threshold_rank
@@ -191,11 +202,15 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
                 kind=None if self.kind == "qwp" else self.kind,
             )
         fraction = check_rank(self.threshold_rank, prod(self.sample_shape_))
+        strength = check_positive("strength", self.strength, allow_zero=True)
         noise: NoiseSetting = None
         if fraction is None:
             noise = self._noise_setting(batch, white=self.method_ == "hard")
         else:
-            self._check_noise_unused("once threshold_rank is set")
+            self._check_noise_unused(
+                "once threshold_rank is set",
+                strength=None if strength == 1 else strength,
+            )
         return DenoiserSettings(
             method=self.method_,
             learned=self._is_learned(batch),
@@ -209,6 +224,7 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
             if self.basis is None
             else check_option("basis", self.basis, BASES),
             fraction=fraction,
+            strength=strength,
         )
 
     def _advise(self, batch: Batch) -> None:

@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import config_context
 
+from skqwp._utils.checks import is_option
 from skqwp._utils.parallel import threads
 from skqwp._utils.typing import Array
 from skqwp.estimators.denoiser import QWPDenoiser
 from skqwp.estimators.inpainter import SBIInpainter
 from skqwp.estimators.restorer import Restorer
+from skqwp.inputs.diagnosis import warn_of_no_effect
 from skqwp.inputs.single import Single
 from skqwp.restoration.dimensions import axes
 from skqwp.restoration.noise.damaged import gapped_sigma
@@ -37,6 +39,11 @@ def denoise(x: ArrayLike, *, channel_axis: int | None = None, **params: Any) -> 
     ndarray of x's shape
         In the units of `x`, and not clipped.
 
+    Warns
+    -----
+    UserWarning
+        If it was told nothing of the noise, and found next to none.
+
     Examples
     --------
     >>> import numpy as np
@@ -49,6 +56,11 @@ def denoise(x: ArrayLike, *, channel_axis: int | None = None, **params: Any) -> 
     """
     single = Single.of(x, channel_axis)
     result = _restore_one(QWPDenoiser, single, params)
+    if all(params.get(name) is None for name in ("sigma", "threshold_rank")) and (
+        is_option(params.get("noise", "auto"), "auto", "fit")
+        and params.get("strength", 1) >= 1
+    ):
+        warn_of_no_effect(single.batch(), single._replace(X=result[None]).batch())
     if single.is_complex and "missing_values" in params:
         np.copyto(
             result, single.X[0], where=single.is_marker(params["missing_values"])[0]

@@ -11,10 +11,17 @@ from skqwp._utils.parallel import threads
 from skqwp._utils.typing import Array
 from skqwp.inputs.batch import Batch
 from skqwp.inputs.single import Single
-from skqwp.restoration.dimensions import NAMES, n_axes
+from skqwp.restoration.dimensions import NAMES, axes, n_axes
 from skqwp.restoration.noise.estimate import Estimator, any_noise, recorded_noise
 from skqwp.restoration.noise.model import Model, Noise, mixed_brightness
 from skqwp.restoration.tiling.survey import survey
+from skqwp.restoration.units import per_channel
+
+# Noise is named by the deviation of the logarithm of its spectrum.
+WHITE_SPREAD = 0.01
+COLOURED_SPREAD = 0.25
+# By the number of axes, the places along each at which a map is drawn.
+MAP_PLACES = {1: 2000, 2: 64, 3: 32}
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -102,11 +109,14 @@ class NoiseModel:
     def __repr__(self) -> str:
         model = self._model
         sigma = ", ".join(f"{value:.3g}" for value in model.sigma()[0])
-        spectrum = np.log(model.spectrum[0]).reshape(len(model.spectrum[0]), -1)
+        spread = np.log(model.spectrum).std(axes(model.spectrum)).max()
+        place = "time" if n_axes(model.spectrum) == 1 else "position"
         traits = {
-            "coloured" if spectrum.std(axis=1).max() > 0.25 else "white": True,
+            "white": spread < WHITE_SPREAD,
+            "nearly white": WHITE_SPREAD <= spread < COLOURED_SPREAD,
+            "coloured": spread >= COLOURED_SPREAD,
             "varies with brightness": np.any(model.curve),
-            "varies with position": np.any(model.field),
+            f"varies with {place}": np.any(model.field),
             "clipped": np.any(model.clipping),
             "from JPEG": np.any(model.compressed),
         }
@@ -128,7 +138,7 @@ class NoiseModel:
         """Return a ramp of brightness in each channel, and the σ along it."""
         model = self._model
         ends = np.array([0.0, 1.0])
-        if model.curve is not None and model.knots is not None:
+        if model.knots is not None:
             # On a ramp that is the same in all channels, this is the mixed brightness.
             slopes = mixed_brightness(
                 model.rotation, np.ones_like(model.knots), model.scale
@@ -149,6 +159,18 @@ class NoiseModel:
         means = [ndimage.mean(p, rings, np.arange(bands[0])) for p in power[0]]
         frequencies = (np.arange(bands[0]) + 0.5) / (2 * bands[0])
         return frequencies, model.scale.T * np.sqrt(means)
+
+    def _map(self) -> Array | None:
+        """Return σ over a signal or a picture, or over a volume's last two axes."""
+        model, ndim = self._model, n_axes(self._model.spectrum)
+        if not np.any(model.field):
+            return None
+        factor = model.map([np.linspace(0, 1, MAP_PLACES[ndim])] * ndim)
+        power = factor * model.spectrum.mean(axes(factor), keepdims=True)
+        variance = (
+            per_channel(model.scale, factor) ** 2 * model.by_channel(power)
+        ).mean(axis=1)[0]
+        return np.sqrt(variance.mean(axis=0) if ndim == 3 else variance)
 
     def _for(self, batch: Batch) -> Model:
         """Return the model, if it is of such samples."""

@@ -289,9 +289,9 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
     def _sigma(self, batch: Batch) -> Array:
         return check_sigma(self.sigma, batch, self._channel_axis)
 
-    def _check_noise_unused(self, reason: str) -> None:
+    def _check_noise_unused(self, reason: str, **others: Any) -> None:
         noise = None if is_option(self.noise, "auto") else self.noise
-        check_unused(reason, "Set only one.", sigma=self.sigma, noise=noise)
+        check_unused(reason, "Set only one.", sigma=self.sigma, noise=noise, **others)
 
     def _restore(self, batch: Batch) -> Samples:
         return self._run(batch)

@@ -3,10 +3,12 @@
 from math import prod
 
 import numpy as np
+from scipy import ndimage
 
-from skqwp._utils.typing import Shape
+from skqwp._utils.typing import Array, Shape
 from skqwp.inputs.advice import warn
 from skqwp.inputs.batch import Batch
+from skqwp.restoration.neighbours import cell_means
 from skqwp.restoration.noise.impulses import has_impulses
 from skqwp.restoration.noise.stripes import has_stripes
 
@@ -14,6 +16,10 @@ CROP_VALUES = 2**15  # A look at the middle of the first sample is enough.
 CROP_CHANNELS = 4
 LEAST_SIDE = 48  # Less is too little to judge by.
 LEAST_BAND_SIZE = 16  # A smaller lowest band holds too little to be missed.
+# In a mosaic, the pattern of 2×2 pixels has this many times the power of one like it.
+MOSAIC_RATIO = 8
+LEAST_MOSAIC = 0.01  # It also has this much of the power of the steps between pixels.
+LEAST_REMOVED = 0.08  # Of the typical step between neighbours. Less is next to nothing.
 
 
 def warn_of_faults(batch: Batch, *, impulses: bool, stripe_axes: list[int]) -> None:
@@ -30,6 +36,60 @@ def warn_of_faults(batch: Batch, *, impulses: bool, stripe_axes: list[int]) -> N
     for axis, name in enumerate(stripe_axes, 1):
         if has_stripes(np.moveaxis(x[0], axis, 1)):
             _warn_of("stripes", f"stripes={name}")
+    if x.ndim == 4 and x.shape[1] == 1 and _is_mosaic(x[0, 0]):
+        warn(
+            "X looks like a camera's raw Bayer mosaic, whose colours would be taken "
+            "for detail. Denoise its four planes as channels: denoise(np.stack("
+            "[x[i::2, j::2] for i in (0, 1) for j in (0, 1)]), channel_axis=0)."
+        )
+
+
+def warn_of_no_effect(before: Batch, after: Batch) -> None:
+    """Warn if the denoiser has removed next to nothing from one sample."""
+    side = round(CROP_VALUES ** (1 / len(before.shape)))
+    starts = [np.arange(0, n - 1, n // side + 1) for n in before.shape]
+    places = (..., *np.ix_(*starts))
+    neighbours = (..., *np.ix_(*starts[:-1], starts[-1] + 1))
+    if max(before.shape) < LEAST_SIDE or min(before.shape) < 2:
+        return
+    x = before.read(places, float)
+    steps, removed = (
+        abs(before.read(neighbours, float) - x),
+        abs(after.read(places, float) - x),
+    )
+    counted = steps > 0
+    ratios = (
+        np.median(own[some]) / np.median(step[some])
+        for own, step, some in zip(removed[0], steps[0], counted[0], strict=True)
+        if some.any()
+    )
+    if max(ratios, default=np.inf) < LEAST_REMOVED:
+        warn(
+            "denoise found next to no noise in x. If it has some, that looks like "
+            "signal: give its sigma, or noise=NoiseModel.from_noise(a recording of the "
+            "noise alone)."
+        )
+
+
+def _is_mosaic(x: Array) -> bool:
+    """Whether rows and columns both alternate, or make a chequerboard, all over."""
+    rows, columns = (n // 16 * 16 for n in x.shape)
+    detail = x - ndimage.uniform_filter(x, 3)
+    y, z = np.indices((rows, columns))
+    # A sign that flips every 8 pixels moves each pattern a little in frequency.
+    flips = (-1) ** (y // 8 + z // 8)
+
+    least = LEAST_MOSAIC * np.median(np.diff(x) ** 2)
+
+    def power(signs: Array) -> float:
+        means = cell_means((detail[:rows, :columns] * signs)[None, None], (16, 16))
+        return float(np.median(means**2))
+
+    down, across, both = (
+        power(signs) > max(MOSAIC_RATIO * power(signs * flips), least)
+        for signs in ((-1) ** y, (-1) ** z, (-1) ** (y + z))
+    )
+    return both or (down and across)
 
 
 def warn_of_rank(fraction: float, levels: Shape, shape: Shape) -> None:

@@ -108,14 +108,16 @@ class DenoiserSettings(NamedTuple):
     kind: Kind
     basis: str
     fraction: float | None  # of the coefficients, that the hard threshold drops
+    strength: float = 1
 
     def solver(self, shape: Shape, n_channels: int, levels: Shape) -> Solver:
         layout = make_layout(levels, None, self.boundary)
+        scaled = partial(_times, self.strength)
         if self.method == "hard":
             hard = HardThreshold(
                 self.order, levels, self.kind, self.basis, self.fraction
             )
-            estimator = None if self.noise is None else _estimator(self.noise)
+            estimator = None if self.noise is None else _estimator(self.noise, scaled)
             return Denoising(layout, estimator, hard, self.outliers)
 
         ndim, learned = len(shape), self.learned and can_learn(shape)
@@ -137,9 +139,9 @@ class DenoiserSettings(NamedTuple):
         denoiser = refined if self.method == "nonlocal" else plain
         if n_channels >= CUBE_CHANNELS:
             denoiser = Subspace(denoiser, thorough=refined if learned else denoiser)
-        estimator = _estimator(self.noise, with_shared_noise)
+        estimator = _estimator(self.noise, with_shared_noise, scaled)
         layout = layout._replace(grain=JPEG_BLOCK)
-        return Denoising(layout, estimator, denoiser, self.outliers)
+        return Denoising(layout, estimator, denoiser, self.outliers, skips_blank=True)
 
 
 class InpainterSettings(NamedTuple):
@@ -262,6 +264,10 @@ FILLERS: dict[int, list[Filler]] = {
     2: [LearnedFiller(), kriging.OF_PICTURES],
     3: [kriging.OF_VOLUMES],
 }
+
+
+def _times(factor: float, model: Model, x: Array) -> Model:
+    return model.times(factor)
 
 
 def _estimator(noise: NoiseSetting, *corrections: Correction) -> Estimator:

@@ -16,6 +16,8 @@ WEAK_CORRELATION = 0.1
 # By the number of axes, the side of the means from which the channels' correlation is
 # measured. In single values, noise would hide it.
 SMOOTHING = {1: 1, 2: 4, 3: 2}
+# Its rows turn RGB into brightness and two opponent colours.
+OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
 
 class Units(NamedTuple):

@@ -51,6 +51,8 @@ def test_shared_parameters(restorer, params, message):
         (QWPDenoiser(sigma=np.ones(12)), r"map of shape \(13,\)"),
         (QWPDenoiser(sigma=np.arange(13) - 1), "finite numbers from 0"),
         (QWPDenoiser(sigma=np.arange(13), method="hard"), "one threshold"),
+        (QWPDenoiser(strength=-1), "positive number.*strength=-1"),
+        (QWPDenoiser(strength=2, threshold_rank=3), "strength=2.0 has no effect"),
         (QWPDenoiser(outliers="yes"), "outliers='yes'"),
         (QWPDenoiser(stripes=0), "None for signals.*stripes=0"),
         (QWPDenoiser(kind="wp"), "kind='wp' has no effect"),

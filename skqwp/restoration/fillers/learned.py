@@ -8,10 +8,8 @@ from skqwp.networks.pictures import CELL, Inputs, predict_noise
 from skqwp.networks.weights import load_weights
 from skqwp.restoration.denoisers.learned.inputs import describe, lowpass, whole_cells
 from skqwp.restoration.noise.model import Noise
-from skqwp.restoration.units import mix
+from skqwp.restoration.units import OPPONENT, mix
 
-# Its rows turn RGB into brightness and two opponent colours.
-OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 LEAST_CORRELATION = (
     0.5  # Three channels count as colours if their detail agrees so well.
 )

@@ -18,7 +18,7 @@ EMPTY_VARIANCE = (
 )
 SELDOM = 0.15  # A trigger changes at less than this fraction of its values.
 OFTEN = 0.5  # A measurement changes at more.
-MOST_PLACES = 2**16  # So many tell the channels' covariance well enough.
+MOST_PLACES = 2**12  # So many tell the channels' covariance well enough.
 
 
 def cube_sigma(x: Array) -> Array | None:
@@ -65,7 +65,7 @@ def with_shared_noise(model: Model, x: Array) -> Model:
     if x.shape[1] == 1 or model.rotation is not None:
         return model
     factors = np.array(list(map(_concentration, x, model.scale)))
-    return model._replace(scale=model.scale * np.sqrt(factors)[:, None])
+    return model.times(np.sqrt(factors))
 
 
 def _concentration(x: Array, sigma: Array) -> float:

@@ -8,12 +8,14 @@ from scipy import fft
 
 from skqwp._utils.typing import Array, Index
 from skqwp.restoration.dimensions import JPEG_BLOCK, axes, n_axes
+from skqwp.restoration.noise.blank import blank_values, without_blank
 from skqwp.restoration.noise.channels import CUBE_CHANNELS, cube_sigma, is_trigger
 from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.model import Model, join
 from skqwp.restoration.noise.pictures.estimate import picture_noise
 from skqwp.restoration.noise.signals import signal_noise
 from skqwp.restoration.noise.volumes import volume_noise
+from skqwp.restoration.noise.wide_range import Compression
 from skqwp.restoration.units import Units, deviation
 
 BY_AXES = {1: signal_noise, 2: picture_noise, 3: volume_noise}
@@ -46,14 +48,30 @@ class Estimator:
 
 def any_noise(x: Array, *, pooled: bool = False) -> Model:
     """Find how the noise depends on brightness, position, frequency and channel."""
+    x = without_blank(x, blank_values(x))
+    model = _in_linear_values(x, pooled=pooled)
+    samples = [x] if pooled else list(x[:, None])
+    compressions = [Compression.of(s, model.sample(k)) for k, s in enumerate(samples)]
+    if all(compression is None for compression in compressions):
+        return model
+    # Beside targets that are far brighter, the other values' noise cannot be seen.
+    models = [model.sample(k) for k in range(len(samples))]
+    for k, compression in enumerate(compressions):
+        if compression is not None:
+            found = _in_linear_values(compression.compress(samples[k]), pooled=pooled)
+            models[k] = compression.expanded_model(found, samples[k][:1])
+    return join(models)
+
+
+def _in_linear_values(x: Array, *, pooled: bool = False) -> Model:
     boxes = [None] if pooled else list(map(_subject, x))
     is_cube = x.shape[1] >= CUBE_CHANNELS
     if len(boxes) > 1 and (is_cube or any(box is not None for box in boxes)):
-        return join([any_noise(sample[None]) for sample in x])
+        return join([_in_linear_values(sample[None]) for sample in x])
     if (box := boxes[0]) is not None:
         shape = np.array(x.shape[2:])[:, None]
         crop: Index = (..., *(slice(*ends) for ends in box))
-        model = any_noise(x[crop])
+        model = _in_linear_values(x[crop])
         return model.within(abs(box / shape - [0, 1]))
     sigma = cube_sigma(np.concatenate(x, axis=1)[None]) if is_cube else None
     if sigma is None:

@@ -7,11 +7,14 @@ from skqwp._utils.typing import Array
 from skqwp.restoration.dimensions import JPEG_BLOCK as BLOCK
 from skqwp.restoration.noise.damaged import rounding_sigma
 from skqwp.restoration.noise.model import Model
-from skqwp.restoration.units import Units
+from skqwp.restoration.units import OPPONENT, Units
 
 MOST_BLOCKS = 2000  # More blocks would show the steps no better.
 LEAST_BLOCKS = 12  # Fewer could lie on a lattice by chance.
 LUMA = np.array([0.299, 0.587, 0.114])  # JPEG's brightness, from RGB.
+# The error's power in brightness and in two opponent colours, over that in a grey
+# picture. All three channels share the first. The others were measured on photographs.
+COMPONENT_POWERS = (3, 0.6, 0.3)
 # Finer steps, which a quality above 70 or so has, leave nothing worth mending.
 STEPS = np.arange(6, 256)
 LEAST_FIT = 0.6  # The mean cosine of the coefficients' phases on the right lattice.
@@ -32,9 +35,12 @@ def with_jpeg(model: Model, x: Array) -> Model:
     compressed = error.mean(axis=1) > model.sigma().mean(axis=1)
     if not compressed.any():
         return model
-    rotation = Units.of(x, error).rotation
+    n_channels = x.shape[1]
+    rotation, power = np.eye(n_channels), np.ones((n_channels, 1, 1))
+    if n_channels >= 3:
+        rotation[:3, :3], power[:3, 0, 0] = OPPONENT, COMPONENT_POWERS
     # Where they are None, the curve, the map and the clipping become zeros.
-    white = Model(error, np.ones(1), rotation, principal=rotation)
+    white = Model(error, power, rotation, principal=Units.of(x, error).rotation)
 
     def choose(new: Array | None, old: Array | None) -> Array | None:
         if old is None:
@@ -86,7 +92,25 @@ def _jpeg_error(x: Array) -> Array:
     return error
 
 
+def grid_offset(x: Array) -> tuple[int, ...]:
+    """Return the row and the column of one picture at which JPEG's blocks start."""
+    offsets = []
+    for axis in (0, 1):
+        # Roots keep a few strong edges from outweighing the many faint seams.
+        steps = np.sqrt(np.nan_to_num(abs(np.diff(x, axis=axis)))).sum(axis=1 - axis)
+        phases = (np.arange(len(steps)) + 1) % BLOCK
+        means = np.bincount(phases, steps) / np.bincount(phases).clip(1)
+        offsets.append(int(means.argmax()))
+    return tuple(offsets)
+
+
 def _mean_step(grey: Array) -> float:
+    """The mean step of the lowest frequencies, on the usual grid or the seams'."""
+    offsets = {(0, 0), grid_offset(grey)}
+    return max(_step_on_grid(grey[top:, left:]) for top, left in offsets)
+
+
+def _step_on_grid(grey: Array) -> float:
     rows, columns = (n // BLOCK for n in grey.shape)
     grid = grey[: rows * BLOCK, : columns * BLOCK].reshape(rows, BLOCK, columns, BLOCK)
     blocks = grid.swapaxes(1, 2).reshape(-1, BLOCK, BLOCK)

@@ -157,6 +157,14 @@ class Model(NamedTuple):
         )
         return self._replace(border=border + own * (1 - border.sum(1, keepdims=True)))
 
+    def times(self, factor: Array | float) -> "Model":
+        """Multiply the σ of all samples, or of each, at any brightness."""
+        factors = np.reshape(factor, (-1, 1))
+        knots = self.knots
+        if knots is not None:
+            knots = knots / np.where(factors > 0, factors, 1)[..., None]
+        return self._replace(scale=self.scale * factors, knots=knots)
+
     def is_white(self) -> bool:
         """Whether each channel's noise is the same at all places and frequencies."""
         varies = np.ptp(self.spectrum, axes(self.spectrum)), self.curve, self.field
@@ -182,9 +190,7 @@ class Model(NamedTuple):
 
         Along each axis, the window's `places` run from 0 to 1 across the sample.
         """
-        factor = np.ones(self.scale.shape + (1,) * len(places))
-        if self.field is not None:
-            factor = np.exp(_read_map(self.field, self.border, places))
+        factor = self.map(places)
         if self.curve is not None:
             mean = ndimage.gaussian_filter(x, BRIGHTNESS_WIDTH[n_axes(x)], axes=axes(x))
             factor = factor * self.factor(mean)
@@ -199,6 +205,12 @@ class Model(NamedTuple):
         return Noise(
             np.sqrt(factor), spectrum, compressed=compressed, rotation=units.rotation
         )
+
+    def map(self, places: Sequence[Array]) -> Array:
+        """Return each component's factor on the variance, at those places."""
+        if self.field is None:
+            return np.ones(self.scale.shape + (1,) * len(places))
+        return np.exp(_read_map(self.field, self.border, places))
 
     def factor(self, x: Array) -> Array:
         """Return each component's factor on the variance, at the brightness `x`."""

@@ -8,10 +8,12 @@ import numpy as np
 from skqwp._utils.fill import smooth_fill
 from skqwp._utils.typing import Array
 from skqwp.restoration.denoisers.base import Denoiser
+from skqwp.restoration.noise.blank import blank_values, without_blank
 from skqwp.restoration.noise.clipping import unclip
 from skqwp.restoration.noise.estimate import Estimator
 from skqwp.restoration.noise.impulses import Impulses
 from skqwp.restoration.noise.model import Model
+from skqwp.restoration.noise.wide_range import Compression, compress_wide_ranges
 from skqwp.restoration.tiling.survey import Survey
 from skqwp.restoration.tiling.windows import Layout, Window, whole_window
 from skqwp.restoration.units import Units
@@ -19,6 +21,8 @@ from skqwp.restoration.units import Units
 
 class Calibration(NamedTuple):
     impulses: Impulses | None
+    blank: Array  # the values of each sample's blank regions, or NaN
+    compressions: dict[int, Compression]  # of the samples that have a wide range
     units: Units
     model: Model
     denoiser: Denoiser
@@ -33,27 +37,40 @@ class Denoising:
     estimator: Estimator | None
     denoiser: Denoiser
     outliers: bool = False
+    skips_blank: bool = False  # whether blank regions stay as they are
 
     def calibrate(self, survey: Survey, *, tiled: bool) -> Calibration:
         x, denoiser = survey.values, self.denoiser
         impulses = Impulses.of(x) if self.outliers else None
         x = x if impulses is None else impulses.remove(x)
+        blank = blank_values(x) if self.skips_blank else np.full(x.shape[:2], np.nan)
+        x = without_blank(x, blank)
+        compressions: dict[int, Compression] = {}
         if self.estimator is None:
             model, units = Model.white(np.ones(1), x), Units.plain(x)
         else:
             model = self.estimator(x, survey.border)
+            x, model, compressions = compress_wide_ranges(x, model)
             units = model.units(x)
         if tiled:
             window = whole_window(x.shape[2:], self.layout)
             denoiser = denoiser.for_tiles(units.convert(window.read(smooth_fill(x))))
-        return Calibration(impulses, units, model, denoiser)
+        return Calibration(impulses, blank, compressions, units, model, denoiser)
 
     def restore(self, x: Array, window: Window, calibration: Calibration) -> Array:
-        (impulses, units, model, denoiser), gaps = calibration, np.isnan(x)
-        x = smooth_fill(x if impulses is None else impulses.remove(x))
-        clean = remove_noise(x, window, units, model, denoiser)
-        clean[gaps] = np.nan
-        return clean if model.clipping is None else unclip(clean, model.clipping)
+        impulses, blank, compressions, units, model, denoiser = calibration
+        noisy = without_blank(x if impulses is None else impulses.remove(x), blank)
+        skipped = np.isnan(noisy)
+        noisy = noisy.copy() if compressions else noisy
+        for k, compression in compressions.items():
+            noisy[k] = compression.compress(noisy[k])
+        noisy = smooth_fill(noisy)
+        clean = remove_noise(noisy, window, units, model, denoiser)
+        for k, compression in compressions.items():
+            clean[k] = compression.expand_mean(clean[k : k + 1], noisy[k : k + 1])
+        clean = clean if model.clipping is None else unclip(clean, model.clipping)
+        np.copyto(clean, x, where=skipped)
+        return clean
 
 
 def remove_noise(

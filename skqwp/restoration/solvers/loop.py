@@ -58,7 +58,8 @@ def iterate(problem: Problem, schedules: Sequence[Schedule], v: Array) -> Array:
             b = stage.memory * removed
             guess = v + step.momentum * (v - before) - b
             z, dual = problem.operator.prox(guess, step.weight, dual)
-            u = v + stage.relaxation * (z - v) + b
+            u = v + stage.relaxation * (z - v)
+            u += b
             before, v = v, problem.clip(step.denoise(u, v))
             removed = u - v
             if index >= -stage.n_averaged:

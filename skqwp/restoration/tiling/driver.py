@@ -71,8 +71,11 @@ def restore_batch(
     tasks = (task for block in blocks for task in _tasks(block))
     results = run_tasks(_run, tasks, len(targets), n_jobs, label)
     for (places, target), result in zip(targets, results, strict=True):
-        for place, sample in zip(places, result, strict=True):
-            out[place][target] = sample
+        if isinstance(out, list):
+            for place, sample in zip(places, result, strict=True):
+                out[place][target] = sample
+        else:
+            out[places[0] : places[-1] + 1][target] = result
 
 
 def _blocks(solver: Solver, batch: Batch, shape: Shape) -> Iterator[_Block]:

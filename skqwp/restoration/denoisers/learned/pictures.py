@@ -11,6 +11,7 @@ from skqwp.networks.weights import load_weights
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.denoisers.learned.inputs import describe, whole_cells
 from skqwp.restoration.neighbours import cell_means
+from skqwp.restoration.noise.jpeg import grid_offset
 from skqwp.restoration.noise.model import Noise
 
 # Smooth areas keep a ripple that is wider than the network sees. It runs again on the
@@ -30,13 +31,15 @@ class Learned(Denoiser):
         x = x.astype("f4", order="C")  # or sums would round by the batch's layout
         energy = np.einsum("ncij,ncij->nc", x, x, dtype=float)
         is_grey = energy[:, 1:].sum(axis=1) <= BLANK * energy[:, 0]
-        if x.shape[1] > 1 and is_grey.any():
-            for k, used in enumerate(np.where(is_grey, 1, x.shape[1])):
-                x[k, :used] = self._denoise(
-                    x[k : k + 1, :used], noise.sample(k).first(used)
-                )
-            return x
-        return self._denoise(x, noise)
+        if not (np.any(noise.compressed) or (x.shape[1] > 1 and is_grey.any())):
+            return self._denoise(x, noise)
+        for k, used in enumerate(np.where(is_grey, 1, x.shape[1])):
+            own = noise.sample(k).first(used)
+            # The network knows JPEG's blocks as its cells.
+            shift = grid_offset(x[k, 0]) if np.any(own.compressed) else (0, 0)
+            moved = np.roll(x[k : k + 1, :used], np.negative(shift), (2, 3))
+            x[k, :used] = np.roll(self._denoise(moved, own), shift, (2, 3))
+        return x
 
     def _denoise(self, x: Array, noise: Noise) -> Array:
         x -= _in_groups(x, noise)

@@ -45,11 +45,9 @@ def describe(x: Array, brightness: Array, n_frames: int = 1) -> Cells:
     energy = trees.mean(axis=4)
     level = np.log(energy.mean(axis=(4, 5)))
 
-    # Knots follow the histogram halfway, so that both rare and common values get some.
     brightness = _means(np.nan_to_num(brightness[crop]))
     spread = np.linspace(0, 1, N_KNOTS)
-    knots = quantiles(brightness, usable, spread)
-    knots = (knots + knots[..., :1] + spread * np.ptp(knots, axis=2, keepdims=True)) / 2
+    knots = _place_knots(quantiles(brightness, usable, spread))
     knots += 1e-3 * spread * np.sqrt(unit[..., 0])
     place = np.empty_like(level)
     for plane in np.ndindex(x.shape[:2]):
@@ -72,6 +70,7 @@ def describe(x: Array, brightness: Array, n_frames: int = 1) -> Cells:
     features = [s.reshape(*level.shape, -1) for s in _spectra(trees, level, unit)]
     features[-1] *= accompanied[..., None]
     features.append(np.stack(np.broadcast_arrays(*scalars, size), axis=-1))
+    features.append(_coarse_statistics(x / np.sqrt(unit), level))
 
     rows, columns = level.shape[2:]
     down = tents((np.arange(rows) + 0.5) / rows * n_frames % 1, FIELD_SIDE)
@@ -87,6 +86,43 @@ def describe(x: Array, brightness: Array, n_frames: int = 1) -> Cells:
         typical.ravel(),
         knots.reshape(-1, N_KNOTS),
     )
+
+
+def _place_knots(ranked: Array) -> Array:
+    """Return knots of brightness, from as many of its quantiles.
+
+    They follow the histogram halfway, so that both rare and common values get some. The
+    scale turns logarithmic above the median, or a few highlights would take them all.
+    """
+    low = ranked[..., :1]
+    bend = (
+        ranked[..., N_KNOTS // 2, None] - low + 1e-4 * (ranked[..., -1:] - low) + 1e-30
+    )
+    logs = np.log1p((ranked - low) / bend)
+    return low + bend * np.expm1(
+        (logs + np.linspace(0, 1, N_KNOTS) * logs[..., -1:]) / 2
+    )
+
+
+def _coarse_statistics(x: Array, level: Array) -> Array:
+    """The energy and the tails of second differences, at a half, quarter and eighth.
+
+    Grains that are as large as a cell show only at these scales.
+    """
+    features, x = [], x.astype(float)
+    for side in (CELL // 2, CELL // 4, CELL // 8):
+        x = cell_means(x, (2, 2))
+        bends = [ndimage.correlate1d(x, [1, -2, 1], axis) for axis in (2, 3)]
+        laplacian = bends[0] + bends[1]
+        square = laplacian**2
+        powers = bends[0] ** 2, bends[1] ** 2, square, square * laplacian, square**2
+        down, across, second, third, fourth = (
+            _around(cell_means(power, (side, side))) for power in powers
+        )
+        second += TINY
+        features += [(np.log(power + TINY) - level) / 3 for power in (down, across)]
+        features += [third / second**1.5, np.log(fourth / second**2 + 1) - 1.4]
+    return np.stack(features, axis=-1)
 
 
 def _spectra(trees: Array, level: Array, unit: Array) -> list[Array]:

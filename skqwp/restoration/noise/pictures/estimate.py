@@ -63,6 +63,24 @@ def quiet_steps(x: Array) -> Array:
 
     It is zero for a drawing, such as an alpha channel: blank but for lines and edges.
     """
+    scale = _quiet_steps(x)
+    for index in zip(*np.nonzero(scale == 0), strict=True):
+        # A picture that was enlarged by repeating its pixels only looks like a drawing.
+        rows, columns = (_distinct_lines(x[index], axis) for axis in (0, 1))
+        if min(len(rows), len(columns)) > 2 * CELL:
+            scale[index] = _quiet_steps(x[index][np.ix_(rows, columns)][None, None])[
+                0, 0
+            ]
+    return scale
+
+
+def _distinct_lines(x: Array, axis: int) -> Array:
+    """The lines that differ from the next, if they are spread evenly. Else none."""
+    lines = np.flatnonzero((abs(np.diff(x, axis=axis)) > 0).any(axis=1 - axis))
+    return lines if len(lines) > 1 and np.ptp(np.diff(lines)) <= 1 else lines[:0]
+
+
+def _quiet_steps(x: Array) -> Array:
     unit = deviation(x)
     x = x / per_channel(np.where(unit > 0, unit, 1), x)
     rows, columns = ((n - 1) // CELL * CELL for n in x.shape[2:])

@@ -15,7 +15,10 @@ from skqwp.restoration.units import Units
 # FLAT + CHANCE / √(number of cells).
 FLAT = 0.08
 CHANCE = 1.5
-AGREEMENT = (0.6, 1.2)  # Two estimates of a variance agree if their ratio lies between.
+AGREEMENT = (
+    0.75,
+    1.25,
+)  # Two estimates of a variance agree if their ratio lies between.
 LEAST_CELLS = 8  # The network needs this many cells without a gap.
 LEAST_POWER = 1e-4  # A grey picture stored as RGB has no noise in its colours.
 

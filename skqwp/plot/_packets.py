@@ -1,48 +1,22 @@
-"""Pictures of packets, bases and results. Needs the extra ``skqwp[plot]``.
+"""Pictures of packets and bases."""
 
-Each function draws into the axes that it is given, or else into a new figure, returns
-its artists, and never calls ``show``. None draws a volume: pass a slice of it.
-"""
-
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.container import BarContainer
+from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from skqwp import metrics
-from skqwp._utils.checks import check_positive
 from skqwp._utils.memory import check_fits
 from skqwp._utils.typing import Array
-from skqwp.estimators.noise_model import NoiseModel
 from skqwp.packets.transform import BasisLike, PacketTransform
-
-try:
-    from matplotlib import pyplot as plt
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
-    from matplotlib.collections import PolyCollection
-    from matplotlib.container import BarContainer
-    from matplotlib.image import AxesImage
-    from matplotlib.lines import Line2D
-    from matplotlib.ticker import MaxNLocator
-except ModuleNotFoundError as error:
-    raise ModuleNotFoundError(
-        "skqwp.plot needs matplotlib: pip install 'skqwp[plot]'."
-    ) from error
-
-__all__ = [
-    "before_after",
-    "direction_energy",
-    "noise_model",
-    "spectra",
-    "tiling",
-    "time_frequency",
-    "waveform_grid",
-    "waveforms",
-]
+from skqwp.plot._axes import frequency_unit, one_axes
 
 _SPAN = 6  # Most of a packet lies within this many times 2**level samples.
 _SAMPLES = {1: "signals", 2: "images"}
@@ -68,7 +42,7 @@ def waveforms(transform: PacketTransform, *, ax: Axes | None = None) -> list[Lin
     n_bands, length = packets.shape
     packets = 0.45 * packets / abs(packets).max()
     time, rows = np.arange(length) - length // 2, np.arange(n_bands)
-    ax = _axes(ax)
+    ax = one_axes(ax)
     lines = ax.plot(time, packets.real.T + rows, color="C0", linewidth=1)
     if transform.kind == "qwp":
         lines += ax.plot(time, packets.imag.T + rows, color="C1", linewidth=1)
@@ -100,11 +74,11 @@ def spectra(
         A line for each band, over negative and positive frequencies.
     """
     _require("spectra", transform, 1)
-    rate, label = _frequency_unit(sampling_rate)
+    rate, label = frequency_unit(sampling_rate)
     magnitudes = abs(fft.fft(_packets(transform)))
     length = magnitudes.shape[1]
     bins = np.arange(1 - length // 2, 1 + length // 2)  # the bin N/2 counts as positive
-    ax = _axes(ax)
+    ax = one_axes(ax)
     ax.set(xlabel=label, ylabel="magnitude")
     return ax.plot(bins * rate / length, magnitudes[:, bins].T, linewidth=1)
 
@@ -140,7 +114,7 @@ def waveform_grid(
     check_fits(16 * down.size * across.size, "The grid", "Use a lower level.")
     down, across = (p / abs(p).max(axis=1, keepdims=True) for p in (down, across))
     grid = np.outer(down, across.conj() if tree else across).real
-    ax = _axes(ax)
+    ax = one_axes(ax)
     ax.set(xlabel="band along axis 1", ylabel="band along axis 0")
     ax.locator_params(integer=True)
     extent = (-0.5, columns - 0.5, rows - 0.5, -0.5)
@@ -173,10 +147,10 @@ def tiling(
         A rectangle for each row of ``transform.bands(basis)``.
     """
     _require("tiling", transform, 1, 2)
-    rate, label = _frequency_unit(sampling_rate)
+    rate, label = frequency_unit(sampling_rate)
     bands = transform.bands(basis)
     sign = 1 - 2 * bands["tree"]
-    ax = _axes(ax)
+    ax = one_axes(ax)
     if len(transform.shape) == 1:
         # If the imaginary part has a basis of its own, that hangs below the axis.
         x = rate * np.array([bands["low"], bands["high"]])
@@ -224,7 +198,7 @@ def time_frequency(
     matplotlib.image.AxesImage
     """
     _require("time_frequency", transform, 1)
-    rate, label = _frequency_unit(sampling_rate)
+    rate, label = frequency_unit(sampling_rate)
     bands = transform.bands(basis)
     if np.ndim(x) != 1 or bands["tree"].any():
         raise ValueError(
@@ -242,7 +216,7 @@ def time_frequency(
         # A packet lies before its nominal position, so move each cell to its centre.
         delay = _delay(int(band["level"]), int(band["band"])) + length / len(z) / 2
         picture[rows] = np.roll(abs(z).repeat(step), -round(delay * finest / length))
-    ax = _axes(ax)
+    ax = one_axes(ax)
     extent = (0, length / rate, 0, rate / 2)
     image = ax.imshow(picture, "magma", aspect="auto", origin="lower", extent=extent)
     ax.set(xlabel="time (s)" if sampling_rate else "time (samples)", ylabel=label)
@@ -277,116 +251,11 @@ def direction_energy(
     energy = energy.reshape(-1, len(bands)).sum(axis=0)
     energy *= (bands["band_0"] > 0) | (bands["band_1"] > 0)
     sums, edges = np.histogram(bands["angle"], 18, (-90, 90), weights=energy)
-    ax = _axes(ax)
+    ax = one_axes(ax)
     ax.set(xlabel="angle (degrees)", ylabel="fraction of energy", xticks=edges[::3])
     return ax.bar(
         edges[:-1], sums / (sums.sum() or 1), 10, align="edge", edgecolor="white"
     )
-
-
-def before_after(
-    before: ArrayLike,
-    after: ArrayLike,
-    clean: ArrayLike | None = None,
-    *,
-    data_range: float | None = None,
-    ax: Sequence[Axes] | None = None,
-) -> list[Artist]:
-    """Draw a damaged and a restored signal or picture side by side, on one scale.
-
-    Parameters
-    ----------
-    before, after : array_like
-        Signals, grey pictures, or RGB pictures with channels last. NaN is drawn black.
-    clean : array_like, optional
-        The truth, to put the PSNR in the titles. With gaps, their fraction is given.
-    data_range : float, optional
-        The peak for the PSNR. By default the range of `clean`.
-    ax : pair of matplotlib.axes.Axes, optional
-        Where to draw.
-
-    Returns
-    -------
-    list of matplotlib.artist.Artist
-        The two lines or images.
-    """
-    pair = [
-        np.ma.filled(np.ma.asarray(x).astype(float), np.nan) for x in (before, after)
-    ]
-    shape = pair[0].shape
-    if pair[1].shape != shape or not (len(shape) in (1, 2) or shape[2:] == (3,)):
-        raise ValueError(
-            "before and after must be signals, grey pictures or RGB pictures of one "
-            f"shape; got {shape} and {pair[1].shape}. Of a volume, pass one slice."
-        )
-    truth = pair[1] if clean is None else np.asarray(clean, float)
-    low, high = np.nanmin(truth), np.nanmax(truth)
-    ax = _pair(ax, sharey=True)
-    artists: list[Artist] = []
-    for axes, x, title in zip(ax, pair, ("before", "after"), strict=True):
-        if np.isnan(x).any():
-            title += f", {np.isnan(x).mean():.0%} missing"
-        elif clean is not None:
-            psnr = metrics.psnr(truth[None], x[None], data_range=data_range)
-            title += f", {psnr:.1f} dB"
-        axes.set_title(title)
-        if x.ndim == 1:
-            artists += axes.plot(x, linewidth=0.8)
-        else:
-            unit = np.nan_to_num((x - low) / (high - low or 1)).clip(0, 1)
-            artists.append(axes.imshow(unit, cmap="gray", vmin=0, vmax=1))
-            axes.set_axis_off()
-    return artists
-
-
-def noise_model(
-    model: NoiseModel,
-    *,
-    sampling_rate: float | None = None,
-    ax: Sequence[Axes] | None = None,
-) -> list[Line2D]:
-    """Draw the noise's σ over brightness, and its spectrum.
-
-    Parameters
-    ----------
-    model : NoiseModel
-        The noise of signals or pictures. A picture's spectrum is averaged over rings.
-    sampling_rate : float, optional
-        In Hz, for the frequency axis.
-    ax : pair of matplotlib.axes.Axes, optional
-        Where to draw.
-
-    Returns
-    -------
-    list of matplotlib.lines.Line2D
-        Each channel's curve, then each channel's spectrum.
-    """
-    if not isinstance(model, NoiseModel):
-        raise ValueError(f"model must be a NoiseModel; got {type(model).__name__}.")
-    (left, right), (rate, label) = _pair(ax), _frequency_unit(sampling_rate)
-    brightness, sigma = model._curves()
-    frequency, amplitude = model._spectra()
-    lines = left.plot(brightness.T, sigma.T) + right.plot(rate * frequency, amplitude.T)
-    left.set(xlabel="brightness", ylabel="σ", ylim=(0, 1.1 * sigma.max() or 1))
-    right.set(xlabel=label, ylabel="σ of white noise with this power")
-    right.set_ylim(0, 1.1 * amplitude.max() or 1)
-    if len(sigma) > 1:
-        left.legend([f"channel {k}" for k in range(len(sigma))])
-    return lines
-
-
-def _pair(ax: Sequence[Axes] | None, *, sharey: bool = False) -> Sequence[Axes]:
-    if ax is None:
-        return plt.subplots(
-            1, 2, figsize=(9, 4.8), sharey=sharey, layout="constrained"
-        )[1]
-    if np.shape(np.array(ax, object)) != (2,):
-        raise ValueError("ax must be a pair of axes, as from pyplot.subplots(1, 2).")
-    return ax
-
-
-def _axes(ax: Axes | None) -> Axes:
-    return plt.subplots(layout="constrained")[1] if ax is None else ax
 
 
 def _require(name: str, transform: Any, *ndims: int) -> None:
@@ -397,12 +266,6 @@ def _require(name: str, transform: Any, *ndims: int) -> None:
         raise ValueError(
             f"{name} needs a PacketTransform of {samples}; got {transform!r}.{mend}"
         )
-
-
-def _frequency_unit(sampling_rate: float | None) -> tuple[float, str]:
-    if sampling_rate is None:
-        return 1, "frequency (cycles a sample)"
-    return check_positive("sampling_rate", sampling_rate), "frequency (Hz)"
 
 
 def _packets(transform: PacketTransform) -> Array:

@@ -1,0 +1,123 @@
+"""Compressing a wide range, where noise grows with brightness as speckle does.
+
+Packets spread a bright target's noise over its neighbours, which it would swamp. So
+such data is restored as ``asinh``: linear for its darker values, and logarithmic above.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from skqwp._utils.typing import Array
+from skqwp.restoration.dimensions import axes, n_axes
+from skqwp.restoration.noise.model import Model, join, mixed_brightness
+
+DARK_QUANTILE = 0.25
+KNEE = (
+    4  # The curve bends this many times as far above the least value as that quantile.
+)
+LEAST_RANGE = 20  # A wide range reaches this many times as far as the bend.
+LEAST_GROWTH = 20  # Its σ grows by at least this factor.
+MEAN_SIDE = 17  # The bias of the way back is averaged over a box of this side.
+MOST_PLACES = 2**16  # So many tell the quantile well enough.
+
+
+class Compression(NamedTuple):
+    """``y = low + knee · asinh((x − low) / knee)``, for one sample."""
+
+    low: float
+    knee: float
+
+    @classmethod
+    def of(cls, x: Array, model: Model) -> "Compression | None":
+        """Return the compression of one sample, or None if it needs none."""
+        if model.curve is None or n_axes(x) == 1:
+            return None
+        if np.max(model.curve[..., -1] - model.curve.min(axis=2)) < 2 * np.log(
+            LEAST_GROWTH
+        ):
+            return None
+        low, high = np.nanmin(x), np.nanmax(x)
+        dark = np.nanquantile(
+            x.ravel()[:: 2 * (x.size // MOST_PLACES) + 1], DARK_QUANTILE
+        )
+        knee = KNEE * (dark - low)
+        return cls(low, knee) if 0 < LEAST_RANGE * knee < high - low else None
+
+    def compress(self, x: Array) -> Array:
+        return self.low + self.knee * np.arcsinh((x - self.low) / self.knee)
+
+    def expand(self, y: Array) -> Array:
+        return self.low + self.knee * np.sinh((y - self.low) / self.knee)
+
+    def expand_mean(self, clean: Array, noisy: Array) -> Array:
+        """Expand a denoised picture, so that it keeps the mean of the noisy one.
+
+        This is Duan's smearing estimate: the mean over the noise that was removed
+        nearby.
+        """
+        u, removed = (clean - self.low) / self.knee, (noisy - clean) / self.knee
+        even, odd = (
+            ndimage.uniform_filter(part, MEAN_SIDE, axes=axes(u))
+            for part in (np.cosh(removed), np.sinh(removed) - removed)
+        )
+        return self.low + self.knee * (np.sinh(u) * even + np.cosh(u) * odd).clip(0)
+
+    def compressed_model(self, model: Model, y: Array) -> Model:
+        """Return the model of the compressed data `y`, from that of the data."""
+        return _mapped(
+            model,
+            self.compress,
+            lambda x: 1 / np.hypot(1, (x - self.low) / self.knee),
+            y,
+        )
+
+    def expanded_model(self, model: Model, x: Array) -> Model:
+        """Undo `compressed_model`."""
+        return _mapped(
+            model, self.expand, lambda y: np.cosh((y - self.low) / self.knee), x
+        )
+
+
+def compress_wide_ranges(
+    x: Array, model: Model
+) -> tuple[Array, Model, dict[int, Compression]]:
+    """Compress the samples that need it, with their models, and tell how."""
+    found = {}
+    if model.curve is not None:
+        samples = range(len(x))
+        found = {
+            k: c
+            for k in samples
+            if (c := Compression.of(x[k : k + 1], model.sample(k)))
+        }
+    if not found:
+        return x, model, found
+    x, models = x.copy(), [model.sample(k) for k in samples]
+    for k, compression in found.items():
+        x[k] = compression.compress(x[k])
+        models[k] = compression.compressed_model(models[k], x[k : k + 1])
+    return x, join(models), found
+
+
+def _mapped(
+    model: Model,
+    function: Callable[[Array], Array],
+    slope: Callable[[Array], Array],
+    result: Array,
+) -> Model:
+    """The noise after a `function` of the values, which gave `result`."""
+    if model.knots is None:
+        return model
+    # On values that are equal in all channels, the mixed brightness is a multiple.
+    multiples = mixed_brightness(model.rotation, np.ones_like(model.knots), model.scale)
+    values = np.divide(model.knots, multiples, out=0 * multiples, where=multiples != 0)
+    curve = 2 * np.log(slope(values)) + (0 if model.curve is None else model.curve)
+    model = model._replace(
+        knots=function(values) * multiples, curve=curve, clipping=None
+    )
+    # The curve's mean over the data must be 1.
+    mean = np.nanmean(model.factor(result))
+    return model._replace(curve=curve - np.log(mean)).times(np.sqrt(mean))
