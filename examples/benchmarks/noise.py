@@ -99,7 +99,9 @@ def instruments(options: Options) -> None:
             return np.mean((X - clean) ** 2, axis=(1, 2), where=counted)
 
         def gain(restore: Callable[[np.ndarray], np.ndarray]) -> float:
-            return 10 * np.log10(errors(noisy) / errors(list(map(restore, noisy)))).mean()
+            return (
+                10 * np.log10(errors(noisy) / errors(list(map(restore, noisy)))).mean()
+            )
 
         def scaled_bm3d(x: np.ndarray, sigma: float) -> np.ndarray:
             low, scale = x.min(), np.ptp(x) / 255
@@ -215,7 +217,9 @@ def harm(options: Options) -> None:
     for name, pictures in sets.items():
         changes = [psnr(clean, ours(clean)) for clean in pictures]
         median, tenth, least = np.quantile(changes, [0.5, 0.1, 0])
-        print(f"Clean {name}: median {median:.1f}, tenth {tenth:.1f}, least {least:.1f}.")
+        print(
+            f"Clean {name}: median {median:.1f}, tenth {tenth:.1f}, least {least:.1f}."
+        )
 
 
 def flux(options: Options) -> None:
@@ -264,4 +268,7 @@ def speed(options: Options) -> None:
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "denoise found next to no noise")
-    run(__doc__, [recordings, instruments, simulated, signals, harm, flux, tuning, speed])
+    run(
+        __doc__,
+        [recordings, instruments, simulated, signals, harm, flux, tuning, speed],
+    )

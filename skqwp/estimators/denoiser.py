@@ -26,7 +26,12 @@ from skqwp.packets.parameters import KINDS
 from skqwp.restoration.denoisers.threshold import BASES
 from skqwp.restoration.noise.impulses import Impulses
 from skqwp.restoration.noise.stripes import without_stripes
-from skqwp.restoration.presets import DenoiserSettings, NoiseSetting, can_learn
+from skqwp.restoration.presets import (
+    LEAST_LEARNED,
+    DenoiserSettings,
+    NoiseSetting,
+    can_learn,
+)
 from skqwp.restoration.scoring import Restore, estimated_risk
 from skqwp.restoration.tiling.survey import frames
 from skqwp.restoration.tiling.windows import BOUNDARIES, Boundary
@@ -43,8 +48,8 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
     Parameters
     ----------
     method : {"auto", "learned", "adaptive", "nonlocal", "hard"}, default="auto"
-        ``"learned"`` is a small trained network on the packets of a picture or a
-        volume, at its own order and level. ``"adaptive"`` shrinks each coefficient by
+        ``"learned"`` is a small trained network on the packets, at its own orders
+        and levels. ``"adaptive"`` shrinks each coefficient by
         its neighbours, at any order and level. ``"nonlocal"`` refines either with
         similar patches, and is several times slower. ``"hard"`` is the paper's
         threshold. ``"auto"`` is ``"hard"`` if `threshold_rank` is set, ``"learned"``
@@ -177,14 +182,13 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
                 level=self.level,
             )
             if not self._can_learn(batch):
+                least = LEAST_LEARNED[len(batch.shape)]
                 raise ValueError(
-                    f"method='learned' needs volumes, or pictures of at least "
-                    f"{pictures.CELL}×{pictures.CELL}; got samples of shape "
-                    f"{batch.shape}. Set method='adaptive'."
+                    f"method='learned' needs at least {least} values along each axis; "
+                    f"got samples of shape {batch.shape}. Set method='adaptive'."
                 )
-        self._choose_packets(batch, "paper" if self.method_ == "hard" else "denoising")
-        if self._is_learned(batch) and len(batch.shape) == 2 and can_learn(batch.shape):
-            self.order_, self.level_ = pictures.ORDER, pictures.LEVELS[0]
+        job = "learned" if self._is_learned(batch) else "denoising"
+        self._choose_packets(batch, "paper" if self.method_ == "hard" else job)
         if is_option(self.noise, "fit"):
             x = frames(without_stripes(batch, self._stripe_axis()))
             x = _without_outliers(x) if check_flag("outliers", self.outliers) else x
@@ -275,8 +279,10 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
 
     def _migrate(self) -> None:
         super()._migrate()
-        # In format 1, "nonlocal" refined the adaptive method, at a level of its own.
-        if len(self._channels_first()) == 3 and self.level_ != pictures.LEVELS[0]:
+        # In signals "nonlocal" refined the adaptive method. In format 1 it did so in
+        # pictures too, at a level of its own.
+        ndim = len(self._channels_first()) - 1
+        if ndim == 1 or (ndim == 2 and self.level_ != pictures.LEVELS[0]):
             self._settings = self._settings._replace(learned=False)
 
 

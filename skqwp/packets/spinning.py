@@ -26,17 +26,24 @@ class Spin(NamedTuple):
 
     def forward(self, x: Array) -> Array:
         """Return coefficients as ``(sample, channel, band, *positions)``."""
-        z = _apply(self.plan.forward, np.roll(x, self.shift, range(2, x.ndim)))
+        z = _apply(
+            self.plan, self.plan.forward, np.roll(x, self.shift, range(2, x.ndim))
+        )
         return z.reshape(*x.shape[:2], -1, *self.plan.band_shape)
 
     def inverse(self, z: Array) -> Array:
-        x = _apply(self.plan.inverse, z.reshape(*z.shape[:2], *self.plan.coef_shape))
+        x = _apply(
+            self.plan, self.plan.inverse, z.reshape(*z.shape[:2], *self.plan.coef_shape)
+        )
         return np.roll(x, np.negative(self.shift), range(2, x.ndim))
 
 
-def _apply(transform: Callable[[Array], Array], x: Array) -> Array:
-    """Rounding depends on the batch, which in single precision would show."""
-    if len(x) == 1 or x.real.dtype == np.float64:
+def _apply(plan: Plan, transform: Callable[[Array], Array], x: Array) -> Array:
+    """Rounding depends on the batch, which in single precision would show.
+
+    Signals are too many and too short to go one at a time.
+    """
+    if len(x) == 1 or x.real.dtype == np.float64 or plan.ndim == 1:
         return transform(x)
     return np.array(list(map(transform, x)))
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skqwp._utils.typing import Array, Kind, Limits, Shape
-from skqwp.networks import pictures, volumes
+from skqwp.networks import pictures, signals, volumes
 from skqwp.packets.parameters import default_levels, max_level
 from skqwp.restoration.denoisers import ridge
 from skqwp.restoration.denoisers.adaptive.shrinkage import Adaptive
@@ -18,12 +18,12 @@ from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.denoisers.bivariate import Bivariate
 from skqwp.restoration.denoisers.learned.ensemble import Ensemble, Turned
 from skqwp.restoration.denoisers.learned.pictures import Learned
+from skqwp.restoration.denoisers.learned.signals import LearnedSignal
 from skqwp.restoration.denoisers.learned.volumes import LearnedVolume
 from skqwp.restoration.denoisers.persistent import Persistent
 from skqwp.restoration.denoisers.ridge import Nonlocal, Ridge
 from skqwp.restoration.denoisers.subspace import Subspace
 from skqwp.restoration.denoisers.threshold import HardThreshold
-from skqwp.restoration.denoisers.wiener import Wiener
 from skqwp.restoration.dimensions import JPEG_BLOCK
 from skqwp.restoration.fillers import kriging
 from skqwp.restoration.fillers.autoregression import Autoregression
@@ -37,6 +37,7 @@ from skqwp.restoration.noise.estimate import (
     any_noise,
     white_noise,
 )
+from skqwp.restoration.noise.frames import LEAST_LENGTH
 from skqwp.restoration.noise.model import Model
 from skqwp.restoration.operators.base import Damage
 from skqwp.restoration.operators.blur import Blur
@@ -61,6 +62,8 @@ class Packets(NamedTuple):
     spare_levels: int  # They stay unused, so that each band keeps some coefficients.
 
 
+# By the number of axes, the least side that a trained network takes.
+LEAST_LEARNED = {1: LEAST_LENGTH, 2: pictures.CELL, 3: 1}
 PAPER_ORDER = 4
 # The keys are the job, and the number of axes.
 PACKETS = {
@@ -75,9 +78,15 @@ PACKETS = {
 
 
 def default_packets(job: str, shape: Shape) -> tuple[int, Shape]:
-    """Return the order and levels for a job in `PACKETS`, or for the "paper"."""
+    """Return the order and levels for a job in `PACKETS`, "learned" or "paper"."""
     if job == "paper":
         return PAPER_ORDER, default_levels(shape)
+    if job == "learned":
+        if len(shape) == 1 and can_learn(shape):
+            return signals.ORDER, (signals.deepest_level(shape[0]),)
+        if len(shape) == 2 and can_learn(shape):
+            return pictures.ORDER, pictures.LEVELS
+        job = "denoising"
     order, deepest, spare = PACKETS[job, len(shape)]
     return order, tuple(min(deepest, max(1, max_level(n) - spare)) for n in shape)
 
@@ -92,7 +101,7 @@ def default_n_iter(job: str, ndim: int, *, blurred: bool) -> int:
 
 def can_learn(shape: Shape) -> bool:
     """Whether there is a trained network for samples of this shape."""
-    return len(shape) == 3 or (len(shape) == 2 and min(shape) >= pictures.CELL)
+    return min(shape) >= LEAST_LEARNED[len(shape)]
 
 
 class DenoiserSettings(NamedTuple):
@@ -122,8 +131,8 @@ class DenoiserSettings(NamedTuple):
 
         ndim, learned = len(shape), self.learned and can_learn(shape)
         plain: Denoiser = Adaptive(self.order, levels)
-        if ndim == 1:
-            plain = Wiener(self.order, levels, plain)
+        if learned and ndim == 1:
+            plain = LearnedSignal(*levels)
         if learned and ndim == 3:
             plain = LearnedVolume(levels)
             halvable = tuple(max(level, volumes.N_HALVINGS) for level in levels)

@@ -35,12 +35,18 @@ class Estimator:
     source: Callable[[Array], Model] | Model
     corrections: Sequence[Correction] = ()
 
-    def __call__(self, x: Array, border: Array | None) -> Model:
-        """`border` tells where `x` lies in its sample, as a survey's does."""
+    def __call__(self, x: Array, border: Array | None, n_pieces: int = 1) -> Model:
+        """The arguments are a survey's: they tell where `x` lies in its sample."""
         if isinstance(self.source, Model):
             model = self.source.for_batch(x)
         else:
             model = self.source(x).within(border)
+            if n_pieces > 1 and n_axes(x) == 1 and model.field is not None:
+                # What happens within a piece says nothing of the time between pieces.
+                pieces = np.array_split(model.field, n_pieces, axis=2)
+                model = model._replace(
+                    field=np.dstack([np.median(p, 2) for p in pieces])
+                )
         for correct in self.corrections:
             model = correct(model, x)
         return model

@@ -49,7 +49,7 @@ class Denoising:
         if self.estimator is None:
             model, units = Model.white(np.ones(1), x), Units.plain(x)
         else:
-            model = self.estimator(x, survey.border)
+            model = self.estimator(*survey._replace(values=x))
             x, model, compressions = compress_wide_ranges(x, model)
             units = model.units(x)
         if tiled:

@@ -26,6 +26,7 @@ class Survey(NamedTuple):
     # The fractions of each axis that are left out before and after the values, as
     # (axis, 2). It is None for pieces that do not lie as they did in the sample.
     border: Array | None = np.zeros((1, 2))
+    n_pieces: int = 1  # along the first axis, if they are spread evenly over the sample
 
 
 def survey(sample: Batch, grain: int = JPEG_BLOCK) -> Survey:
@@ -38,12 +39,13 @@ def survey(sample: Batch, grain: int = JPEG_BLOCK) -> Survey:
     fraction = (SURVEY_VALUES / sample.size) ** (1 / ndim)
     places = [_spread(length, fraction, ndim, grain) for length in sample.shape]
     mosaic = sample.read((..., *np.ix_(*places)), float)
+    spread = Survey(mosaic, n_pieces=1 + np.count_nonzero(np.diff(places[0]) > 1))
     side = round(CELL_VALUES ** (1 / ndim))
     if _varies(Batch(mosaic), side).mean() >= 0.5:
-        return Survey(mosaic)
+        return spread
     step = ceil((sample.size / SEARCH_VALUES) ** (1 / ndim))
     corners = np.argwhere(_varies(_thinned(sample, step), side)) * side * step
-    return _subject(sample, corners, side * step) if corners.size else Survey(mosaic)
+    return _subject(sample, corners, side * step) if corners.size else spread
 
 
 def frames(batch: Batch) -> Array:

@@ -1,0 +1,174 @@
+"""The noise that signals meet, with its true description."""
+
+from typing import NamedTuple
+
+import numpy as np
+import tracks
+from drawings import choose, log_uniform
+from numpy.random import Generator
+from scipy import ndimage, special
+
+from skqwp.networks.signals import N_BANDS
+
+FREQUENCIES = (np.arange(4 * N_BANDS) + 0.5) / (8 * N_BANDS)
+# For each source, the odds of noise that is coloured, and of noise that counts make.
+# Noise can have any colour only where the signal pauses, or is plainly of another kind.
+ODDS = {
+    "speech": (0.88, 0),
+    "calls": (0.6, 0),
+    "tremors": (0.8, 0),
+    "music": (0.15, 0),
+    "beats": (0.3, 0.03),
+    "spectrum": (0.08, 0.6),
+    "sensor": (0, 0.12),
+    "machine": (0, 0),
+    "shapes": (0.08, 0.08),
+    "mixture": (0, 0.03),
+}
+PAUSING = ("speech", "calls", "tremors", "music")
+CLEAN_FRACTION = 0.07
+TOLD_COLOURED = 0.25  # Noise that the denoiser is told of can be anything.
+
+
+class Track(NamedTuple):
+    x: np.ndarray
+    noise: np.ndarray
+    variance: np.ndarray  # at each place
+    spectrum: np.ndarray  # with a mean of 1
+
+
+def disturb(
+    rng: Generator, clean: np.ndarray, kind: str, speech: tracks.Speech, *, told: bool
+) -> Track:
+    """Add noise to a signal of unit deviation."""
+    n, (colour, counts) = len(clean), ODDS[kind]
+    colour = max(colour, TOLD_COLOURED * told) * (n > 100)
+    variance, power = np.ones(n), np.ones(len(FREQUENCIES))
+    sigma = choose(rng, {(0.08, 0.8): 0.66, (0.8, 3): 0.1, (0.003, 0.08): 0.24})
+    sigma = log_uniform(rng, *sigma)
+    if kind in ("speech", "tremors") and rng.random() < 0.7:
+        sigma = log_uniform(rng, 0.1, 1.1)
+    if (draw := rng.random()) < colour:
+        noise, power = _coloured(rng, n, kind, speech, told)
+        variance = _swell(rng, n, 0.6 if kind != "beats" else 0.9)
+        noise *= np.sqrt(variance)
+    elif draw < colour + counts:
+        noise, variance = _counts(rng, clean, sigma)
+    else:
+        variance = _swell(rng, n, 0.15 if told else 0.08 * (kind != "machine"))
+        noise = _white(rng, n) * np.sqrt(variance)
+    if rng.random() < CLEAN_FRACTION and not told:
+        sigma = log_uniform(rng, 1e-5, 1e-3)
+    level = sigma / np.sqrt(variance.mean())
+    track = Track(clean + level * noise, level * noise, level**2 * variance, power)
+    track = _recorded(rng, track, kind, sigma)
+    power = track.spectrum.reshape(N_BANDS, -1).mean(axis=1)
+    return track._replace(spectrum=power / power.mean() + 1e-8)
+
+
+def _white(rng: Generator, n: int) -> np.ndarray:
+    if (draw := rng.random()) < 0.9:
+        return rng.normal(size=n)
+    return tracks.unit(
+        rng.uniform(-1, 1, n) if draw < 0.93 else rng.standard_t(rng.uniform(4, 10), n)
+    )
+
+
+def _swell(rng: Generator, n: int, odds: float) -> np.ndarray:
+    """How the variance changes over time: not at all, smoothly or in steps."""
+    if rng.random() > odds:
+        return np.ones(n)
+    curve = tracks.drift(rng, n, log_uniform(rng, min(n / 6, 1200), n))
+    if rng.random() < 0.15:
+        curve = curve.round()
+    return np.exp(log_uniform(rng, 0.15, 1.3) * curve)
+
+
+def _coloured(
+    rng: Generator, n: int, kind: str, speech: tracks.Speech, told: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    gain = tracks.timbre(rng, rng.uniform(-0.2, 1.8), rng.uniform(0.2, 0.9))
+    if kind in ("spectrum", "shapes") and not told:  # An instrument's own smoothing.
+        width = rng.uniform(0.3, 1.2)
+        gain = lambda f: np.exp(-2 * (np.pi * width * f) ** 2) + 0.03  # noqa: E731
+    noise, power = tracks.coloured(rng, n, gain), gain(FREQUENCIES) ** 2
+    noise, power = noise / np.sqrt(power.mean()), power / power.mean()
+    if kind in PAUSING and rng.random() < 0.5:  # A second source comes and goes.
+        gain = tracks.timbre(rng, rng.uniform(-0.3, 1.2), 0.8)
+        other, own = tracks.coloured(rng, n, gain), gain(FREQUENCIES) ** 2
+        if kind == "speech" and rng.random() < 0.4:  # Many voices are noise too.
+            voices = speech(rng, n)
+            other = sum(
+                np.roll(voices, k) for k in rng.integers(n, size=rng.integers(6, 14))
+            )
+            own = _power(other)
+        other = tracks.unit(other * np.sqrt(_swell(rng, n, 0.8)))
+        weight = log_uniform(rng, 0.1, 1.5)
+        noise, power = noise + weight * other, power + weight**2 * own / own.mean()
+    if rng.random() < (0.35 if told else 0.15 * (kind in PAUSING[:3])):  # hum
+        rate, weight = (
+            log_uniform(rng, 0.003, 0.2),
+            log_uniform(rng, 0.1, 30 if told else 1),
+        )
+        for k in range(1, min(rng.integers(1, 6), int(0.49 / rate)) + 1):
+            height = weight * rng.lognormal(0, 0.5) / k
+            noise = noise + height * np.sin(
+                2 * np.pi * (k * rate * np.arange(n) + rng.random())
+            )
+            power[int(k * rate * 2 * len(power))] += height**2 / 2 * len(power)
+    return noise / np.sqrt(power.mean()), power
+
+
+def _power(x: np.ndarray) -> np.ndarray:
+    power = abs(np.fft.rfft(x, max(len(x), 2 * len(FREQUENCIES))))[1:] ** 2
+    starts = np.arange(len(FREQUENCIES)) * len(power) // len(FREQUENCIES)
+    return ndimage.uniform_filter1d(np.add.reduceat(power, starts), 9)
+
+
+def _counts(
+    rng: Generator, clean: np.ndarray, sigma: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Noise that grows with the signal: that of counts, or in proportion."""
+    height = clean - clean.min() + log_uniform(rng, 0.02, 10)
+    if rng.random() < 0.2:
+        return height * rng.normal(size=len(clean)), height**2
+    rates = height * min(1e6, height.mean() / sigma**2)
+    return rng.poisson(rates) - rates, rates
+
+
+def _recorded(rng: Generator, track: Track, kind: str, sigma: float) -> Track:
+    """What a recorder does to signal and noise alike."""
+    x, noise, variance, power = track
+    n, clean = len(x), x - noise
+    if (draw := rng.random()) < 0.07:  # a filter against aliasing, or upsampling
+        cut, order = log_uniform(rng, 0.07, 0.47), rng.choice([4, 8, 30])
+
+        def gain(f: np.ndarray) -> np.ndarray:
+            return 1 / np.sqrt(1 + (f / cut) ** (2 * order)) + 1e-4
+
+        clean, noise = tracks.filtered(clean, gain), tracks.filtered(noise, gain)
+        share = np.mean(power * gain(FREQUENCIES) ** 2) / power.mean()
+        variance, power = variance * share, power * gain(FREQUENCIES) ** 2
+    elif draw < 0.11 and kind not in PAUSING:  # Each reading is logged several times.
+        times = rng.integers(2, 5)
+        held = (np.arange(n) + rng.integers(times)) // times
+        noise = (clean + noise)[(held * times).clip(0, n - 1)] - clean
+        variance = variance * np.mean(noise**2) / variance.mean()
+        power = power * (special.diric(2 * np.pi * FREQUENCIES, times) ** 2 + 1e-3)
+    elif draw < 0.18:  # coarse steps
+        step = np.sqrt(variance.mean()) * log_uniform(rng, 1, 6)
+        if step < 0.6:
+            offset = rng.random()
+            noise = (np.round((clean + noise) / step + offset) - offset) * step - clean
+            power = power / power.mean() * variance.mean() + step**2 / 12
+            variance = variance + step**2 / 12
+    if kind in PAUSING and rng.random() < 0.16:  # near-silence, before or after
+        length, quiet = (
+            int(n * rng.uniform(0.05, 0.4)),
+            rng.choice([0, log_uniform(rng, 1e-4, 0.03)], p=[0.25, 0.75]),
+        )
+        part = slice(length) if rng.random() < 0.7 else slice(n - length, n)
+        clean[part], variance = 0, variance.copy()
+        noise[part] = quiet * sigma * rng.normal(size=length).round()
+        variance[part] = ((quiet + 1e-5) * sigma) ** 2
+    return Track(clean + noise, noise, variance, power)

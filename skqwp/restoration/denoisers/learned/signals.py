@@ -1,0 +1,34 @@
+"""The network for signals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skqwp._utils.typing import Array
+from skqwp.networks.backend import Backend
+from skqwp.networks.signals import N_BANDS, Inputs, predict_noise
+from skqwp.networks.weights import load_weights
+from skqwp.restoration.denoisers.base import Denoiser
+from skqwp.restoration.noise.model import Noise
+
+
+@dataclass(frozen=True)
+class LearnedSignal(Denoiser):
+    """Needs a length that is a multiple of ``2**level``."""
+
+    level: int
+
+    def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
+        return x - predict_noise(
+            Backend(load_weights("signals")), describe(x, noise, self.level)
+        )
+
+
+def describe(x: Array, noise: Noise, level: int) -> Inputs:
+    variance = np.broadcast_to((noise.sigma**2).astype("f4"), x.shape)
+    spectrum = noise.band_powers((N_BANDS,)).astype("f4")
+    inside = np.zeros(x.shape[2], bool)
+    inside[noise.inside_along(2)] = True
+    return Inputs(
+        x, variance, np.broadcast_to(spectrum, (*x.shape[:2], N_BANDS)), inside, level
+    )
