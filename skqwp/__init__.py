@@ -10,6 +10,7 @@ from skqwp.estimators.features import QWPFeatures
 from skqwp.estimators.functions import denoise, estimate_noise, inpaint
 from skqwp.estimators.inpainter import SBIInpainter
 from skqwp.estimators.noise_model import NoiseModel
+from skqwp.estimators.supervised import SupervisedDenoiser
 from skqwp.estimators.transform import QWPTransform
 from skqwp.packets.bases import Basis
 from skqwp.packets.transform import PacketTransform
@@ -25,6 +26,7 @@ __all__ = [
     "QWPFeatures",
     "QWPTransform",
     "SBIInpainter",
+    "SupervisedDenoiser",
     "denoise",
     "estimate_noise",
     "inpaint",

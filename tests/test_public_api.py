@@ -68,7 +68,7 @@ def test_imports_point_one_way(part):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("skqwp")
     }
     assert imported
-    if part.startswith("restoration"):
+    if part.startswith(("restoration", "inputs")):
         imported -= {f"restoration.{p.stem}" for p in root.glob("restoration/[!p]*.py")}
         imported -= {"restoration.patches"}
     assert not [

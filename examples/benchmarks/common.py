@@ -104,6 +104,13 @@ def psnr(clean: np.ndarray, restored: np.ndarray, peak: float = 255) -> float:
     )
 
 
+def sdr(clean: np.ndarray, x: np.ndarray) -> float:
+    """The scale-invariant ratio of signal to distortion, in dB."""
+    clean, x = clean - clean.mean(), x - x.mean()
+    target = clean * (x @ clean) / (clean @ clean)
+    return 10 * np.log10(np.sum(target**2) / np.sum((x - target) ** 2))
+
+
 def timed(function: Callable[..., Any], *args: Any, **kwargs: Any) -> tuple[Any, float]:
     start = time.perf_counter()
     return function(*args, **kwargs), time.perf_counter() - start

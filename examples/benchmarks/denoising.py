@@ -123,13 +123,20 @@ def signals(options: Options) -> None:
         for kind in ("linear", "logarithmic")
     ]
     sets["bearings"] = read_bearings(options.data, 12)
+    folder = options.data / "signals"
+    sets["ECG"] = 1.0 * np.load(folder / "ecg_mitbih.npz")["clean"]
+    sets["music"] = 1.0 * np.load(folder / "music_sqam.npz")["clean"][:, 44100:88200]
+    sets["sensors"] = 1.0 * np.load(folder / "sensors_ett.npz")["clean"]
 
     def spin(x: np.ndarray, wavelet: str) -> np.ndarray:
         function = partial(restoration.denoise_wavelet, wavelet=wavelet)
         return restoration.cycle_spin(x, function, max_shifts=15, workers=1)
 
     methods = {f"scikit-image, {w}": partial(spin, wavelet=w) for w in ("db1", "sym8")}
-    methods |= {m: partial(denoise, method=m) for m in ("hard", "adaptive", "nonlocal")}
+    methods |= {
+        m: partial(denoise, method=m)
+        for m in ("hard", "adaptive", "learned", "nonlocal")
+    }
 
     def mean(method: Callable[..., np.ndarray], cleans: list[np.ndarray]) -> float:
         return np.mean([
@@ -143,6 +150,18 @@ def signals(options: Options) -> None:
     )
     rows = zip([*sets, "mean"], [*scores, scores.mean(axis=0)], strict=True)
     table(["", *methods], ([name, *row] for name, row in rows))
+
+
+def signal_speed(options: Options) -> None:
+    """Seconds for a million values with white noise, on one thread"""
+    x = add_noise(np.sin(np.arange(10**6) / 50), 1)
+    jobs = {m: partial(denoise, x, method=m) for m in ("hard", "adaptive", "learned")}
+    wavelet = partial(restoration.denoise_wavelet, wavelet="sym8")
+    jobs["scikit-image, 16 shifts"] = partial(
+        restoration.cycle_spin, x, wavelet, max_shifts=15, workers=1
+    )
+    times = median_times(jobs, 3)
+    table(times, [times.values()])
 
 
 def tuning(options: Options) -> None:
@@ -185,4 +204,4 @@ def efficiency(options: Options) -> None:
 
 
 if __name__ == "__main__":
-    run(__doc__, [pictures, science, signals, tuning, efficiency])
+    run(__doc__, [pictures, science, signals, signal_speed, tuning, efficiency])

@@ -16,6 +16,7 @@ from common import (
     read_all,
     read_textures,
     run,
+    sdr,
     table,
 )
 from fast_bm3d import bm3d
@@ -168,13 +169,6 @@ def simulated(options: Options) -> None:
     table(HEADER, rows())
 
 
-def sdr(clean: np.ndarray, x: np.ndarray) -> float:
-    """The scale-invariant ratio of signal to distortion, in dB."""
-    clean, x = clean - clean.mean(), x - x.mean()
-    target = clean * (x @ clean) / (clean @ clean)
-    return 10 * np.log10(np.sum(target**2) / np.sum((x - target) ** 2))
-
-
 def stft_wiener(x: np.ndarray) -> np.ndarray:
     """The textbook filter, with the noise from the quietest fifth of the frames."""
     z = signal.stft(x, nperseg=512, noverlap=384)[2]
@@ -199,6 +193,33 @@ def signals(options: Options) -> None:
     sets = {"speech, VoiceBank": "speech_voicebank", "ECG, MIT-BIH": "ecg_mitbih"}
     header = ["", "input", "STFT Wiener", '`noise="white"`', "skqwp"]
     table(header, ([name, *scores(file)] for name, file in sets.items()))
+
+
+def measurements(options: Options) -> None:
+    """Signals from instruments, mean dB gained over the input"""
+
+    def gains(name: str) -> list[float]:
+        file = np.load(options.data / "fields" / f"{name}.npz")
+        noisy, clean = 1.0 * file["noisy"], 1.0 * file["clean"]
+
+        def gain(X: Any) -> float:
+            before, after = (np.mean((a - clean) ** 2, axis=1) for a in (noisy, X))
+            return 10 * np.log10(before / after).mean()
+
+        smoothed = max(
+            gain(signal.savgol_filter(noisy, n, 3)) for n in range(5, 100, 2)
+        )
+        return [
+            smoothed,
+            *(
+                gain([denoise(x, method=m) for x in noisy])
+                for m in ("adaptive", "auto")
+            ),
+        ]
+
+    sets = {"powder diffraction": "xrd", "Raman spectra": "raman", "quakes": "quakes"}
+    header = ["", "best Savitzky–Golay", "adaptive", "skqwp"]
+    table(header, ([name, *gains(file)] for name, file in sets.items()))
 
 
 def harm(options: Options) -> None:
@@ -270,5 +291,15 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", "denoise found next to no noise")
     run(
         __doc__,
-        [recordings, instruments, simulated, signals, harm, flux, tuning, speed],
+        [
+            recordings,
+            instruments,
+            simulated,
+            signals,
+            measurements,
+            harm,
+            flux,
+            tuning,
+            speed,
+        ],
     )

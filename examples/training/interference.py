@@ -105,6 +105,16 @@ def _coloured(
         other = tracks.unit(other * np.sqrt(_swell(rng, n, 0.8)))
         weight = log_uniform(rng, 0.1, 1.5)
         noise, power = noise + weight * other, power + weight**2 * own / own.mean()
+    if kind in PAUSING and rng.random() < 0.4:  # rumble, or an instrument's drift
+        corner = log_uniform(rng, 1.5 / n, max(0.004, 25 / n))
+
+        def slow(f: np.ndarray) -> np.ndarray:
+            return 1 / (1 + (f / corner) ** 2) ** steepness
+
+        steepness, weight = rng.uniform(0.8, 2), log_uniform(rng, 0.3, 6)
+        other, own = tracks.coloured(rng, n, slow), slow(FREQUENCIES) ** 2
+        noise = noise + weight * tracks.unit(other - other.mean())
+        power = power + weight**2 * own / own.mean()
     if rng.random() < (0.35 if told else 0.15 * (kind in PAUSING[:3])):  # hum
         rate, weight = (
             log_uniform(rng, 0.003, 0.2),

@@ -47,14 +47,14 @@ def train(
     torch.set_num_threads(options.threads)
     torch.set_flush_denormal(True)
     threadpool_limits(1, "blas")
+    if options.start:
+        network.load_arrays(dict(np.load(options.start)))
     optimiser, done = Soap(network.parameters(), WEIGHT_DECAY), 0
     checkpoint = options.folder / "checkpoint.pt"
     if checkpoint.exists():
         weights, state, done = torch.load(checkpoint)
         network.load_state_dict(weights)
         optimiser.load_state_dict(state)
-    elif options.start:
-        network.load_arrays(dict(np.load(options.start)))
 
     mean_loss = 0.0
     for step in (bar := trange(done + 1, options.steps + 1, mininterval=10)):

@@ -14,12 +14,12 @@ from skqwp.restoration.noise.clipping import clipped_moments
 
 # How often each kind of noise is drawn, for grey pictures and for colour.
 EVERYDAY = {
-    noises.white: (0.14, 0.11),
-    noises.noiseless: (0.08, 0.09),
-    noises.coloured: (0.06, 0.06),
+    noises.white: (0.12, 0.1),
+    noises.noiseless: (0.06, 0.08),
+    noises.coloured: (0.13, 0.07),
     noises.grain: (0, 0.08),
     noises.varying: (0.07, 0.04),
-    noises.photons: (0.1, 0.07),
+    noises.photons: (0.16, 0.08),
     noises.camera: (0.08, 0.44),
 }
 SCIENTIFIC = {
@@ -48,12 +48,12 @@ class Recording(NamedTuple):
 def record(pictures: Pictures, rng: Generator, side: int, n_channels: int) -> Recording:
     odds = {k: pair[n_channels > 1] for k, pair in (EVERYDAY | SCIENTIFIC).items()}
     kind, strength = choose(rng, odds), 1.0
-    if kind in SCIENTIFIC or rng.random() < 0.12:
+    if kind in SCIENTIFIC or rng.random() < 0.16:
         clean = pictures.scene(rng, side, n_channels)
     elif rng.random() < TEXTURE_FRACTION:
         clean = pictures.texture(rng, side, n_channels)
         clean = _defocused(rng, clean) if rng.random() < 0.4 else clean
-        kind = noises.noiseless if rng.random() < 0.65 else kind
+        kind = noises.noiseless if rng.random() < 0.52 else kind
     else:
         clean = pictures.draw(rng, side, n_channels)
         clean = _defocused(rng, clean) if rng.random() < 0.3 else clean

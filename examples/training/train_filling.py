@@ -14,12 +14,12 @@ import masks
 import numpy as np
 import torch
 from loop import parse_options, train
-from network import INNER, Network
 from numpy.random import Generator
 from pictures import Pictures, load_pictures
 
 from skqwp import SBIInpainter
 from skqwp.networks.pictures import CELL
+from skqwp.networks.trainable.pictures import INNER, Network
 from skqwp.restoration.fillers.learned import describe_gaps
 from skqwp.restoration.presets import FILLERS
 

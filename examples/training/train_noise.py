@@ -24,7 +24,10 @@ from skqwp.restoration.noise.pictures.cells import CELL, band_energies, describe
 from skqwp.restoration.noise.pictures.estimate import quiet_steps
 from skqwp.restoration.units import Units
 
-N_FEATURES, N_BANDS, WIDTH, SUMMARY_WIDTH = 149, 64, 48, 96
+N_FEATURES = 149
+N_BANDS = 64
+WIDTH = 48
+SUMMARY_WIDTH = 96
 # The side of the crops, their channels and their number. Each step takes two of these.
 BATCHES = [
     (128, 1, 7),
@@ -37,10 +40,11 @@ BATCHES = [
     (48, 1, 14),
 ]
 # A clean picture's own grain lies between these σ, and may count as noise or not.
-LEAST_GRAIN, MOST_GRAIN = 0.5 / 255, 2.5 / 255
+LEAST_GRAIN = 0.5 / 255
+MOST_GRAIN = 2.5 / 255
 # To take signal for noise does harm, so beyond this log ratio it costs extra.
 HARMFUL_EXCESS = 0.7
-HARM_WEIGHT = 0.8
+HARM_WEIGHT = 0.6
 
 
 class Estimator(nn.Module):

@@ -16,12 +16,12 @@ import numpy as np
 import torch
 from drawings import choose
 from loop import parse_options, train
-from network import INNER, Network
 from numpy.random import Generator
 from pictures import LUMA, Pictures, load_pictures
 from recordings import record
 
 from skqwp.networks.pictures import CELL, Inputs
+from skqwp.networks.trainable.pictures import INNER, Network
 from skqwp.restoration.denoisers.learned.inputs import describe
 from skqwp.restoration.noise.estimate import any_noise
 from skqwp.restoration.noise.model import Noise
@@ -143,7 +143,7 @@ def main() -> None:
     parser.add_argument("--plain", action="store_true", help="leave out the packets")
     options = parser.parse_args()
     pictures = load_pictures(options.photographs, options.folder)
-    network = Network(48, 3, plain=options.plain)
+    network = Network(plain=options.plain)
 
     pools = {n_channels: deque(maxlen=POOL_SIZE) for n_channels in COUNTS}
 

@@ -15,7 +15,6 @@ import torch
 from corpus import Volumes
 from drawings import log_uniform
 from fit_gains import draw_noise
-from layers import UNet, convolution
 from loop import parse_options, train
 from numpy.random import Generator
 from threadpoolctl import threadpool_limits
@@ -23,6 +22,7 @@ from torch import Tensor
 from tqdm import trange
 from volumes import SIDE
 
+from skqwp.networks.trainable.volumes import Network
 from skqwp.restoration.denoisers.learned.volumes import describe
 from skqwp.restoration.noise.model import Noise
 
@@ -32,24 +32,6 @@ MARGIN = 3  # the examples are not periodic, so their edges are cut off
 BORDER, MIRRORED_FRACTION = 4, 0.3  # of the axes, which end in a mirror image as in use
 UNEVEN_RATIO, UNEVEN_WEIGHT = 0.85, 3
 LEAST_ERROR = 2e-3  # over the noise's variance; below it a crop has little to teach
-
-
-class Network(UNet):
-    def __init__(self) -> None:
-        super().__init__((32, 48), (1, 1), ndim=3)
-        self.head = convolution(40, 32, 3, 1.5, ndim=3)
-        self.tail = convolution(32, 32, 3, 0.02, bias=True, ndim=3)
-        self.to(memory_format=torch.channels_last_3d)
-
-    def forward(self, planes: Tensor) -> Tensor:
-        """Map ``(sample, plane, *places)`` to the correction."""
-        n, _, *shape = planes.shape
-        half = [side // 2 for side in shape]
-        x = planes.reshape(n, -1, half[0], 2, half[1], 2, half[2], 2)
-        x = x.permute(0, 2, 4, 6, 1, 3, 5, 7).flatten(4).movedim(-1, 1)
-        x = self.tail(self.down_and_up(self.head(x), [0])).view(n, 4, 2, 2, 2, *half)
-        x = x.permute(0, 1, 5, 2, 6, 3, 7, 4).reshape(n, 4, *shape)
-        return x[:, 0] + (x[:, 1:] * planes[:, 2:]).sum(dim=1)
 
 
 def draw_example(corpus: Volumes, rng: Generator) -> np.ndarray:

@@ -188,7 +188,9 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
                     f"got samples of shape {batch.shape}. Set method='adaptive'."
                 )
         job = "learned" if self._is_learned(batch) else "denoising"
-        self._choose_packets(batch, "paper" if self.method_ == "hard" else job)
+        self._choose_packets(
+            batch, "paper" if self.method_ == "hard" else job, self.order, self.level
+        )
         if is_option(self.noise, "fit"):
             x = frames(without_stripes(batch, self._stripe_axis()))
             x = _without_outliers(x) if check_flag("outliers", self.outliers) else x

@@ -191,7 +191,7 @@ class SBIInpainter(Restorer[InpainterSettings]):
             job = "paper"
         elif ndim == 1 and check_limits("clipping", self.clipping) != NO_LIMITS:
             job = "declipping"
-        self._choose_packets(batch, job)
+        self._choose_packets(batch, job, self.order, self.level)
         n_iter = default_n_iter(job, ndim, blurred=self.kernel is not None)
         self.n_iter_ = (
             n_iter if self.n_iter is None else check_count("n_iter", self.n_iter)

@@ -10,16 +10,20 @@ from scipy import ndimage
 from skqwp._utils.parallel import threads
 from skqwp._utils.typing import Array
 from skqwp.inputs.batch import Batch
+from skqwp.inputs.door import as_batch, as_samples, check_layout
+from skqwp.inputs.pairs import warn_of_shots
 from skqwp.inputs.single import Single
 from skqwp.restoration.dimensions import NAMES, axes, n_axes
-from skqwp.restoration.noise.estimate import Estimator, any_noise, recorded_noise
+from skqwp.restoration.noise.estimate import Estimator, any_noise
+from skqwp.restoration.noise.measured import recorded_noise, repeated_noise
 from skqwp.restoration.noise.model import Model, Noise, mixed_brightness
-from skqwp.restoration.tiling.survey import survey
+from skqwp.restoration.tiling.survey import spread_places, survey
 from skqwp.restoration.units import per_channel
 
 # Noise is named by the deviation of the logarithm of its spectrum.
 WHITE_SPREAD = 0.01
 COLOURED_SPREAD = 0.25
+MOST_SHOTS = 32  # More would leave too little of each within the survey.
 # By the number of axes, the places along each at which a map is drawn.
 MAP_PLACES = {1: 2000, 2: 64, 3: 32}
 
@@ -28,8 +32,9 @@ MAP_PLACES = {1: 2000, 2: 64, 3: 32}
 class NoiseModel:
     """How the noise depends on brightness, position, frequency and channel.
 
-    Make one with `estimate` or `from_noise`, and give it to `QWPDenoiser` as ``noise``.
-    It serves samples of any size that have the same units, axes and channels.
+    Make one with `estimate`, `from_noise` or `from_repeats`, and give it to
+    `QWPDenoiser` as ``noise``. It serves samples of any size that have the same units,
+    axes and channels.
 
     Attributes
     ----------
@@ -54,7 +59,9 @@ class NoiseModel:
     _arrays: dict[str, Array]  # those of a `Model` of one sample
 
     def __init__(self) -> None:
-        raise TypeError("Make one with NoiseModel.estimate or NoiseModel.from_noise.")
+        raise TypeError(
+            "Make one with NoiseModel.estimate, from_noise or from_repeats."
+        )
 
     @classmethod
     def estimate(cls, x: ArrayLike, *, channel_axis: int | None = None) -> "NoiseModel":
@@ -82,7 +89,7 @@ class NoiseModel:
         """Measure a recording of noise alone, such as a pause or a dark frame.
 
         All that departs from its mean counts as noise. It cannot show noise that grows
-        with brightness, so for photon counts use `estimate`.
+        with brightness, so for photon counts use `from_repeats`.
 
         Parameters
         ----------
@@ -100,6 +107,47 @@ class NoiseModel:
             raise ValueError("x has missing values: give from_noise a part with none.")
         with threads(1):
             return cls._of(recorded_noise(part))
+
+    @classmethod
+    def from_repeats(
+        cls, X: ArrayLike, *, channel_axis: int | None = None
+    ) -> "NoiseModel":
+        """Measure the noise from how shots of one scene differ.
+
+        This finds noise that looks like signal in one shot, such as coarse speckle.
+        What is the same in all shots counts as the scene.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_shots, ...)
+            Two or more aligned signals, pictures or volumes. NaN and masked values are
+            left out.
+        channel_axis : int, optional
+            The axis of X that holds channels.
+
+        Returns
+        -------
+        NoiseModel
+            The noise of one shot.
+
+        Warns
+        -----
+        UserWarning
+            If the shots plainly differ by more than noise.
+        """
+        samples = as_samples(X, "X", keep_mask=True, any_size=False)
+        check_layout(np.shape(samples), channel_axis)
+        batch = as_batch(samples, channel_axis)[:: len(samples) // MOST_SHOTS + 1]
+        shots = batch.read((..., *np.ix_(*spread_places(batch))), float)
+        if np.sum(~np.isnan(shots).any(axis=1), axis=0).max() < 2:
+            raise ValueError(
+                "from_repeats needs two or more shots on axis 0, with known values in "
+                f"common; got X of shape {np.shape(samples)}. For one, use estimate."
+            )
+        with threads(1):
+            model = repeated_noise(shots)
+            warn_of_shots(shots, model)
+        return cls._of(model)
 
     @property
     def sigma(self) -> float | Array:

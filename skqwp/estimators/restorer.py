@@ -1,4 +1,4 @@
-"""What the denoiser and the inpainter have in common."""
+"""What the denoisers and the inpainter have in common."""
 
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Generic, TypeVar
@@ -26,7 +26,6 @@ from skqwp.restoration.noise.estimate import any_noise, white_noise
 from skqwp.restoration.noise.model import Model
 from skqwp.restoration.scoring import Restore
 from skqwp.restoration.tiling.driver import restore_batch
-from skqwp.restoration.tiling.windows import Boundary
 
 NOISES = ("auto", "white", "fit")
 SCORE_VALUES = 2**22  # So many values are scored at a time.
@@ -66,9 +65,6 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
 
     sigma: ArrayLike | None
     noise: str | NoiseModel
-    order: int | None
-    level: Level | None
-    boundary: Boundary
     missing_values: float
     verbose: bool
     method_: str
@@ -203,7 +199,9 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
 
     def _fit(self, X: Any, *, restoring: bool) -> Batch:
         with self._fitting():
-            self._missing_value = check_missing_values(self.missing_values)
+            self._missing_value = check_missing_values(
+                getattr(self, "missing_values", np.nan)
+            )
             batch = check_batch(
                 self, X, reset=True, missing_value=self._missing_value, any_size=True
             )
@@ -233,17 +231,20 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
 
     def _store(self, batch: Batch) -> None:
         self._settings = self._resolve(batch)
-        self._any_size = self.sigma is None or self._sigma(batch).ndim == 1
+        has_sigma = getattr(self, "sigma", None) is not None
+        self._any_size = not has_sigma or self._sigma(batch).ndim == 1
 
-    def _choose_packets(self, batch: Batch, job: str) -> None:
+    def _choose_packets(
+        self, batch: Batch, job: str, order: int | None, level: Level | None
+    ) -> None:
         """Set ``order_`` and ``level_``, by default those of a job in `presets`."""
-        order, levels = presets.default_packets(job, batch.shape)
-        if self.level is not None:
-            levels = check_levels(self.level, batch.shape)
+        usual_order, levels = presets.default_packets(job, batch.shape)
+        if level is not None:
+            levels = check_levels(level, batch.shape)
         self.level_: Level = levels[0] if len(set(levels)) == 1 else levels
-        self.order_ = order if self.order is None else check_order(self.order)
+        self.order_ = usual_order if order is None else check_order(order)
         # After equal samples, the paper's methods keep their level for any size.
-        follows_size = self.level is None and (job != "paper" or len(batch.shapes) > 1)
+        follows_size = level is None and (job != "paper" or len(batch.shapes) > 1)
         self._default_levels = job if follows_size else None
 
     def _levels(self, shape: Shape) -> Shape:

@@ -32,11 +32,23 @@ class Backend:
 
     def convolve(self, name: str, x: Array, width: int, gain: float = 1) -> Array:
         """Convolve over 3 places along each axis, with zeros beyond the ends."""
-        framed = layers.feature_map(len(x), x.shape[1:-1], x.shape[-1])
-        layers.interior(framed)[...] = x
         out = np.empty((*x.shape[:-1], width), "f4")
         out[...] = self.weights[f"{name}.bias"]
-        layers.apply(self.weights[name], layers.neighbourhoods(framed), out)
+        layers.apply(self.weights[name], layers.neighbourhoods(_framed(x)), out)
+        return out
+
+    def residual(self, name: str, x: Array) -> Array:
+        """Add two convolutions of `x`, with a rectifier between them."""
+        first, second = f"{name}.first", f"{name}.second"
+        framed, hidden = (
+            _framed(x),
+            layers.feature_map(len(x), x.shape[1:-1], x.shape[-1]),
+        )
+        source, bias = layers.neighbourhoods(framed), self.weights[f"{first}.bias"]
+        layers.apply(self.weights[first], source, layers.interior(hidden), rectify=bias)
+        out = layers.interior(framed)
+        out += self.weights[f"{second}.bias"]
+        layers.apply(self.weights[second], layers.neighbourhoods(hidden), out)
         return out
 
     def rectify(self, x: Array) -> Array:
@@ -68,6 +80,12 @@ class Backend:
         return spin.inverse(parts.view(np.result_type(z, np.complex64))[..., 0])
 
 
+def _framed(x: Array) -> Array:
+    framed = layers.feature_map(len(x), x.shape[1:-1], x.shape[-1])
+    layers.interior(framed)[...] = x
+    return framed
+
+
 def fold(net: Backend, x: Array, side: int = 2) -> Array:
     """Make each group of `side` places along all axes one place, with more channels."""
     n, *places, _ = x.shape
@@ -94,18 +112,13 @@ def to_multiple(net: Backend, x: Array, step: int, axis: int) -> Array:
     return net.take(x, np.arange(length + extra) % length, axis) if extra else x
 
 
-def residual(net: Backend, name: str, x: Array) -> Array:
-    hidden = net.rectify(net.convolve(f"{name}.first", x, x.shape[-1]))
-    return x + net.convolve(f"{name}.second", hidden, x.shape[-1], 0.1)
-
-
 def u_net(net: Backend, name: str, x: Array, widths: Sequence[int]) -> Array:
     """Go down through halved scales of these `widths`, with a block on each way up."""
     if widths:
         group = 2 ** (x.ndim - 2)
         coarse = net.dense(f"{name}.down", fold(net, x), widths[0])
         if len(widths) > 1:
-            coarse = residual(net, f"{name}.encode", coarse)
+            coarse = net.residual(f"{name}.encode", coarse)
         coarse = u_net(net, f"{name}.coarse", coarse, widths[1:])
         x = x + unfold(net, net.dense(f"{name}.up", coarse, group * x.shape[-1], 0.5))
-    return residual(net, f"{name}.decode", x)
+    return net.residual(f"{name}.decode", x)

@@ -2,8 +2,8 @@
 
 The variance is a curve over brightness, times a map over time, times a spectrum. The
 network finds them in that order. For each it chooses among measurements, so that its
-result follows the data's scale. It was trained on the error that the denoiser then
-makes.
+result follows the data's scale. It was trained on the error of the Wiener filter
+that it leads to.
 """
 
 from typing import NamedTuple
@@ -53,30 +53,26 @@ def fit_noise(net: Backend, frames: Frames) -> Fit:
             net.dense(name, pooled.reshape(n_signals, 1, -1), SUMMARY_WIDTH)
         )
 
-    h = net.dense("noise.frames", frames.frame_features, FRAME_WIDTHS[0], 1.5)
-    knots = net.rectify(
-        net.dense("noise.knots", frames.knot_features[:, None], 48, 1.5)
-    )
-    context = xp.concatenate([summarise("noise.first", h), knots], -1)
-    h = to_multiple(
-        net, h + net.dense("noise.context", context, h.shape[-1], 0.5), 8, 1
-    )
-    h = u_net(net, "noise.time", h, FRAME_WIDTHS[1:])[:, :n_frames]
-    summary = xp.concatenate([summarise("noise.second", h), knots], -1)
-    summary = net.rectify(net.dense("noise.summary", summary, 48, 1.4))
+    h = net.dense("frames", frames.frame_features, FRAME_WIDTHS[0], 1.5)
+    knots = net.rectify(net.dense("knots", frames.knot_features[:, None], 48, 1.5))
+    context = xp.concatenate([summarise("first", h), knots], -1)
+    h = to_multiple(net, h + net.dense("context", context, h.shape[-1], 0.5), 8, 1)
+    h = u_net(net, "time", h, FRAME_WIDTHS[1:])[:, :n_frames]
+    summary = xp.concatenate([summarise("second", h), knots], -1)
+    summary = net.rectify(net.dense("summary", summary, 48, 1.4))
 
-    gates = net.sigmoid(2 * net.dense("noise.gates", summary, 2, 0.1) - 1)[:, 0]
-    change = xp.arcsinh(net.dense("noise.curve", summary, N_KNOTS, 0.1)[:, 0])
+    gates = net.sigmoid(2 * net.dense("gates", summary, 2, 0.1) - 1)[:, 0]
+    change = xp.arcsinh(net.dense("curve", summary, N_KNOTS, 0.1)[:, 0])
     curve = gates[:, :1] * (frames.knot_features[:, :N_KNOTS] + change)
     of_frames = xp.log(frames.design @ xp.exp(curve)[..., None])[..., 0]
 
-    votes = net.dense("noise.votes", net.rectify(h), frames.levels.shape[2] + 2, 0.1)
+    votes = net.dense("votes", net.rectify(h), frames.levels.shape[2] + 2, 0.1)
     level = (net.softmax(votes[..., 2:], 2) * frames.levels).sum(axis=2)
     level = level + xp.arcsinh(votes[..., 0])
     field = gates[:, 1:] * net.sigmoid(votes[..., 1] + 1) * (level - of_frames)
 
     factor = xp.exp(-(field + of_frames).clip(-30, 30))[:, None]
-    weights = attend(net.dense("noise.pauses", net.rectify(h), N_HEADS))
+    weights = attend(net.dense("pauses", net.rectify(h), N_HEADS))
     measured = xp.log((weights * factor) @ frames.energy + TINY).swapaxes(1, 2)
     return Fit(curve, field, _spectrum(net, frames, measured, summary))
 
@@ -87,16 +83,16 @@ def _spectrum(net: Backend, frames: Frames, measured: Array, summary: Array) -> 
     candidates = xp.concatenate([measured, frames.quantiles], -1)
     relative = (candidates - median).clip(-12, 12) / 2
     features = [relative, xp.arcsinh(measured), frames.band_features]
-    h = net.convolve("noise.bands", xp.concatenate(features, -1), BAND_WIDTHS[0], 1.5)
-    for name in "noise.spectrum.0", "noise.spectrum.1":
+    h = net.convolve("bands", xp.concatenate(features, -1), BAND_WIDTHS[0], 1.5)
+    for name in "spectrum.0", "spectrum.1":
         context = xp.concatenate([_pool_bands(net, name, h), summary], -1)
         context = net.rectify(net.dense(f"{name}.summary", context, 48, 1.4))
         h = h + net.dense(f"{name}.context", context, h.shape[-1], 0.5)
         h = u_net(net, name, h, BAND_WIDTHS[1:])
-    context = xp.concatenate([_pool_bands(net, "noise.last", h), summary], -1)
-    context = net.rectify(net.dense("noise.last", context, 48, 1.4))
-    overall = net.dense("noise.overall", context, 2, 0.1)[:, 0]
-    votes = net.dense("noise.choice", net.rectify(h), candidates.shape[2] + 3, 0.1)
+    context = xp.concatenate([_pool_bands(net, "last", h), summary], -1)
+    context = net.rectify(net.dense("last", context, 48, 1.4))
+    overall = net.dense("overall", context, 2, 0.1)[:, 0]
+    votes = net.dense("choice", net.rectify(h), candidates.shape[2] + 3, 0.1)
 
     coloured = (net.softmax(votes[..., 3:], 2) * candidates).sum(axis=2)
     coloured = coloured + 2 * xp.arcsinh(votes[..., 0])

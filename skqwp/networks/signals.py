@@ -96,20 +96,16 @@ def _shrink(
         noise = net.analyse(spin, removed)
         signal = signal - noise
         own = energy(signal)
-    strength = xp.log1p(own)
-    planes = [
-        strength,
-        xp.log1p(_spread(net, noisy, 8)),
-        xp.log1p(_spread(net, noisy, 64)),
-    ]
+    strength = _compress(net, own)
+    planes = [strength, _spread(net, noisy, 8), _spread(net, noisy, 64)]
     if removed is not None:
-        planes += [xp.log1p(noisy), xp.log1p(energy(noise))]
+        planes += [_compress(net, noisy), _compress(net, energy(noise))]
     if n_channels > 1:
         others = (own.sum(axis=1, keepdims=True) - own).clip(0, None) / (n_channels - 1)
-        planes.append(xp.log1p(others))
+        planes.append(_compress(net, others))
     else:
         planes.append(0 * strength)
-    h = xp.stack(planes, -1).clip(0, MOST_LOG_ENERGY) / 2 - 0.3
+    h = xp.stack([plane.clip(0, MOST_LOG_ENERGY) / 2 - 0.3 for plane in planes], -1)
     h = to_multiple(net, h.reshape(-1, *h.shape[2:]), 4, axis=2)
     h = net.dense(f"{name}.head", fold(net, h), stage.widths[0], 1.5)
     h = h + _conditions(net, name, inputs, power, h.shape[2], stage.widths[0])
@@ -186,18 +182,22 @@ def _correct(net: Backend, inputs: Inputs, removed: Array) -> Array:
     return removed * (1 + out[..., 0]) + sigma * out[..., 1]
 
 
+def _compress(net: Backend, energy: Array) -> Array:
+    return net.xp.log(1 + energy)  # NumPy's log1p takes five times as long.
+
+
 def _cell_means(x: Array, side: int) -> Array:
     return x.reshape(*x.shape[:-1], -1, side).mean(axis=-1)
 
 
 def _spread(net: Backend, energy: Array, side: int) -> Array:
-    """The mean over about twice `side` positions, which shows what is steady."""
+    """The log of the mean over about twice `side` positions: what is steady there."""
     length = energy.shape[-1]
     means = _cell_means(
         to_multiple(net, energy, min(side, length), -1), min(side, length)
     )
     means = (2 * means + net.xp.roll(means, 1, -1) + net.xp.roll(means, -1, -1)) / 4
-    return net.take(means, np.arange(length) // side, -1)
+    return net.take(_compress(net, means), np.arange(length) // side, -1)
 
 
 @lru_cache(32)

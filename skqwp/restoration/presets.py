@@ -11,6 +11,7 @@ import numpy as np
 
 from skqwp._utils.typing import Array, Kind, Limits, Shape
 from skqwp.networks import pictures, signals, volumes
+from skqwp.networks.weights import Weights
 from skqwp.packets.parameters import default_levels, max_level
 from skqwp.restoration.denoisers import ridge
 from skqwp.restoration.denoisers.adaptive.shrinkage import Adaptive
@@ -24,6 +25,7 @@ from skqwp.restoration.denoisers.persistent import Persistent
 from skqwp.restoration.denoisers.ridge import Nonlocal, Ridge
 from skqwp.restoration.denoisers.subspace import Subspace
 from skqwp.restoration.denoisers.threshold import HardThreshold
+from skqwp.restoration.denoisers.wiener import Wiener
 from skqwp.restoration.dimensions import JPEG_BLOCK
 from skqwp.restoration.fillers import kriging
 from skqwp.restoration.fillers.autoregression import Autoregression
@@ -110,16 +112,17 @@ class DenoiserSettings(NamedTuple):
     method: str
     learned: bool  # whether a trained network serves, where there is one
     order: int
-    noise: NoiseSetting
-    outliers: bool
-    stripes: int | None  # the axis of the batch that they run along
-    boundary: Boundary
-    kind: Kind
-    basis: str
-    fraction: float | None  # of the coefficients, that the hard threshold drops
+    noise: NoiseSetting = "auto"
+    outliers: bool = False
+    stripes: int | None = None  # the axis of the batch that they run along
+    boundary: Boundary = "symmetric"
+    kind: Kind = "qwp"
+    basis: str = "best"
+    fraction: float | None = None  # of the coefficients, that the hard threshold drops
     strength: float = 1
+    weights: Weights | None = None  # of the network, in place of those that ship
 
-    def solver(self, shape: Shape, n_channels: int, levels: Shape) -> Solver:
+    def solver(self, shape: Shape, n_channels: int, levels: Shape) -> Denoising:
         layout = make_layout(levels, None, self.boundary)
         scaled = partial(_times, self.strength)
         if self.method == "hard":
@@ -131,15 +134,17 @@ class DenoiserSettings(NamedTuple):
 
         ndim, learned = len(shape), self.learned and can_learn(shape)
         plain: Denoiser = Adaptive(self.order, levels)
+        if ndim == 1:
+            plain = Wiener(self.order, levels, plain)
         if learned and ndim == 1:
-            plain = LearnedSignal(*levels)
+            plain = LearnedSignal(levels[0], self.weights)
         if learned and ndim == 3:
-            plain = LearnedVolume(levels)
+            plain = LearnedVolume(levels, self.weights)
             halvable = tuple(max(level, volumes.N_HALVINGS) for level in levels)
             layout = layout._replace(levels=halvable)
         refined = Nonlocal(plain, ridge.AFTER_ADAPTIVE[ndim])
         if learned and ndim == 2:
-            plain = Learned()
+            plain = Learned(weights=self.weights)
             refined = Nonlocal(Ensemble(plain), ridge.AFTER_LEARNED)
             margins = (pictures.CELL,) * 2  # A wider margin would add only time.
             layout = make_layout(pictures.LEVELS, None, self.boundary)

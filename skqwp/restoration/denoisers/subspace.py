@@ -13,9 +13,8 @@ from skqwp.restoration.units import mix
 
 SPARE_COMPONENTS = 2  # These are kept although they look like noise.
 MOST_FRACTION = 0.5  # With more components for each channel, none is dropped.
-THOROUGH_FRACTION = (
-    0.1  # With fewer, the thorough denoiser costs no more than the usual.
-)
+# With fewer, the thorough denoiser costs no more than the usual.
+THOROUGH_FRACTION = 0.1
 RARE_SIGMAS = 5  # A place's remainder stays if it exceeds the noise's by this much.
 SPECTRAL_ORDER = 4  # Of the packets that smooth each component along the channels.
 SPECTRAL_LEVEL = 5

@@ -10,9 +10,8 @@ from scipy import linalg, ndimage, signal
 from skqwp._utils.typing import Array
 
 LEAST_GAP = 12  # Shorter gaps are left as they are, and count as known.
-CONTEXT = (
-    24  # A model is fitted to this many values on each side, for each missing one.
-)
+# A model is fitted to this many values on each side, for each missing one.
+CONTEXT = 24
 MOST_CONTEXT = 4096
 ORDER_FRACTION = 1 / 3  # The model's order, over that number of values.
 LEAST_WEIGHT = 0.4  # Of the prediction, against the estimate before it.

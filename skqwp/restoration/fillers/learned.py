@@ -10,9 +10,8 @@ from skqwp.restoration.denoisers.learned.inputs import describe, lowpass, whole_
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.units import OPPONENT, mix
 
-LEAST_CORRELATION = (
-    0.5  # Three channels count as colours if their detail agrees so well.
-)
+# Three channels count as colours if their detail agrees so well.
+LEAST_CORRELATION = 0.5
 LEAST_DETAIL = 0.03  # The scale of a blank part, over that of the whole window.
 
 

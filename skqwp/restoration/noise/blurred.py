@@ -21,16 +21,14 @@ SMOOTHING = 13  # The sharp picture's spectrum counts as smooth over this many b
 ERRORS = np.r_[
     0, np.geomspace(0.005, 0.5, 12)
 ]  # Of the kernel's response; all are tried.
-TOLERANCE = (
-    0.004  # The least error wins whose mean log likelihood is this near the best.
-)
+# The least error wins whose mean log likelihood is this near the best.
+TOLERANCE = 0.004
 N_RINGS = 16
 PASSED = 0.05  # Rings where the kernel passes more power show how the spectrum falls.
 STOPPED = 0.03  # Rings where it passes less should hold little but noise.
 MOST_DETAIL = 2  # There, the sharp picture may have this many times the expected power.
-EDGE_FACTOR = (
-    2  # JPEG's error gathers at edges, with this many times its mean variance.
-)
+# JPEG's error gathers at edges, with this many times its mean variance.
+EDGE_FACTOR = 2
 DRAWING_STEPS = 3  # A drawing has at most this many even steps between its values.
 SMALL_KERNEL = 32  # Under a kernel with more steps, a drawing must show all of them.
 

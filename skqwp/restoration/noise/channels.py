@@ -13,9 +13,8 @@ N_TRIED = 8  # The noise of this many channels is also measured from their own v
 MOST_RATIO = 1.15  # Of the two measures, where the channels predict each other.
 EXACT_GAP = 100  # A variance this far below the next comes from an exact relation.
 ROUNDING = 1e-10  # Relative variances below this are zero.
-EMPTY_VARIANCE = (
-    0.05  # A component with this fraction of the noise's variance has none.
-)
+# A component with this fraction of the noise's variance has none.
+EMPTY_VARIANCE = 0.05
 SELDOM = 0.15  # A trigger changes at less than this fraction of its values.
 OFTEN = 0.5  # A measurement changes at more.
 MOST_PLACES = 2**12  # So many tell the channels' covariance well enough.

@@ -1,10 +1,9 @@
-"""The ways to find a sample's noise when nothing is told, or when only noise is."""
+"""The ways to find a sample's noise when nothing is told."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from skqwp._utils.typing import Array, Index
 from skqwp.restoration.dimensions import JPEG_BLOCK, axes, n_axes
@@ -16,14 +15,9 @@ from skqwp.restoration.noise.pictures.estimate import picture_noise
 from skqwp.restoration.noise.signals import signal_noise
 from skqwp.restoration.noise.volumes import volume_noise
 from skqwp.restoration.noise.wide_range import Compression
-from skqwp.restoration.units import Units, deviation
 
 BY_AXES = {1: signal_noise, 2: picture_noise, 3: volume_noise}
 MOST_SUBJECT = 0.8  # A subject that fills more of its sample is not worth cropping to.
-# The most bands along each axis of a recording of noise, by the number of axes.
-MOST_BANDS = {1: 256, 2: 8, 3: 8}
-LEAST_VALUES = 32  # A band with this many values has its power known within a quarter.
-CHANCE_SIGMAS = 4  # A spectrum is flat unless its spread exceeds chance by this much.
 
 Correction = Callable[[Model, Array], Model]  # It adapts a model to the data.
 
@@ -55,17 +49,18 @@ class Estimator:
 def any_noise(x: Array, *, pooled: bool = False) -> Model:
     """Find how the noise depends on brightness, position, frequency and channel."""
     x = without_blank(x, blank_values(x))
-    model = _in_linear_values(x, pooled=pooled)
     samples = [x] if pooled else list(x[:, None])
-    compressions = [Compression.of(s, model.sample(k)) for k, s in enumerate(samples)]
-    if all(compression is None for compression in compressions):
-        return model
+    compressions = list(map(Compression.of_speckle, samples))
+    if not any(compressions):
+        return _in_linear_values(x, pooled=pooled)
     # Beside targets that are far brighter, the other values' noise cannot be seen.
-    models = [model.sample(k) for k in range(len(samples))]
-    for k, compression in enumerate(compressions):
-        if compression is not None:
-            found = _in_linear_values(compression.compress(samples[k]), pooled=pooled)
-            models[k] = compression.expanded_model(found, samples[k][:1])
+    models = []
+    for sample, compression in zip(samples, compressions, strict=True):
+        if compression is None:
+            models.append(_in_linear_values(sample, pooled=pooled))
+        else:
+            found = _in_linear_values(compression.compress(sample), pooled=pooled)
+            models.append(compression.expanded_model(found, sample[:1]))
     return join(models)
 
 
@@ -119,24 +114,3 @@ def white_noise(x: Array, *, pooled: bool = False) -> Model:
     if pooled:
         return Model.white(np.median(sigma, axis=0), x[:1])
     return Model.white(sigma, x)
-
-
-def recorded_noise(x: Array) -> Model:
-    """Measure a recording that holds only noise, about a constant level."""
-    units = Units.of(x, deviation(x))
-    # The cosine transform's bins lie in the order of the bands.
-    power = fft.dctn(units.convert(x), axes=axes(x), norm="ortho") ** 2
-    for axis in axes(x):
-        length, most = x.shape[axis], MOST_BANDS[n_axes(x)]
-        count = int(np.clip(length / LEAST_VALUES ** (1 / n_axes(x)), 1, most))
-        count = 2 ** (count.bit_length() - 1)
-        starts = np.arange(count) * length // count
-        power = np.moveaxis(np.add.reduceat(power, starts, axis), axis, -1)
-        power = np.moveaxis(power / np.diff(starts, append=length), -1, axis)
-
-    # The bands of white noise scatter about their mean by a chi-squared law.
-    level, n_bands = power.mean(axes(x), keepdims=True), power[0, 0].size
-    chance = 2 * n_bands / x[0, 0].size * (1 + CHANCE_SIGMAS * np.sqrt(2 / n_bands))
-    is_flat = power.var(axes(x), keepdims=True) < chance * level**2
-    scale = (units.scale * units.active).reshape(x.shape[:2])
-    return Model(scale, np.where(is_flat, level, power).clip(1e-6), units.rotation)

@@ -51,7 +51,7 @@ def describe(x: Array) -> Description:
     usable[:, 0] |= ~usable.any(axis=1)
 
     values = framed(x)
-    energy = _energy(values)
+    energy = frame_energy(values)
     median = _quantiles(np.log(energy), usable)[..., 2]
     floor = np.quantile(median, 0.15, axis=1, keepdims=True)
     energy /= np.exp(floor[..., None])
@@ -61,7 +61,7 @@ def describe(x: Array) -> Description:
     # Short frames see between pulses, and have coarse bands.
     side = max(4, 2 * n_bands // N_PARTS)
     parts = values[:, :: len(starts) // 512 + 1]
-    brief = np.log(_energy(parts.reshape(len(x), -1, side))) - floor[..., None]
+    brief = np.log(frame_energy(parts.reshape(len(x), -1, side))) - floor[..., None]
     kept = usable[:, :: len(starts) // 512 + 1].repeat(parts.shape[2] // side, axis=1)
     brief = _quantiles(brief, kept).repeat(2 * n_bands // side, axis=1)
 
@@ -110,11 +110,14 @@ def describe(x: Array) -> Description:
     )
 
 
-def _energy(frames: Array) -> Array:
+def frame_energy(frames: Array) -> Array:
     """Each frame's power in each band, which for white noise is its variance."""
     window = np.sin(np.pi * (np.arange(frames.shape[2]) + 0.5) / frames.shape[2]) ** 3
-    centred = frames - (frames @ window / window.sum())[..., None]
-    power = abs(fft.rfft(centred * (window / np.linalg.norm(window)))) ** 2
+    window /= np.linalg.norm(window)
+    # A frame's mean counts in the lowest band alone, and must not leak into others.
+    sums = frames @ window
+    power = abs(fft.rfft((frames - sums[..., None] / window.sum()) * window)) ** 2
+    power[..., 0] = sums**2
     return ((power[..., 1:] + power[..., :-1]) / 2 + TINY).astype("f4")
 
 

@@ -13,9 +13,8 @@ from skqwp.restoration.noise.model import Model
 from skqwp.restoration.units import deviation, mean
 
 FLAT = 0.1  # A curve, map or spectrum is flat if its logarithm deviates less.
-LEAST_USABLE = (
-    0.2  # With a smaller fraction of frames free of gaps, the noise is white.
-)
+# With a smaller fraction of frames free of gaps, the noise is white.
+LEAST_USABLE = 0.2
 
 
 def signal_noise(x: Array, *, pooled: bool = False) -> Model:
@@ -27,7 +26,7 @@ def signal_noise(x: Array, *, pooled: bool = False) -> Model:
         return Model.white(gapped_sigma(x), x)
     lines = ((x - offset) / np.where(scale > 0, scale, 1)).reshape(-1, x.shape[2])
     frames, floor, knots, sign = describe(lines)
-    curve, field, spectrum = fit_noise(Backend(load_weights("signals")), frames)
+    curve, field, spectrum = fit_noise(Backend(load_weights("signal_noise")), frames)
 
     # Each factor gets a mean of 1, and is dropped if it is nearly flat.
     weights = frames.usable / frames.usable.sum(axis=1, keepdims=True)

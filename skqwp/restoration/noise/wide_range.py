@@ -15,11 +15,13 @@ from skqwp.restoration.dimensions import axes, n_axes
 from skqwp.restoration.noise.model import Model, join, mixed_brightness
 
 DARK_QUANTILE = 0.25
-KNEE = (
-    4  # The curve bends this many times as far above the least value as that quantile.
-)
+KNEE = 4  # The curve bends this many times as far above the least value as that.
 LEAST_RANGE = 20  # A wide range reaches this many times as far as the bend.
 LEAST_GROWTH = 20  # Its σ grows by at least this factor.
+# Steps are compared with brightness in runs of this many values, sorted into groups.
+RUN = 4
+N_GROUPS = 5
+SPECKLE_POWER = 0.65  # Speckle grows as the brightness, and counts' noise as its root.
 MEAN_SIDE = 17  # The bias of the way back is averaged over a box of this side.
 MOST_PLACES = 2**16  # So many tell the quantile well enough.
 
@@ -32,18 +34,36 @@ class Compression(NamedTuple):
 
     @classmethod
     def of(cls, x: Array, model: Model) -> "Compression | None":
-        """Return the compression of one sample, or None if it needs none."""
-        if model.curve is None or n_axes(x) == 1:
+        """Return the compression of one sample, if its `model` calls for one."""
+        if model.curve is None:
             return None
-        if np.max(model.curve[..., -1] - model.curve.min(axis=2)) < 2 * np.log(
-            LEAST_GROWTH
-        ):
+        growth = np.max(model.curve[..., -1] - model.curve.min(axis=2))
+        return cls._of_range(x) if growth > 2 * np.log(LEAST_GROWTH) else None
+
+    @classmethod
+    def of_speckle(cls, x: Array) -> "Compression | None":
+        """Return the compression of one sample, if its steps grow with its values."""
+        if (found := cls._of_range(x)) is None:
+            return None
+        lines = x.reshape(-1, x.shape[-1])[:: x.size // MOST_PLACES + 1] - found.low
+        runs = lines[:, : lines.shape[1] // RUN * RUN].reshape(-1, RUN)
+        runs = runs[np.ptp(runs, axis=1) > 0]
+        if len(runs) < N_GROUPS * RUN:
+            return None
+        heights, steps = runs.mean(axis=1), abs(np.diff(runs)).mean(axis=1)
+        darkest, *_, brightest = np.array_split(np.argsort(heights), N_GROUPS)
+        rise, growth = (
+            np.median(a[brightest]) / np.median(a[darkest]) for a in (heights, steps)
+        )
+        return found if growth > rise**SPECKLE_POWER else None
+
+    @classmethod
+    def _of_range(cls, x: Array) -> "Compression | None":
+        some = x.ravel()[:: 2 * (x.size // MOST_PLACES) + 1]
+        if n_axes(x) == 1 or np.isnan(some).all():
             return None
         low, high = np.nanmin(x), np.nanmax(x)
-        dark = np.nanquantile(
-            x.ravel()[:: 2 * (x.size // MOST_PLACES) + 1], DARK_QUANTILE
-        )
-        knee = KNEE * (dark - low)
+        knee = KNEE * (np.nanquantile(some, DARK_QUANTILE) - low)
         return cls(low, knee) if 0 < LEAST_RANGE * knee < high - low else None
 
     def compress(self, x: Array) -> Array:

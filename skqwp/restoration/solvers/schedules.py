@@ -26,9 +26,8 @@ from skqwp.restoration.units import Units
 LEAST_LAMBDA = 0.17
 LAMBDA_SLOPE = 0.75
 USUAL_LAMBDA = 0.4  # The noise that is let in is judged at this λ.
-LAMBDA_GROWTH = (
-    4  # After the annealing, λ also grows this fast with the noise variance.
-)
+# After the annealing, λ also grows this fast with the noise variance.
+LAMBDA_GROWTH = 4
 
 FIRST_SIGMA = 4  # The annealing starts with this σ.
 MOMENTUM_DISTANCE = 1.5  # This far from known values, the momentum is half its limit.

@@ -12,7 +12,7 @@ from skqwp._utils.typing import Array, Shape
 from skqwp.inputs.batch import Batch, Samples
 from skqwp.restoration.tiling.holes import Holes
 from skqwp.restoration.tiling.survey import Survey, survey
-from skqwp.restoration.tiling.windows import Layout, Window, make_windows
+from skqwp.restoration.tiling.windows import Layout, Window, make_windows, whole_window
 
 # Small samples go together up to this many values, which spreads Python's overhead.
 BLOCK_VALUES = 2**17
@@ -76,6 +76,11 @@ def restore_batch(
                 out[place][target] = sample
         else:
             out[places[0] : places[-1] + 1][target] = result
+
+
+def restore_whole(solver: Solver, x: Array) -> Array:
+    """Restore samples of one shape, each in one window."""
+    return _run(_Task(solver, x, whole_window(x.shape[2:], solver.layout)))
 
 
 def _blocks(solver: Solver, batch: Batch, shape: Shape) -> Iterator[_Block]:

@@ -36,16 +36,22 @@ def survey(sample: Batch, grain: int = JPEG_BLOCK) -> Survey:
     They are whole blocks with the side `grain`.
     """
     ndim = len(sample.shape)
-    fraction = (SURVEY_VALUES / sample.size) ** (1 / ndim)
-    places = [_spread(length, fraction, ndim, grain) for length in sample.shape]
+    places = spread_places(sample, grain)
     mosaic = sample.read((..., *np.ix_(*places)), float)
-    spread = Survey(mosaic, n_pieces=1 + np.count_nonzero(np.diff(places[0]) > 1))
+    spread = Survey(mosaic, n_pieces=1 + int(np.sum(np.diff(places[0]) > 1)))
     side = round(CELL_VALUES ** (1 / ndim))
     if _varies(Batch(mosaic), side).mean() >= 0.5:
         return spread
     step = ceil((sample.size / SEARCH_VALUES) ** (1 / ndim))
     corners = np.argwhere(_varies(_thinned(sample, step), side)) * side * step
     return _subject(sample, corners, side * step) if corners.size else spread
+
+
+def spread_places(batch: Batch, grain: int = JPEG_BLOCK) -> list[Array]:
+    """Return, along each axis, the places of pieces that together are not too large."""
+    ndim = len(batch.shape)
+    fraction = (SURVEY_VALUES / batch.size) ** (1 / ndim)
+    return [_spread(length, fraction, ndim, grain) for length in batch.shape]
 
 
 def frames(batch: Batch) -> Array:

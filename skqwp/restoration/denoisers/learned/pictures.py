@@ -7,7 +7,7 @@ from scipy import fft
 
 from skqwp._utils.typing import Array, Shape
 from skqwp.networks.pictures import CELL, predict_noise
-from skqwp.networks.weights import load_weights
+from skqwp.networks.weights import Weights, load_weights, own_or_shipped
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.denoisers.learned.inputs import describe, whole_cells
 from skqwp.restoration.neighbours import cell_means
@@ -26,6 +26,7 @@ class Learned(Denoiser):
     """Runs the network on the picture, and if `coarse` again at a coarser scale."""
 
     coarse: bool = True
+    weights: Weights | None = None  # for the first run
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
         x = x.astype("f4", order="C")  # or sums would round by the batch's layout
@@ -42,17 +43,18 @@ class Learned(Denoiser):
         return x
 
     def _denoise(self, x: Array, noise: Noise) -> Array:
-        x -= _in_groups(x, noise)
+        x -= _in_groups(own_or_shipped(self.weights, "pictures"), x, noise)
         if not self.coarse:
             return x
         reduced = _resample(x, tuple(n // COARSE for n in x.shape[2:]))
         lowest = noise.band_powers((CELL, CELL))[..., :1, :1]
         sigma = cell_means(noise.sigma, (COARSE, COARSE)) * LEFT_OVER * np.sqrt(lowest)
-        x -= _resample(_in_groups(reduced, Noise.white(sigma)), x.shape[2:])
+        ripple = _in_groups(load_weights("pictures"), reduced, Noise.white(sigma))
+        x -= _resample(ripple, x.shape[2:])
         return x
 
 
-def _in_groups(x: Array, noise: Noise) -> Array:
+def _in_groups(weights: Weights, x: Array, noise: Noise) -> Array:
     """Return the noise, taking three channels at a time: the first and two others."""
     (height, width), x = x.shape[2:], whole_cells(x)
     sigma = whole_cells(noise.sigma) if noise.sigma[0, 0].size > 1 else noise.sigma
@@ -69,7 +71,7 @@ def _in_groups(x: Array, noise: Noise) -> Array:
         part = x[:, filled]
         part[:, len(group) :] = 0
         told = noise._replace(sigma=sigma[:, filled], spectrum=spectrum[:, filled])
-        result = predict_noise(load_weights("pictures"), describe(part, told))
+        result = predict_noise(weights, describe(part, told))
         found[:, group] = result[:, : len(group)]
     return found[..., :height, :width]
 

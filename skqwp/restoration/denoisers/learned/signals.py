@@ -7,7 +7,7 @@ import numpy as np
 from skqwp._utils.typing import Array
 from skqwp.networks.backend import Backend
 from skqwp.networks.signals import N_BANDS, Inputs, predict_noise
-from skqwp.networks.weights import load_weights
+from skqwp.networks.weights import Weights, own_or_shipped
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.noise.model import Noise
 
@@ -17,10 +17,12 @@ class LearnedSignal(Denoiser):
     """Needs a length that is a multiple of ``2**level``."""
 
     level: int
+    weights: Weights | None = None
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
         return x - predict_noise(
-            Backend(load_weights("signals")), describe(x, noise, self.level)
+            Backend(own_or_shipped(self.weights, "signals")),
+            describe(x, noise, self.level),
         )
 
 

@@ -14,7 +14,7 @@ from skqwp._utils.progress import progress
 from skqwp._utils.typing import Array, Shape
 from skqwp.networks.pictures import ORDER, saturate
 from skqwp.networks.volumes import correct
-from skqwp.networks.weights import load_weights
+from skqwp.networks.weights import Weights, own_or_shipped
 from skqwp.restoration.denoisers.adaptive.shrinkage import Adaptive
 from skqwp.restoration.denoisers.base import OneAtATime
 from skqwp.restoration.denoisers.learned.pictures import Learned
@@ -30,6 +30,7 @@ class LearnedVolume(OneAtATime):
     """Needs sides that are multiples of ``2**N_HALVINGS``."""
 
     levels: Shape
+    weights: Weights | None = None
 
     def _denoise_one(self, x: Array, noise: Noise) -> Array:
         for axis in axes(x):
@@ -38,7 +39,7 @@ class LearnedVolume(OneAtATime):
         estimate, planes = describe(x.astype("f4"), noise, self.levels)
         # The network takes each channel alone.
         planes = tuple(plane.swapaxes(0, 1) for plane in planes)
-        change = correct(load_weights("volumes"), planes).swapaxes(0, 1)
+        change = correct(own_or_shipped(self.weights, "volumes"), planes).swapaxes(0, 1)
         # A blank channel must not gain a faint echo.
         sigma = np.sqrt(noise.variance()) * (np.ptp(x, axes(x), keepdims=True) > 0)
         return estimate + change * sigma.astype("f4")

@@ -12,9 +12,8 @@ ORDER = 4
 LEVELS = (3, 3)
 CELL = 8  # Each cell of this side has one coefficient in each band.
 TINY = 1e-6  # The floor of the logarithms, over the typical energy.
-BLANK = (
-    1e-3  # A plane with this much of the strongest one's energy holds only rounding.
-)
+# A plane with this much of the strongest one's energy holds only rounding.
+BLANK = 1e-3
 
 
 def band_energies(x: Array) -> Array:

@@ -15,10 +15,11 @@ from skqwp.restoration.units import Units
 # FLAT + CHANCE / √(number of cells).
 FLAT = 0.08
 CHANCE = 1.5
-AGREEMENT = (
-    0.75,
-    1.25,
-)  # Two estimates of a variance agree if their ratio lies between.
+# A few cells may all hold one texture. There, a spectrum must also deviate by
+# FEW_CELLS / (number of cells).
+FEW_CELLS = 32
+# Two estimates of a variance agree if their ratio lies between these.
+AGREEMENT = (0.75, 1.25)
 LEAST_CELLS = 8  # The network needs this many cells without a gap.
 LEAST_POWER = 1e-4  # A grey picture stored as RGB has no noise in its colours.
 
@@ -83,4 +84,8 @@ def _simplify(cells: Cells, terms: Array, spectrum: Array) -> tuple[Array, ...]:
     has_curve = terms[:, :N_KNOTS].any(axis=1, keepdims=True)
     adjusted = has_curve == (np.arange(terms.shape[1]) < N_KNOTS)
     terms -= adjusted * np.log1p(average(np.expm1(logarithms())))
-    return level, terms, spectrum * (spectrum[:, 1:].std(axis=1, keepdims=True) > flat)
+    spread = spectrum[:, 1:].std(axis=1, keepdims=True)
+    # What is left of a doubtful spectrum is the white noise in its weaker bands.
+    doubtful = (flat < spread) & (spread < FEW_CELLS / count)
+    level *= np.exp(doubtful * np.quantile(spectrum, 0.35, axis=1, keepdims=True))
+    return level, terms, spectrum * ((spread > flat) & ~doubtful)

@@ -4,14 +4,17 @@ from typing import Any
 
 import numpy as np
 import torch
-from layers import UNet, convolution
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from skqwp.networks.layers import LEAK
 from skqwp.networks.pictures import CELL, Inputs, packets
+from skqwp.networks.trainable.layers import UNet, convolution
 
-N_BANDS, N_CONDITIONS, N_HIDDEN, N_CODES = 128, 66, 96, 32
+N_BANDS = 128
+N_CONDITIONS = 66
+N_HIDDEN = 96
+N_CODES = 32
 # The packets see one cell more on each side than the U-Net, to keep their seam away.
 INNER = (..., slice(CELL, -CELL), slice(CELL, -CELL))
 
@@ -59,7 +62,7 @@ class Gain(nn.Module):
 class Network(UNet):
     """A `plain` one, for comparison, spends the packets' cost on more convolutions."""
 
-    def __init__(self, width: int, depth: int, *, plain: bool = False) -> None:
+    def __init__(self, width: int = 48, depth: int = 3, *, plain: bool = False) -> None:
         """The finest scale has `width` channels, and the coarsest `depth` blocks."""
         widths = width, 64, 96
         super().__init__(widths, (1, 1 + plain, depth), ndim=2)

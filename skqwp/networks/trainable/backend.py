@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 import torch
-from layers import rounded
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from skqwp.networks.layers import LEAK
+from skqwp.networks.trainable.layers import rounded
 from skqwp.packets.spinning import Spin
 
 
@@ -72,6 +72,10 @@ class Trainable(nn.Module):
         )
         return out.movedim(1, -1).reshape(*x.shape[:-1], width)
 
+    def residual(self, name: str, x: Tensor) -> Tensor:
+        hidden = self.rectify(self.convolve(f"{name}.first", x, x.shape[-1]))
+        return x + self.convolve(f"{name}.second", hidden, x.shape[-1], 0.1)
+
     def rectify(self, x: Tensor) -> Tensor:
         return F.leaky_relu(x, LEAK)
 
@@ -101,8 +105,12 @@ class Trainable(nn.Module):
         return {name: rounded(view) for name, view in self._views().items()}
 
     def load_arrays(self, arrays: dict[str, np.ndarray]) -> None:
-        for name, view in self._views().items():
-            view.copy_(torch.from_numpy(arrays[name]))
+        """Undo `arrays`."""
+        for name, array in arrays.items():
+            weights = torch.from_numpy(array.astype("f4"))
+            if weights.ndim > 1:
+                weights = weights.movedim((-2, -1), (1, 0))
+            self.weights[name.replace(".", " ")] = weights.contiguous()
 
     def _views(self) -> dict[str, Tensor]:
         return {

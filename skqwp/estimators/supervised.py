@@ -1,0 +1,241 @@
+"""The denoiser that learns from pairs."""
+
+from contextlib import nullcontext
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags, check_random_state
+
+from skqwp._utils.checks import check_flag, check_positive, is_integer
+from skqwp._utils.parallel import threads
+from skqwp._utils.progress import progress_bar, reporting
+from skqwp._utils.typing import Array
+from skqwp.estimators.noise_model import NoiseModel
+from skqwp.estimators.restorer import Restorer
+from skqwp.inputs.advice import check_markers, warn
+from skqwp.inputs.arrays import load
+from skqwp.inputs.batch import Batch
+from skqwp.inputs.door import check_clean
+from skqwp.inputs.pairs import check_pairs
+from skqwp.restoration.presets import DenoiserSettings, can_learn
+from skqwp.restoration.scoring import Restore, estimated_risk
+from skqwp.restoration.supervised.pairs import cut_pairs
+from skqwp.restoration.supervised.selection import learn
+
+
+class SupervisedDenoiser(Restorer[DenoiserSettings]):
+    """Learn to denoise one instrument's signals, images or volumes from pairs.
+
+    `fit` measures the noise from the pairs, and trains the network of `QWPDenoiser` on.
+    It keeps whichever does best on a part of the pairs that it holds out: the default
+    denoiser, that denoiser with the measured noise, or the trained one. Only training
+    needs torch, from the extra ``skqwp[train]``.
+
+    Parameters
+    ----------
+    max_iter : int, default=250
+        The steps of training, whose time does not depend on the number of pairs. With
+        0 the noise is only measured, and torch is not needed.
+    validation_fraction : float, default=0.2
+        The part of each pair that is held out.
+    random_state : int, RandomState or None, default=0
+        Decides what is held out, and the crops of each step.
+    channel_axis : int, optional
+        The axis of X that holds channels, which are restored jointly.
+    n_jobs : int, optional
+        Workers for denoising, as in `QWPDenoiser`. Training uses one thread.
+    verbose : bool, default=False
+        Show a progress bar, and what `fit` gained.
+
+    Attributes
+    ----------
+    kept_ : {"default", "measured", "trained"}
+        What did best, and is in use.
+    gain_ : float
+        Its lead over the default in dB, on what was held out. If `y` is noisy too, the
+        true lead is larger.
+    validation_scores_ : dict of str to float
+        For each that was tried, the dB that it gained over X there.
+    noise_ : NoiseModel
+        The noise of X, as measured from the pairs.
+    loss_curve_ : list of float
+        The error at each step of training, in dB.
+    n_iter_ : int
+        The number of steps that were run.
+    sample_shape_ : tuple of int
+        The shape of one sample of X.
+    n_features_in_ : int
+        The length of axis 1 of X.
+    feature_names_in_ : ndarray of str
+        The column names, if X was a table.
+
+    See Also
+    --------
+    NoiseModel.from_repeats : Only the noise, from several shots of one scene.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import ndimage
+    >>> from skqwp import SupervisedDenoiser
+    >>> clean = np.sin(np.arange(4000) / [[40], [50], [60]])
+    >>> noise = np.random.default_rng(0).normal(size=clean.shape)
+    >>> noisy = clean + ndimage.gaussian_filter1d(noise, 3)
+    >>> denoiser = SupervisedDenoiser(max_iter=0).fit(noisy[:2], clean[:2])
+    >>> bool(np.std(denoiser.transform(noisy[2:]) - clean[2]) < 0.15)
+    True
+    """
+
+    _function = "denoise"
+    _label = "Denoising"
+    _settings_type = DenoiserSettings
+
+    def __init__(
+        self,
+        *,
+        max_iter: int = 250,
+        validation_fraction: float = 0.2,
+        random_state: int | np.random.RandomState | None = 0,
+        channel_axis: int | None = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.max_iter = max_iter
+        self.validation_fraction = validation_fraction
+        self.random_state = random_state
+        self.channel_axis = channel_axis
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> "SupervisedDenoiser":
+        """Learn from noisy samples, and the same scenes clean or shot again.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, ...)
+            Noisy signals, images or volumes, with channels on `channel_axis`. In a
+            list, they may differ in size. One is enough.
+        y : array_like of X's shape
+            For each, a clean sample or a second shot with noise of its own. It must be
+            aligned with it, and in the same units.
+
+        Returns
+        -------
+        self
+        """
+        batch = self._fit(load(X, "X"), restoring=False)
+        try:
+            self._learn(batch, y)
+        except BaseException:
+            self._forget()
+            raise
+        return self
+
+    def fit_transform(self, X: ArrayLike, y: ArrayLike | None = None) -> Any:
+        """Learn from X and y as `fit` does, and return X denoised.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, ...)
+            Noisy signals, images or volumes.
+        y : array_like of X's shape
+            For each, a clean sample or a second shot.
+
+        Returns
+        -------
+        ndarray of X's shape, or a list if the samples differ in size
+        """
+        X = load(X, "X")
+        return self.fit(X, y).transform(X)
+
+    def _choose(self, batch: Batch) -> None:
+        if not (is_integer(self.max_iter) and self.max_iter >= 0):
+            raise ValueError(
+                "max_iter must be 0 or a positive integer; got "
+                f"max_iter={self.max_iter!r}."
+            )
+        if check_positive("validation_fraction", self.validation_fraction) >= 1:
+            raise ValueError(
+                "validation_fraction must lie between 0 and 1; got "
+                f"validation_fraction={self.validation_fraction!r}."
+            )
+        self._choose_packets(batch, "learned", order=None, level=None)
+
+    def _resolve(self, batch: Batch) -> DenoiserSettings:
+        return DenoiserSettings(method="learned", learned=True, order=self.order_)
+
+    def _learn(self, batch: Batch, y: Any) -> None:
+        self.kept_, self.gain_, self.n_iter_ = "default", 0.0, 0
+        self.validation_scores_: dict[str, float] = {}
+        self.loss_curve_: list[float] = []
+        if y is None:
+            raise ValueError(
+                "SupervisedDenoiser requires y to be passed, but the target y is None. "
+                "Give clean samples or second shots, or else use QWPDenoiser."
+            )
+        if not any(map(can_learn, batch.shapes)):
+            warn(
+                f"Samples of shape {batch.shape} are too small to learn from, so the "
+                "default denoiser is kept."
+            )
+            self.n_iter_ = 1  # scikit-learn's checks demand it.
+            return
+        if self.max_iter and not _has_torch():
+            raise ModuleNotFoundError(
+                "Training needs torch: pip install 'skqwp[train]'. With max_iter=0 the "
+                "noise is only measured, which needs none."
+            )
+        if (clean := check_clean(y, batch, self._channel_axis)) is None:
+            raise ValueError(
+                "y must hold a clean sample or a second shot for each of X, and not a "
+                "label. Before a classifier, fit the denoiser on its own and wrap it "
+                "in sklearn.frozen.FrozenEstimator."
+            )
+        rng = np.random.default_rng(
+            check_random_state(self.random_state).randint(2**31)
+        )
+        pairs = cut_pairs(batch, clean, self.validation_fraction, rng)
+        if not pairs:
+            raise ValueError(
+                "X and y are equal, or have no known values in common, so they show "
+                "no noise. Give y that is clean, or a second shot."
+            )
+        verbose = check_flag("verbose", self.verbose)
+        bar = progress_bar("Learning", 1) if verbose else None
+        with threads(1), bar or nullcontext(), reporting(bar):
+            check_pairs([pair[:2] for pair in pairs])
+            outcome = learn(self._settings, pairs, self.max_iter, rng)
+        self.kept_, self._settings, noise, self.validation_scores_, self.loss_curve_ = (
+            outcome
+        )
+        self.noise_, self.n_iter_ = NoiseModel._of(noise), len(self.loss_curve_)
+        self.gain_ = outcome.gains[self.kept_] - outcome.gains["default"]
+        if verbose:
+            scores = ", ".join(
+                f"{name} {gain:.2f}" for name, gain in outcome.gains.items()
+            )
+            print(f"dB gained on held-out data: {scores}. Kept: {self.kept_}.")
+
+    def _advise(self, batch: Batch) -> None:
+        """Impulses and stripes are noise to be learnt like any other."""
+
+    def _prepare(self, batch: Batch) -> Batch:
+        check_markers(batch, warn_of_doubtful=False)
+        return batch
+
+    def _self_error(self, restore: Restore, x: Array) -> Array:
+        return estimated_risk(restore, x)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags
+
+
+def _has_torch() -> bool:
+    try:
+        return find_spec("torch") is not None
+    except (ImportError, ValueError):  # A program may have blocked the import.
+        return False

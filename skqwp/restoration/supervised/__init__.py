@@ -1,0 +1,1 @@
+"""Learning from pairs: noisy samples, and the same scenes clean or shot again."""

@@ -1,0 +1,133 @@
+"""Crops of pairs as a network sees them, with what it should find there."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from skqwp._utils.fill import smooth_fill
+from skqwp._utils.typing import Array, Index
+from skqwp.networks.pictures import CELL
+from skqwp.restoration.denoisers.learned import volumes
+from skqwp.restoration.dimensions import axes
+from skqwp.restoration.noise.model import Noise
+from skqwp.restoration.presets import default_packets
+from skqwp.restoration.solvers.denoising import Denoising
+from skqwp.restoration.supervised.pairs import Pair, noise_of
+from skqwp.restoration.tiling.survey import Survey
+from skqwp.restoration.tiling.windows import whole_window
+
+SIGNAL_VALUES = 12_000  # Of a crop, over all channels.
+PICTURE_SIDE = 96
+VOLUME_SIDE = 24
+CLEAN_SHARE = 0.85  # If x has more of the noise, y counts as clean.
+REMIXED_FRACTION = 0.8
+GAIN_SPREAD = 0.3  # Of the logarithm of a remixed signal's height over its noise.
+
+
+class Lesson(NamedTuple):
+    """Batches of one window, in the denoiser's units."""
+
+    x: Array
+    target: Array  # what the network should return, or NaN where that is not known
+    noise: Noise
+    level: int  # the deepest
+
+    @classmethod
+    def of(cls, solver: Denoising, x: Array, y: Array) -> "Lesson":
+        """The target is the noise."""
+        window = whole_window(x.shape[2:], solver.layout)
+        x, y = window.read(x), np.where(window.mask(()), window.read(y), np.nan)
+        *_, compressions, units, model, _ = solver.calibrate(Survey(x), tiled=False)
+        for compression in compressions.values():
+            x, y = compression.compress(x), compression.compress(y)
+        target, x = units.rotated((x - y) / units.scale), smooth_fill(x)
+        noise = model.noise(x, units, window.places())._replace(inside=window.inside())
+        noise = noise._replace(sigma=np.broadcast_to(noise.sigma.astype("f4"), x.shape))
+        return cls(
+            units.convert(x), target.astype("f4"), noise, solver.layout.levels[0]
+        )
+
+    def crop(self, rng: Generator, side: int, step: int) -> "Lesson":
+        """Return a part that starts at multiples of `step`, mirrored at random."""
+        shape = self.x.shape[2:]
+        starts = step * rng.integers(np.subtract(shape, side).clip(0) // step + 1)
+        part: Index = (..., *(slice(start, start + side) for start in starts))
+        flips = tuple(np.compress(rng.random(len(shape)) < 0.5, axes(self.x)))
+        x, target, sigma = (
+            np.flip(a[part], flips).astype("f4")
+            for a in (self.x, self.target, self.noise.sigma)
+        )
+        return Lesson(
+            x, target, self.noise._replace(sigma=sigma, inside=(...,)), self.level
+        )
+
+    def channels(self, chosen: list[int]) -> "Lesson":
+        sigma, spectrum = (a[:, np.mod(chosen, a.shape[1])] for a in self.noise[:2])
+        noise = self.noise._replace(sigma=sigma, spectrum=spectrum)
+        return Lesson(self.x[:, chosen], self.target[:, chosen], noise, self.level)
+
+
+def of_signals(
+    pairs: list[Pair], solvers: list[Denoising], rng: Generator
+) -> Iterator[Lesson]:
+    """Where noise is simply added, each clean cut gets another cut's noise."""
+    noises = [(x - y)[..., ~np.isnan(x - y).any(axis=(0, 1))] for x, y, _ in pairs]
+    is_additive = np.median([pair.share() for pair in pairs[:16]]) > CLEAN_SHARE
+    is_additive &= noise_of(pairs).curve is None
+    while True:
+        k = rng.integers(len(pairs))
+        x, y, _ = pairs[k]
+        length = min(
+            x.shape[2],
+            max(SIGNAL_VALUES // x.shape[1], 2 ** (solvers[k].layout.levels[0] + 1)),
+        )
+        start = rng.integers(x.shape[2] - length + 1)
+        x, y = x[..., start : start + length], y[..., start : start + length]
+        if is_additive and rng.random() < REMIXED_FRACTION:
+            noise = noises[rng.integers(len(noises))]
+            places = np.arange(length) + rng.integers(max(1, noise.shape[2] - length))
+            noise = noise.take(places, 2, mode="wrap")[..., :: rng.choice([1, -1])]
+            noise = noise * rng.choice([1, -1]) * rng.lognormal(0, GAIN_SPREAD)
+            x = np.where(np.isnan(y), x, y + noise)
+        yield Lesson.of(solvers[k], x, y)
+
+
+def of_pictures(
+    pairs: list[Pair], solvers: list[Denoising], rng: Generator
+) -> Iterator[Lesson]:
+    """The network takes one channel, or the first and two others."""
+    lessons = [Lesson.of(s, x, y) for s, (x, y, _) in zip(solvers, pairs, strict=True)]
+    n_channels = pairs[0].x.shape[1]
+    while True:
+        whole = lessons[rng.integers(len(lessons))]
+        lesson = whole.crop(
+            rng, PICTURE_SIDE, CELL if np.any(whole.noise.compressed) else 1
+        )
+        if n_channels > 1:
+            start = 1 + 2 * rng.integers(n_channels // 2)
+            lesson = lesson.channels([0, start, min(start + 1, n_channels - 1)])
+            if start + 1 == n_channels:
+                lesson.x[:, 2], lesson.target[:, 2] = 0, np.nan
+        yield lesson
+
+
+def of_volumes(
+    pairs: list[Pair], solvers: list[Denoising], rng: Generator
+) -> Iterator[Lesson]:
+    """The network joins four estimates, which are made once. Its target is over σ."""
+    lessons = []
+    for solver, (x, y, _) in zip(solvers, pairs, strict=True):
+        x, target, noise, level = Lesson.of(solver, x, y)
+        levels = default_packets("learned", y.shape[2:])[1]
+        estimate, planes = volumes.describe(x.astype("f4"), noise, levels)
+        change = (x - target - estimate) / np.sqrt(noise.variance())
+        for k in range(x.shape[1]):
+            inputs = np.stack([plane[:, k] for plane in planes], axis=1)
+            lessons.append(Lesson(inputs, change[:, k : k + 1], noise, level))
+    while True:
+        yield lessons[rng.integers(len(lessons))].crop(rng, VOLUME_SIDE, 1)
+
+
+BY_AXES = {1: of_signals, 2: of_pictures, 3: of_volumes}

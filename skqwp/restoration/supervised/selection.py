@@ -1,0 +1,108 @@
+"""Trying the default, the measured noise and trained weights on what is held out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skqwp._utils.progress import part_of_progress, progress, reporting
+from skqwp._utils.typing import Array, Shape
+from skqwp.restoration import presets
+from skqwp.restoration.noise.model import Model
+from skqwp.restoration.presets import DenoiserSettings
+from skqwp.restoration.solvers.denoising import Denoising
+from skqwp.restoration.supervised import lessons
+from skqwp.restoration.supervised.pairs import Pair, noise_of
+from skqwp.restoration.tiling.driver import restore_whole
+from skqwp.restoration.units import deviation, mean
+
+VALIDATION_VALUES = {1: 2**19, 2: 2**20, 3: 2**18}  # by the number of axes
+MOST_VALIDATED = 64
+LOSS_WEIGHT = 2.5  # A piece that gets worse than by default counts this many times.
+# Few pairs are soon learnt by heart. So the weights go only these fractions of the way
+# from the shipped to the trained ones, and the best fraction is kept.
+BLENDS = (0.4, 0.7, 1)
+# Training can mend an estimate of the noise, unless that is off by more than this.
+MOST_SIGMA_RATIO = 1.6
+
+
+class Outcome(NamedTuple):
+    name: str  # of the candidate that was kept
+    settings: DenoiserSettings
+    noise: Model  # as measured
+    gains: dict[str, float]  # each candidate's, in dB over the input
+    losses: list[float]
+
+
+def learn(
+    default: DenoiserSettings, pairs: list[Pair], n_steps: int, rng: np.random.Generator
+) -> Outcome:
+    """Return the candidate that does best on the places that are held out."""
+    ndim, seen = pairs[0].held.ndim, [pair.for_training() for pair in pairs]
+    sizes = np.cumsum([pair.x.size for pair in pairs[:MOST_VALIDATED]])
+    validated = pairs[: 1 + np.searchsorted(sizes[:-1], VALIDATION_VALUES[ndim])]
+    noise = noise_of(seen)
+    candidates = {
+        "default": default,
+        "measured": default._replace(noise=noise.arrays()),
+    }
+    with part_of_progress(0.1 if n_steps else 1):
+        gains = {
+            name: _gains(candidates[name], validated)
+            for name in progress(list(candidates))
+        }
+    losses: list[float] = []
+    if n_steps and (usable := [p for p in seen if presets.can_learn(p.held.shape)]):
+        from skqwp.restoration.supervised.training import Training  # It needs torch.
+
+        blind = _best(gains) == "default" and _finds_the_level(default, validated)
+        start = candidates["default" if blind else "measured"]
+        solvers = [_solver(start, pair.held.shape, pair.x.shape[1]) for pair in usable]
+        training = Training(ndim, lessons.BY_AXES[ndim](usable, solvers, rng), n_steps)
+        with part_of_progress(0.85):
+            for _ in progress(range(n_steps)):
+                with reporting(None):
+                    losses.append(training.step())
+        blends = [start._replace(weights=training.weights(part)) for part in BLENDS]
+        tried = [_gains(blend, validated) for blend in progress(blends)]
+        k = int(np.argmax(np.mean(tried, axis=1)))
+        candidates["trained"], gains["trained"] = blends[k], tried[k]
+    name, means = _best(gains), {k: float(v.mean()) for k, v in gains.items()}
+    return Outcome(name, candidates[name], noise, means, losses)
+
+
+def _solver(settings: DenoiserSettings, shape: Shape, n_channels: int) -> Denoising:
+    levels = presets.default_packets("learned", shape)[1]
+    return settings.solver(shape, n_channels, levels)
+
+
+def _gains(settings: DenoiserSettings, pairs: list[Pair]) -> Array:
+    gains = []
+    for x, y, held in progress(pairs):
+        result = restore_whole(_solver(settings, held.shape, x.shape[1]), x)
+        y, scale = y + mean(x - y), np.nanmax(abs(x - y))
+        before, after = (
+            np.nanmean(((v - y)[..., held] / scale) ** 2) for v in (x, result)
+        )
+        gains.append(-10 * np.log10(after / before + 1e-12))
+    return np.array(gains)
+
+
+def _best(gains: dict[str, Array]) -> str:
+    """Return the name with the greatest lead over the default."""
+
+    def lead(name: str) -> float:
+        leads = gains[name] - gains["default"]
+        return np.minimum(leads, LOSS_WEIGHT * leads).mean()
+
+    return max(gains, key=lead)
+
+
+def _finds_the_level(settings: DenoiserSettings, pairs: list[Pair]) -> bool:
+    ratios = []
+    for pair in pairs[:8]:
+        x, y, held = pair
+        estimator = _solver(settings, held.shape, x.shape[1]).estimator
+        assert estimator is not None
+        true = np.sqrt(pair.share()) * deviation(x - y)
+        ratios.append(estimator(x, None).sigma().sum() / true.sum())
+    return bool(1 / MOST_SIGMA_RATIO < np.median(ratios) < MOST_SIGMA_RATIO)
