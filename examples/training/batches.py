@@ -20,19 +20,18 @@ LENGTHS = [
 # How often each source is drawn, in each group.
 SOURCES = {
     "speech": (0.6, 0.02, 0),
-    "music": (0.2, 0.05, 0.02),
+    "music": (0.25, 0.05, 0.02),
     "calls": (0.03, 0.04, 0.03),
     "tremors": (0.02, 0.14, 0.06),
-    "beats": (0.04, 0.13, 0.1),
-    "spectrum": (0.03, 0.14, 0.18),
-    "sensor": (0.03, 0.11, 0.2),
+    "beats": (0.04, 0.18, 0.1),
+    "spectrum": (0.03, 0.2, 0.18),
+    "sensor": (0.08, 0.2, 0.3),
     "machine": (0.03, 0.13, 0.09),
-    "shapes": (0.01, 0.11, 0.16),
-    "mixture": (0.01, 0.13, 0.16),
+    "shapes": (0.06, 0.2, 0.16),
+    "mixture": (0.05, 0.22, 0.16),
 }
 LEAST_NOISE = 2e-3  # An error below this fraction of the signal's deviation is no harm.
 LEAST_ERROR = 3e-3  # Over the noise's variance. Below it a signal has little to teach.
-HARM_WEIGHT = 1.5  # A decibel lost costs this much more than one gained earns.
 
 
 def draw(
@@ -79,9 +78,9 @@ def _varied(rng: Generator, source: tracks.Source, length: int) -> np.ndarray:
     return tracks.unit(x - x.mean()) * rng.choice([-1, 1])
 
 
-def cost(ratio: Tensor) -> Tensor:
+def cost(ratio: Tensor, harm_weight: float) -> Tensor:
     """The loss of an error that is this many times the input's."""
-    return (ratio + LEAST_ERROR).log() + HARM_WEIGHT * ratio.log().relu()
+    return (ratio + LEAST_ERROR).log() + harm_weight * ratio.log().relu()
 
 
 def report(

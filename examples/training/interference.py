@@ -17,8 +17,8 @@ ODDS = {
     "speech": (0.88, 0),
     "calls": (0.6, 0),
     "tremors": (0.8, 0),
-    "music": (0.15, 0),
-    "beats": (0.3, 0.03),
+    "music": (0.06, 0),
+    "beats": (0.15, 0.03),
     "spectrum": (0.08, 0.6),
     "sensor": (0, 0.12),
     "machine": (0, 0),
@@ -26,6 +26,10 @@ ODDS = {
     "mixture": (0, 0.03),
 }
 PAUSING = ("speech", "calls", "tremors", "music")
+# How often each source is interpolated onto another grid.
+REBINNED = {"spectrum": 0.35, "shapes": 0.1, "beats": 0.1}
+# White noise swells less often under these, whose own roughness may look the same.
+SWELLING = {"machine": 0.03, "sensor": 0.08}
 CLEAN_FRACTION = 0.07
 TOLD_COLOURED = 0.25  # Noise that the denoiser is told of can be anything.
 
@@ -55,7 +59,7 @@ def disturb(
     elif draw < colour + counts:
         noise, variance = _counts(rng, clean, sigma)
     else:
-        variance = _swell(rng, n, 0.15 if told else 0.08 * (kind != "machine"))
+        variance = _swell(rng, n, 0.15 if told else SWELLING.get(kind, 0.22), most=2.4)
         noise = _white(rng, n) * np.sqrt(variance)
     if rng.random() < CLEAN_FRACTION and not told:
         sigma = log_uniform(rng, 1e-5, 1e-3)
@@ -74,14 +78,16 @@ def _white(rng: Generator, n: int) -> np.ndarray:
     )
 
 
-def _swell(rng: Generator, n: int, odds: float) -> np.ndarray:
+def _swell(rng: Generator, n: int, odds: float, most: float = 1.3) -> np.ndarray:
     """How the variance changes over time: not at all, smoothly or in steps."""
     if rng.random() > odds:
         return np.ones(n)
     curve = tracks.drift(rng, n, log_uniform(rng, min(n / 6, 1200), n))
-    if rng.random() < 0.15:
-        curve = curve.round()
-    return np.exp(log_uniform(rng, 0.15, 1.3) * curve)
+    if is_ramp := rng.random() < 0.3:
+        curve = np.linspace(-1.7, 1.7, n)[:: rng.choice([1, -1])] + rng.normal(0, 0.3)
+    if rng.random() < 0.25:
+        curve = np.sign(curve) if is_ramp else curve.round()
+    return np.exp(log_uniform(rng, 0.2, most) * curve)
 
 
 def _coloured(
@@ -105,7 +111,7 @@ def _coloured(
         other = tracks.unit(other * np.sqrt(_swell(rng, n, 0.8)))
         weight = log_uniform(rng, 0.1, 1.5)
         noise, power = noise + weight * other, power + weight**2 * own / own.mean()
-    if kind in PAUSING and rng.random() < 0.4:  # rumble, or an instrument's drift
+    if kind in PAUSING[:3] and rng.random() < 0.4:  # rumble, or an instrument's drift
         corner = log_uniform(rng, 1.5 / n, max(0.004, 25 / n))
 
         def slow(f: np.ndarray) -> np.ndarray:
@@ -150,10 +156,15 @@ def _recorded(rng: Generator, track: Track, kind: str, sigma: float) -> Track:
     """What a recorder does to signal and noise alike."""
     x, noise, variance, power = track
     n, clean = len(x), x - noise
-    if (draw := rng.random()) < 0.07:  # a filter against aliasing, or upsampling
+    is_rebinned = rng.random() < REBINNED.get(kind, 0)
+    if (draw := rng.random()) < 0.07 or is_rebinned:
         cut, order = log_uniform(rng, 0.07, 0.47), rng.choice([4, 8, 30])
+        spill = rng.uniform(0.03, 0.4)
 
         def gain(f: np.ndarray) -> np.ndarray:
+            if is_rebinned:  # Each value spills into its neighbours.
+                return 1 - spill + spill * np.cos(2 * np.pi * f)
+            # a filter against aliasing, or upsampling
             return 1 / np.sqrt(1 + (f / cut) ** (2 * order)) + 1e-4
 
         clean, noise = tracks.filtered(clean, gain), tracks.filtered(noise, gain)
@@ -172,9 +183,9 @@ def _recorded(rng: Generator, track: Track, kind: str, sigma: float) -> Track:
             noise = (np.round((clean + noise) / step + offset) - offset) * step - clean
             power = power / power.mean() * variance.mean() + step**2 / 12
             variance = variance + step**2 / 12
-    if kind in PAUSING and rng.random() < 0.16:  # near-silence, before or after
+    if kind in PAUSING and rng.random() < 0.25:  # near-silence, before or after
         length, quiet = (
-            int(n * rng.uniform(0.05, 0.4)),
+            int(n * rng.uniform(0.05, 0.5)),
             rng.choice([0, log_uniform(rng, 1e-4, 0.03)], p=[0.25, 0.75]),
         )
         part = slice(length) if rng.random() < 0.7 else slice(n - length, n)

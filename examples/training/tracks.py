@@ -117,7 +117,9 @@ def music(rng: Generator, n: int) -> np.ndarray:
     """Notes that are struck or held, alone or in chords."""
     x, length = np.zeros(n), log_uniform(rng, min(n / 6, 2500), max(n, 3000))
     lowest, struck = log_uniform(rng, 0.0015, 0.04), rng.random() < 0.5
-    count, vibrato = int(log_uniform(rng, 2, 22)), rng.exponential(0.004) * (not struck)
+    count, vibrato = int(log_uniform(rng, 2, 22)), rng.exponential(0.007) * (not struck)
+    breath = log_uniform(rng, 0.02, 0.4) * (not struck and rng.random() < 0.6)
+    hiss = timbre(rng, rng.uniform(0, 1.2), 0.8)
     for start in rng.uniform(-length, n, int(rng.uniform(1, 2.5) * (n / length + 1))):
         t = np.arange(max(0, -start), min(n - start, length * rng.uniform(0.7, 2)))
         if len(t) < 4:
@@ -132,6 +134,8 @@ def music(rng: Generator, n: int) -> np.ndarray:
             * (1 + vibrato * np.sin(t / rng.uniform(400, 1400)))
         )
         note = _partials(rng, rate, count) * (1 + 0.1 * drift(rng, len(t), length / 3))
+        if breath:  # A bow or a breath hisses for as long as its note lasts.
+            note = note + breath * note.std() * unit(coloured(rng, len(t), hiss))
         place = max(0, int(start))
         x[place : place + len(t)] += (rng.lognormal(0, 0.5) * rise * fall * note)[
             : n - place
@@ -217,7 +221,7 @@ def beats(rng: Generator, n: int) -> np.ndarray:
     train[times] = rng.normal(1, log_uniform(rng, 0.02, 0.3), len(times))
     x = unit(signal.fftconvolve(train, kernel, "same"))
     x += rng.exponential(0.4) * drift(rng, n, period * log_uniform(rng, 1, 8))
-    return x + log_uniform(rng, 1e-3, 0.06) * unit(
+    return x + log_uniform(rng, 1e-3, 0.15) * unit(
         coloured(rng, n, timbre(rng, rng.uniform(0.5, 1.5), 0.4))
     )
 
@@ -242,22 +246,29 @@ def spectrum(rng: Generator, n: int) -> np.ndarray:
 
 
 def sensor(rng: Generator, n: int) -> np.ndarray:
-    """A slow quantity, with seasons, jumps and events."""
-    slope = rng.uniform(0.6, 2.5)
-    x = unit(coloured(rng, n, lambda f: (f + log_uniform(rng, 0.3, 10) / n) ** -slope))
-    period = log_uniform(rng, 6, max(12, n / 3))
+    """A slow or a rough quantity, with seasons, jumps and events."""
+    slope, corner = log_uniform(rng, 0.4, 2.5), log_uniform(rng, 0.3, 30) / n
+    slope = 1 if rng.random() < 0.15 else slope  # a random walk
+    period = log_uniform(rng, 6, max(12, n / 3) if rng.random() < 0.5 else 200)
     cycle = _partials(rng, np.full(n, 1 / period), rng.integers(1, 7))
-    x += (
-        rng.exponential(0.8)
-        * (rng.random() < 0.6)
-        * cycle
-        * (1 + 0.3 * drift(rng, n, 5 * period))
-    )
-    events = rng.normal(size=n) * (rng.random(n) < log_uniform(rng, 1, 20) / n)
-    memory = rng.choice([1, np.exp(-1 / log_uniform(rng, 1, 200))])
-    return x + rng.exponential(1) * (rng.random() < 0.5) * signal.lfilter(
-        [1], [1, -memory], events
-    )
+    drive = rng.standard_t(rng.choice([3, 5, 100]), n)
+    if rng.random() < 0.5:  # It is calm at some times, and restless at others.
+        pace = n * log_uniform(rng, 0.01, 0.3) + 1
+        drive *= np.exp(
+            rng.uniform(0, 0.7) * drift(rng, n, pace)
+            + rng.exponential(0.2) * unit(cycle)
+        )
+    x = unit(filtered(drive, lambda f: (f + corner) ** -slope))
+    if rng.random() < 0.6:
+        swing = np.exp(
+            rng.uniform(0.1, 0.8) * drift(rng, n, period * log_uniform(rng, 1, 30))
+        )
+        x += rng.exponential(0.9) * unit(cycle * swing)
+    if rng.random() < 0.5:
+        events = rng.normal(size=n) * (rng.random(n) < log_uniform(rng, 1, 40) / n)
+        memory = rng.choice([1, np.exp(-1 / log_uniform(rng, 1, 200))], p=[0.3, 0.7])
+        x += rng.exponential(1.5) * signal.lfilter([1], [1, -memory], events)
+    return x
 
 
 def machine(rng: Generator, n: int) -> np.ndarray:
@@ -291,7 +302,7 @@ def machine(rng: Generator, n: int) -> np.ndarray:
 def shapes(rng: Generator, n: int) -> np.ndarray:
     """Jumps, ramps, cusps and sweeps, and square waves."""
     t = np.linspace(0, 1, n)
-    if (kind := rng.integers(4)) == 0:
+    if (kind := rng.integers(7)) == 0:
         start = log_uniform(rng, 0.02, 0.5)
         turns = log_uniform(rng, 0.01, 0.4) * n * start**2
         return (
@@ -306,9 +317,13 @@ def shapes(rng: Generator, n: int) -> np.ndarray:
     if kind == 2:
         return np.sin(2 * np.pi * (t * log_uniform(rng, 0.3, n * 0.45) + rng.random()))
     ends = rng.random(int(log_uniform(rng, 1, 30)))[:, None]
-    power = rng.choice([0, 0, 0.5, 1, 2])
+    if kind == 3:  # spikes with pointed tops
+        widths = log_uniform(rng, 1.5, 40) / n * rng.lognormal(0, 0.5, ends.shape)
+        heights = rng.lognormal(0, 0.5, len(ends))
+        return heights @ (1 + abs(t - ends) / widths) ** -rng.uniform(2, 6)
+    power = rng.choice([0, 0, 0, 0.5, 1, 2])
     x = rng.normal(size=len(ends)) @ (np.sign(t - ends) * abs(t - ends) ** power)
-    return unit(x) + rng.choice([0, 1, 4]) * np.sin(
+    return unit(x) + rng.choice([0, 0, 1, 4]) * np.sin(
         t * rng.uniform(3, 30) + 6 * rng.random()
     )
 

@@ -36,7 +36,8 @@ WEIGHTS = [0.3, 0.45, 0.25]  # of each group's loss
 MOST_SAMPLES = 32
 N_PLACES = 512  # The variance is compared at so many places.
 MOST_LOG = 30  # Of a factor of the variance.
-MODEL_WEIGHT = 0.2  # Of the model's own error, which keeps its σ true.
+HARM_WEIGHT = 3  # A decibel lost costs this much more than one gained earns.
+MODEL_WEIGHT = 0.3  # Of the model's own error, which keeps its σ true.
 
 
 def estimate(
@@ -97,7 +98,13 @@ def errors(net: Trainable, batch: Track) -> tuple[Tensor, Tensor]:
         0.6 * signal + 0.4 * ndimage.uniform_filter(signal, (1, 3, 3)).clip(0)
     )
     found = F.adaptive_avg_pool1d(variance, n_frames)[..., None] * spectrum[:, None]
-    dropped = found / (found + known + 1e-20)
+    true_frames = (
+        F.adaptive_avg_pool1d(true_variance, n_frames)[..., None]
+        * true_spectrum[:, None]
+    )
+    # A real denoiser sees only the data, and so drops a signal that is taken for noise.
+    excess = (found - true_frames).relu()
+    dropped = found / (found + known * known / (known + 2 * excess + 1e-20) + 1e-20)
     signal, noise = net.constant(signal), net.constant(noise)
     after = (dropped**2 * signal + (1 - dropped) ** 2 * noise).mean(dim=(1, 2))
     return (after + LEAST_NOISE**2) / (noise.mean(dim=(1, 2)) + LEAST_NOISE**2), misfit
@@ -119,7 +126,7 @@ def main() -> None:
     def losses(rng: Generator, step: int) -> Iterator[Tensor]:
         for group, weight in enumerate(WEIGHTS):
             ratio, misfit, _ = run(rng, group)
-            yield weight * (cost(ratio) + MODEL_WEIGHT * misfit).mean()
+            yield weight * (cost(ratio, HARM_WEIGHT) + MODEL_WEIGHT * misfit).mean()
 
     run(np.random.default_rng(0), 1)  # This makes the weights.
     train(net, losses, lambda: report(lambda *a: run(*a)[::2], 12), options)

@@ -26,9 +26,11 @@ from skqwp.restoration.noise.signals import signal_noise
 from skqwp.restoration.tiling.windows import make_layout, whole_window
 from skqwp.restoration.units import Units
 
-N_VALUES = [1, 12_000, 3000]  # in a batch of each group
-STEPS = [(0, 1), (0, 1), (2, 1)]  # the groups of each step, by turns
+N_VALUES = [1, 9000, 3000]  # in a batch of each group
+STEPS = [(0, 1), (1, 1, 1), (2, 1, 1)]  # the groups of each step, by turns
 MOST_SAMPLES = 14
+END_WEIGHT = 0.04  # Of the values at the ends, which would else hardly count.
+HARM_WEIGHT = 1.5  # A decibel lost costs this much more than one gained earns.
 TOLD_FRACTION = 0.25  # Of the signals, for which the denoiser gets the true noise.
 CHANNELS_FRACTION = 0.12  # Of the batches, whose signals have several channels.
 # The denoiser must be able to trust its σ, so for an estimate that is this many times
@@ -66,8 +68,11 @@ def errors(net: Trainable, batch: Track, told: np.ndarray) -> Tensor:
     )
     noise = net.constant(batch.noise)
     found = predict_noise(net, inputs)[window.core] * net.constant(unit)
+    weights = np.ones(length)
+    weights[[0, 1, 2, -3, -2, -1]] += END_WEIGHT * length / 6
+    weights = net.constant(weights / weights.sum())
     after, before = (
-        a.square().mean(dim=2) + LEAST_NOISE**2 for a in (found - noise, noise)
+        a.square() @ weights + LEAST_NOISE**2 for a in (found - noise, noise)
     )
     return after / before
 
@@ -96,7 +101,7 @@ def main() -> None:
 
     def losses(rng: Generator, step: int) -> Iterator[Tensor]:
         for group in STEPS[step % len(STEPS)]:
-            yield cost(run(rng, group)[0]).mean() / 2
+            yield cost(run(rng, group)[0], HARM_WEIGHT).mean() / 3
 
     run(np.random.default_rng(0), 1)  # This makes the weights.
     train(net, losses, lambda: report(run, 20), options)

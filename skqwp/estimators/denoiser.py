@@ -49,9 +49,9 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
     ----------
     method : {"auto", "learned", "adaptive", "nonlocal", "hard"}, default="auto"
         ``"learned"`` is a small trained network on the packets, at its own orders
-        and levels. ``"adaptive"`` shrinks each coefficient by
-        its neighbours, at any order and level. ``"nonlocal"`` refines either with
-        similar patches, and is several times slower. ``"hard"`` is the paper's
+        and levels. ``"adaptive"`` shrinks each coefficient by its neighbours, at any
+        order and level. ``"nonlocal"`` refines either with similar patches, on signals
+        always the second, and is several times slower. ``"hard"`` is the paper's
         threshold. ``"auto"`` is ``"hard"`` if `threshold_rank` is set, ``"learned"``
         where it serves and `order` and `level` are not, and else ``"adaptive"``.
     sigma : float or array_like, optional
@@ -252,7 +252,8 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
         return unset and any(map(can_learn, batch.shapes))
 
     def _is_learned(self, batch: Batch) -> bool:
-        is_nonlocal = self.method_ == "nonlocal"
+        # On signals, patches add nothing to the network, so they refine "adaptive".
+        is_nonlocal = self.method_ == "nonlocal" and len(batch.shape) > 1
         return self.method_ == "learned" or (is_nonlocal and self._can_learn(batch))
 
     def _stripe_axis(self) -> int | None:
@@ -281,10 +282,8 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
 
     def _migrate(self) -> None:
         super()._migrate()
-        # In signals "nonlocal" refined the adaptive method. In format 1 it did so in
-        # pictures too, at a level of its own.
-        ndim = len(self._channels_first()) - 1
-        if ndim == 1 or (ndim == 2 and self.level_ != pictures.LEVELS[0]):
+        # In format 1, "nonlocal" refined the adaptive method, at a level of its own.
+        if len(self._channels_first()) == 3 and self.level_ != pictures.LEVELS[0]:
             self._settings = self._settings._replace(learned=False)
 
 

@@ -17,6 +17,8 @@ SHIFT_RATIOS = {
     3: (0.81917251, 0.67104361, 0.54970048),
 }
 
+SHORT_SIGNAL = 2**13
+
 
 class Spin(NamedTuple):
     """The transform of a circularly shifted copy."""
@@ -27,24 +29,28 @@ class Spin(NamedTuple):
     def forward(self, x: Array) -> Array:
         """Return coefficients as ``(sample, channel, band, *positions)``."""
         z = _apply(
-            self.plan, self.plan.forward, np.roll(x, self.shift, range(2, x.ndim))
+            self.plan.forward, np.roll(x, self.shift, range(2, x.ndim)), x.ndim == 3
         )
         return z.reshape(*x.shape[:2], -1, *self.plan.band_shape)
 
     def inverse(self, z: Array) -> Array:
         x = _apply(
-            self.plan, self.plan.inverse, z.reshape(*z.shape[:2], *self.plan.coef_shape)
+            self.plan.inverse,
+            z.reshape(*z.shape[:2], *self.plan.coef_shape),
+            self.plan.ndim == 1,
         )
         return np.roll(x, np.negative(self.shift), range(2, x.ndim))
 
 
-def _apply(plan: Plan, transform: Callable[[Array], Array], x: Array) -> Array:
-    """Rounding depends on the batch, which in single precision would show.
-
-    Signals are too many and too short to go one at a time.
-    """
-    if len(x) == 1 or x.real.dtype == np.float64 or plan.ndim == 1:
+def _apply(transform: Callable[[Array], Array], x: Array, is_signal: bool) -> Array:
+    """Rounding depends on the batch, which in single precision would show."""
+    if len(x) == 1 or x.real.dtype == np.float64:
         return transform(x)
+    if (
+        x[0].size <= SHORT_SIGNAL and is_signal
+    ):  # They are too many to go one at a time.
+        result = transform(x.astype(np.result_type(x, float)))
+        return result.astype("c8" if np.iscomplexobj(result) else "f4")
     return np.array(list(map(transform, x)))
 
 

@@ -32,7 +32,11 @@ from skqwp.restoration.fillers.autoregression import Autoregression
 from skqwp.restoration.fillers.base import Filler
 from skqwp.restoration.fillers.learned import LearnedFiller
 from skqwp.restoration.noise import blurred
-from skqwp.restoration.noise.channels import CUBE_CHANNELS, with_shared_noise
+from skqwp.restoration.noise.channels import (
+    CUBE_CHANNELS,
+    with_shared_noise,
+    with_signal_axes,
+)
 from skqwp.restoration.noise.estimate import (
     Correction,
     Estimator,
@@ -152,8 +156,13 @@ class DenoiserSettings(NamedTuple):
 
         denoiser = refined if self.method == "nonlocal" else plain
         if n_channels >= CUBE_CHANNELS:
-            denoiser = Subspace(denoiser, thorough=refined if learned else denoiser)
-        estimator = _estimator(self.noise, with_shared_noise, scaled)
+            denoiser = Subspace(
+                denoiser, thorough=refined if learned and ndim > 1 else denoiser
+            )
+        corrections: list[Correction] = [with_shared_noise]
+        if learned and ndim == 1 and n_channels < CUBE_CHANNELS:
+            corrections.append(with_signal_axes)
+        estimator = _estimator(self.noise, *corrections, scaled)
         layout = layout._replace(grain=JPEG_BLOCK)
         return Denoising(layout, estimator, denoiser, self.outliers, skips_blank=True)
 

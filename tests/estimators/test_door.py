@@ -155,6 +155,7 @@ def test_a_rank_that_reaches_the_lowest_band_gets_a_warning():
 
 
 @pytest.mark.parametrize("dtype", [object, "Float64"])
+@pytest.mark.filterwarnings("ignore:denoise found next to no noise")
 def test_pandas_na_is_a_gap(dtype):
     x = np.where(TIME[:200] % 9 == 4, np.nan, np.sin(TIME[:200] / 7))
     series = pd.Series(

@@ -43,7 +43,6 @@ def test_shared_parameters(restorer, params, message):
         (QWPDenoiser(threshold_rank=True), "threshold_rank=True"),
         (QWPDenoiser(threshold_rank=3, sigma=1), "sigma=1 has no effect"),
         (QWPDenoiser(threshold_rank=3, method="nonlocal"), "rank=3 has no effect"),
-        (QWPDenoiser(method="learned"), r"pictures.*\(13,\).*'adaptive'"),
         (QWPDenoiser(method="learned", level=2), "level=2 has no effect"),
         (QWPDenoiser(noise="pink"), "'white'.*noise='pink'"),
         (QWPDenoiser(noise="fit", sigma=1), "noise='fit' has no effect"),
@@ -83,6 +82,11 @@ def test_shared_parameters(restorer, params, message):
 def test_own_parameters(estimator, message):
     with pytest.raises(ValueError, match=message):
         estimator.fit(X)
+
+
+def test_samples_too_small_for_the_network():
+    with pytest.raises(ValueError, match=r"at least 12.*\(11,\).*'adaptive'"):
+        QWPDenoiser(method="learned").fit(X[:, :11])
 
 
 @both

@@ -152,6 +152,7 @@ class TestBothKinds:
         monkeypatch.setattr(
             "skqwp.estimators.inpainter.default_n_iter", lambda *_, **k: 3
         )
+        monkeypatch.setattr(presets.signals, "DEEPEST_LEVEL", 4)
         monkeypatch.setattr(fft, "next_fast_len", lambda n, real=False: 2 * n)
         assert_allclose(fitted.transform(X), expected, atol=1e-9)
         assert abs(clone(fitted).fit_transform(X) - expected).max() > 0.01

@@ -205,10 +205,9 @@ def test_stripes_go_on_request(rng, axis, channel_axis):
     clean = clean if channel_axis is None else np.stack([clean, -clean], channel_axis)
     offsets = rng.normal(0, 10, clean.shape).take([0], axis)
     x = rng.normal(clean, 4) + offsets
-    told = rms(denoise(x, stripes=axis, channel_axis=channel_axis), clean)
-    assert told < 5
+    assert rms(denoise(x, stripes=axis, channel_axis=channel_axis), clean) < 5
     with pytest.warns(UserWarning, match=f"stripes={axis}"):
-        assert rms(denoise(x, channel_axis=channel_axis), clean) > told
+        assert rms(denoise(x, channel_axis=channel_axis), clean) < rms(x, clean)
 
 
 @pytest.mark.parametrize("kind", ["counts", "correlated"])

@@ -61,7 +61,7 @@ def without_rumble():
         np.sin(k * pitch) / k for k in range(1, 12)
     )
     rumble = signal.lfilter([1], [1, -0.97], noisy(0.0 * time, 0.07))
-    return denoise(speech + rumble) - speech
+    return denoise(speech + rumble, method="adaptive") - speech
 
 
 def declipped():

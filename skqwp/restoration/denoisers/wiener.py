@@ -20,6 +20,10 @@ SECOND_WEIGHTS = np.array([0.25, 0.5, 0.25])
 # Real noise swells and fades. Where the signal adds little to a band, little is lost by
 # assuming up to this much more of it.
 MOST_EXCESS = 4
+# An estimate errs low where the signal is strong, so each band's pauses may raise it.
+QUIET_QUANTILE = 0.15
+QUIET_ENERGY = 0.55  # At that quantile, noise alone has this fraction of its variance.
+MOST_UNDERSTATED = 2
 LEAST_TILT = 10  # From this ratio of its bands' powers on, noise is far from white.
 
 
@@ -57,6 +61,13 @@ def _average(spins: list[Spin], x: Array, noise: Noise, pilot: Array | None) -> 
 def _filter(spin: Spin, x: Array, noise: Noise, pilot: Array | None) -> Array:
     z, variances = spin.forward(x), noise.of_coefficients(spin)
     energy = abs(z) ** 2
+    quiet = np.quantile(
+        ndimage.correlate1d(energy / variances, FIRST_WEIGHTS),
+        QUIET_QUANTILE,
+        axis=-1,
+        keepdims=True,
+    )
+    variances = variances * (quiet / QUIET_ENERGY).clip(1, MOST_UNDERSTATED)
     # The signal is taken to be there half the time.
     active = 2 * np.mean(energy / variances, axis=-1, keepdims=True) - 1
     variances = variances * MOST_EXCESS ** (1 / active.clip(1))

@@ -1,11 +1,13 @@
 """The noise of channels that predict each other, as the bands of a spectrum do."""
 
 import numpy as np
+from scipy import fft, ndimage
 
+from skqwp._utils.fill import smooth_fill
 from skqwp._utils.typing import Array
 from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.model import Model
-from skqwp.restoration.units import deviation
+from skqwp.restoration.units import Units, deviation, mean
 
 CUBE_CHANNELS = 24  # With so many, it pays to look for a few that explain them all.
 LEAST_PLACES = 4  # With fewer for each channel, their covariance is too uncertain.
@@ -17,6 +19,7 @@ ROUNDING = 1e-10  # Relative variances below this are zero.
 EMPTY_VARIANCE = 0.05
 SELDOM = 0.15  # A trigger changes at less than this fraction of its values.
 OFTEN = 0.5  # A measurement changes at more.
+SMOOTH_BINS = 33  # A signal's spectrum is averaged over so many frequencies.
 MOST_PLACES = 2**12  # So many tell the channels' covariance well enough.
 
 
@@ -65,6 +68,25 @@ def with_shared_noise(model: Model, x: Array) -> Model:
         return model
     factors = np.array(list(map(_concentration, x, model.scale)))
     return model.times(np.sqrt(factors))
+
+
+def with_signal_axes(model: Model, x: Array) -> Model:
+    """Find the components of a signal's channels where it stands above its noise.
+
+    The usual ones follow the steps between values, in which noise hides a slow signal.
+    """
+    if x.shape[1] == 1 or model.principal is not None:
+        return model
+    scale = model.sigma()[..., None]
+    z = fft.dct(
+        (smooth_fill(x) - mean(x)) / np.where(scale > 0, scale, np.inf), norm="ortho"
+    )
+    power = np.mean(z**2, axis=1, keepdims=True)
+    power = ndimage.uniform_filter1d(power, SMOOTH_BINS).clip(1)
+    # The steps of this sum weigh each frequency by its SNR, up to a limit.
+    steps = fft.idct(z * (1 - 1 / power) / power**0.25, norm="ortho")
+    summed = np.cumsum(steps, axis=2) * np.where(scale > 0, scale, 1)
+    return model._replace(principal=Units.of(summed, model.scale).rotation)
 
 
 def _concentration(x: Array, sigma: Array) -> float:

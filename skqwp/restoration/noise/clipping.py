@@ -11,6 +11,7 @@ LEAST_PILE = 2e-4  # Clipping leaves at least this fraction of the values at eac
 CELL = 8  # Brightness is the mean over cells of this side.
 QUANTILES = np.linspace(0.05, 0.95, 9)  # The noise's curve is tested at these of it.
 MOST_MISFIT = 0.15  # The RMS log ratio of that curve to the curve of clipped noise.
+MOST_FLAT_MISFIT = 0.3  # A curve that came out flat may have been too mild to show.
 
 
 def clipped_moments(
@@ -56,7 +57,7 @@ def _fit(x: Array, model: Model) -> tuple[float, float, float]:
             return np.sqrt(np.mean(np.log(variances / expected) ** 2))
 
         sigma = min(np.sqrt(variances.max()) * np.linspace(0.9, 1.5, 25), key=misfit)
-        if misfit(sigma) < MOST_MISFIT:
+        if misfit(sigma) < (MOST_MISFIT if np.any(model.curve) else MOST_FLAT_MISFIT):
             return low, high, sigma
     return 0, 0, 0
 

@@ -21,7 +21,7 @@ MEDIAN_DEVIATION = 0.6745  # The median of |z| for a standard normal z.
 # Impulses dominate a sample if they are many and tall, and outweigh its other noise.
 LEAST_IMPULSES = 8
 TALL_SIGMAS = 4
-LOCAL_VALUES = 49  # The steps around a spike are measured over this many values.
+BURST = 49  # The steps around a signal's spike are measured over this many values.
 LEAST_WEIGHT = 0.02  # They must also make up this fraction of its variance.
 # How much its neighbours rise with a spike. With a star they rise more.
 MOST_HALO = 0.1
@@ -77,11 +77,11 @@ def has_impulses(x: Array) -> bool:
     rest = impulses.remove(x)
     heights = abs(x - rest)
     halos = abs(rest - ndimage.uniform_filter(rest, 9, axes=axes(x)))
-    # In a burst, such as a quake, many values stand out from the quiet before it.
-    steps = np.diff(rest, append=rest[..., -1:])
-    side = round(LOCAL_VALUES ** (1 / len(axes(x))))
-    local = np.sqrt(ndimage.uniform_filter(steps**2, side, axes=axes(x)).clip(0))
-    tall = heights > TALL_SIGMAS * np.maximum(impulses.sigma, local)
+    tall = heights > TALL_SIGMAS * impulses.sigma
+    if len(axes(x)) == 1:
+        # In a burst, such as a quake, many values stand out from the quiet before it.
+        steps = np.diff(rest, append=rest[..., -1:])
+        tall &= heights**2 > TALL_SIGMAS**2 * ndimage.uniform_filter1d(steps**2, BURST)
     # On a background with no noise, lone values are as likely photons or dots.
     tall &= (halos < MOST_HALO * heights) & (impulses.sigma > 0)
     weight = np.mean((tall * heights) ** 2)

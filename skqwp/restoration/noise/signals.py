@@ -12,7 +12,10 @@ from skqwp.restoration.noise.frames import LEAST_LENGTH, describe
 from skqwp.restoration.noise.model import Model
 from skqwp.restoration.units import deviation, mean
 
-FLAT = 0.1  # A curve, map or spectrum is flat if its logarithm deviates less.
+# A curve, map or spectrum is flat if its logarithm deviates by less than
+# FLAT + CHANCE / √(number of frames).
+FLAT = 0.1
+CHANCE = 1.2
 # With a smaller fraction of frames free of gaps, the noise is white.
 LEAST_USABLE = 0.2
 
@@ -30,11 +33,12 @@ def signal_noise(x: Array, *, pooled: bool = False) -> Model:
 
     # Each factor gets a mean of 1, and is dropped if it is nearly flat.
     weights = frames.usable / frames.usable.sum(axis=1, keepdims=True)
+    flat = FLAT + CHANCE / np.sqrt(frames.usable.sum(axis=1, keepdims=True))
     by_knot = (weights[:, None] @ frames.design)[:, 0]
-    curve, first = _normalised(curve, by_knot)
-    field, second = _normalised(field, weights)
+    curve, first = _normalised(curve, by_knot, flat)
+    field, second = _normalised(field, weights, flat)
     spectrum, third = _normalised(
-        spectrum, np.full(spectrum.shape, 1 / spectrum.shape[1])
+        spectrum, np.full(spectrum.shape, 1 / spectrum.shape[1]), flat
     )
     sigma = scale * np.sqrt(floor * first * second * third).reshape(*batch, 1)
 
@@ -62,9 +66,9 @@ def signal_noise(x: Array, *, pooled: bool = False) -> Model:
     )
 
 
-def _normalised(logs: Array, weights: Array) -> tuple[Array, Array]:
+def _normalised(logs: Array, weights: Array, flat: Array) -> tuple[Array, Array]:
     """Return the logarithms of factors over their weighted mean, and that mean."""
     logs = logs.astype(float).clip(-30, 30)
     level = np.sum(weights * np.exp(logs), axis=1, keepdims=True)
     logs -= np.log(level)
-    return logs * (np.sum(weights * logs**2, axis=1, keepdims=True) > FLAT**2), level
+    return logs * (np.sum(weights * logs**2, axis=1, keepdims=True) > flat**2), level

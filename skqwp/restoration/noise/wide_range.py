@@ -17,11 +17,11 @@ from skqwp.restoration.noise.model import Model, join, mixed_brightness
 DARK_QUANTILE = 0.25
 KNEE = 4  # The curve bends this many times as far above the least value as that.
 LEAST_RANGE = 20  # A wide range reaches this many times as far as the bend.
-LEAST_GROWTH = 20  # Its σ grows by at least this factor.
 # Steps are compared with brightness in runs of this many values, sorted into groups.
 RUN = 4
 N_GROUPS = 5
 SPECKLE_POWER = 0.65  # Speckle grows as the brightness, and counts' noise as its root.
+MOST_REMOVED = 1.5  # In that mean. More is a part of a bright target, and no noise.
 MEAN_SIDE = 17  # The bias of the way back is averaged over a box of this side.
 MOST_PLACES = 2**16  # So many tell the quantile well enough.
 
@@ -34,11 +34,8 @@ class Compression(NamedTuple):
 
     @classmethod
     def of(cls, x: Array, model: Model) -> "Compression | None":
-        """Return the compression of one sample, if its `model` calls for one."""
-        if model.curve is None:
-            return None
-        growth = np.max(model.curve[..., -1] - model.curve.min(axis=2))
-        return cls._of_range(x) if growth > 2 * np.log(LEAST_GROWTH) else None
+        """Return the compression of one sample, unless its `model` rules one out."""
+        return cls.of_speckle(x) if np.any(model.curve) else None
 
     @classmethod
     def of_speckle(cls, x: Array) -> "Compression | None":
@@ -79,6 +76,7 @@ class Compression(NamedTuple):
         nearby.
         """
         u, removed = (clean - self.low) / self.knee, (noisy - clean) / self.knee
+        removed = removed.clip(max=MOST_REMOVED)
         even, odd = (
             ndimage.uniform_filter(part, MEAN_SIDE, axes=axes(u))
             for part in (np.cosh(removed), np.sinh(removed) - removed)

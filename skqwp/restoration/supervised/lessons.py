@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy import fft, interpolate
 
 from skqwp._utils.fill import smooth_fill
 from skqwp._utils.typing import Array, Index
@@ -23,7 +24,11 @@ PICTURE_SIDE = 96
 VOLUME_SIDE = 24
 CLEAN_SHARE = 0.85  # If x has more of the noise, y counts as clean.
 REMIXED_FRACTION = 0.8
-GAIN_SPREAD = 0.3  # Of the logarithm of a remixed signal's height over its noise.
+# A remixed signal is varied, or its few shapes would be learnt by heart. These are the
+# deviations of the logarithms.
+PACE_SPREAD = 0.2
+TIMBRE_SPREAD = 0.3  # Of a filter's gain, at every second octave.
+GAIN_SPREAD = 0.3  # Of the signal's height over its noise.
 
 
 class Lesson(NamedTuple):
@@ -86,12 +91,30 @@ def of_signals(
         start = rng.integers(x.shape[2] - length + 1)
         x, y = x[..., start : start + length], y[..., start : start + length]
         if is_additive and rng.random() < REMIXED_FRACTION:
+            y = _varied(y, rng)
             noise = noises[rng.integers(len(noises))]
             places = np.arange(length) + rng.integers(max(1, noise.shape[2] - length))
             noise = noise.take(places, 2, mode="wrap")[..., :: rng.choice([1, -1])]
             noise = noise * rng.choice([1, -1]) * rng.lognormal(0, GAIN_SPREAD)
-            x = np.where(np.isnan(y), x, y + noise)
+            x = smooth_fill(y) + noise
         yield Lesson.of(solvers[k], x, y)
+
+
+def _varied(y: Array, rng: Generator) -> Array:
+    """Return a clean signal with another timbre and pace. It is mirrored at its end."""
+    length, gaps = y.shape[2], np.isnan(y)
+    places = np.arange(length) * rng.lognormal(0, PACE_SPREAD) % (2 * length - 2)
+    places = np.minimum(places, 2 * length - 2 - places)
+    spectrum = fft.dct(smooth_fill(y))
+    octaves = np.log2(np.arange(length) + 1)
+    knots = np.arange(0, octaves[-1] + 2, 2)
+    spectrum[..., 1:] *= np.exp(
+        np.interp(octaves[1:], knots, rng.normal(0, TIMBRE_SPREAD, len(knots)))
+    )
+    y = interpolate.make_interp_spline(np.arange(length), fft.idct(spectrum), axis=2)(
+        places
+    )
+    return np.where(gaps[..., places.round().astype(int)], np.nan, y)
 
 
 def of_pictures(

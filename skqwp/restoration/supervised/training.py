@@ -51,7 +51,7 @@ class Recipe(NamedTuple):
 
 
 RECIPES = {
-    1: Recipe("signals", Trainable, _in_signal, n_places=12_000, rate=6e-4),
+    1: Recipe("signals", Trainable, _in_signal, n_places=12_000, rate=1.2e-3),
     2: Recipe("pictures", pictures.Network, _in_picture, n_places=24_000, rate=6e-5),
     3: Recipe("volumes", volumes.Network, _in_volume, n_places=40_000, rate=2e-4),
 }
