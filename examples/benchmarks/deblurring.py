@@ -22,9 +22,10 @@ from common import (
 from scipy import ndimage
 from skimage import data, restoration
 
-from skqwp import inpaint
+from skqwp import denoise, inpaint
 
 MARGIN = 32
+BORDER = 15
 PEERS = {
     "wiener": (restoration.wiener, "balance", np.logspace(-4, 1, 11)),
     "richardson_lucy": (restoration.richardson_lucy, "num_iter", [2, 5, 10, 20, 40]),
@@ -99,6 +100,46 @@ def blur(options: Options) -> None:
     )
 
 
+def aligned_psnr(clean: np.ndarray, x: np.ndarray) -> float:
+    """At the best shift, to a quarter of a pixel, and without the border."""
+    inner = (slice(BORDER, -BORDER),) * 2
+
+    def score(shift: np.ndarray) -> float:
+        return psnr(clean[inner], ndimage.shift(x, shift, order=1)[inner])
+
+    def whole(shift: np.ndarray) -> float:
+        return psnr(clean[inner], np.roll(x, shift, (0, 1))[inner])
+
+    near = max(np.mgrid[-5:6, -5:6].reshape(2, -1).T, key=whole)
+    return max(map(score, near + np.mgrid[-2:3, -2:3].reshape(2, -1).T / 4))
+
+
+def levin(options: Options) -> None:
+    """Levin's 32 shaken photographs, PSNR in dB at the best shift"""
+    file = dict(np.load(options.data / "kernels" / "levin_pictures.npz"))
+    methods = {
+        "input": lambda x, k: x,
+        "the true kernel": lambda x, k: inpaint(x, kernel=file["kernel"][k % 8]),
+        "another method's estimate": lambda x, k: inpaint(
+            x, kernel=file["estimated"][k]
+        ),
+    }
+    scores = np.array(
+        [
+            [
+                aligned_psnr(1.0 * file["clean"][k // 8], method(1.0 * x, k))
+                for k, x in enumerate(file["blurred"])
+            ]
+            for method in methods.values()
+        ]
+    )
+    gains = scores - scores[0]
+    table(
+        ["", "mean", "least gain"],
+        zip(methods, scores.mean(axis=1), gains.min(axis=1), strict=True),
+    )
+
+
 def upscaling(options: Options) -> None:
     """A Gaussian blur of 1, with every second row and column kept, mean PSNR in dB"""
     kernel = gaussian_kernel(9, 1)
@@ -136,6 +177,7 @@ def speed(options: Options) -> None:
             restoration.richardson_lucy, x, kernel, 20
         ),
         "skqwp": partial(inpaint, x, kernel=kernel),
+        "skqwp's denoiser": partial(denoise, x),
     }
     times = median_times(jobs, 3)
     table(
@@ -145,4 +187,4 @@ def speed(options: Options) -> None:
 
 
 if __name__ == "__main__":
-    run(__doc__, [blur, upscaling, blurred_gaps, speed])
+    run(__doc__, [blur, levin, upscaling, blurred_gaps, speed])

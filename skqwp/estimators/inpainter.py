@@ -19,7 +19,7 @@ from skqwp.inputs.advice import check_markers, warn
 from skqwp.inputs.arrays import as_stored
 from skqwp.inputs.batch import Batch, Samples
 from skqwp.inputs.door import check_some_known
-from skqwp.inputs.kernels import check_kernel, check_kernel_shape, warn_of_kernel
+from skqwp.inputs.kernels import check_kernel, warn_of_kernel
 from skqwp.inputs.parameters import check_limits
 from skqwp.restoration.denoisers.threshold import BASES
 from skqwp.restoration.operators.blur import convolve
@@ -71,6 +71,7 @@ class SBIInpainter(Restorer[InpainterSettings]):
     n_iter : int, optional
         The number of steps. By default 50 for ``"l1"``. For ``"adaptive"`` it is 24 on
         pictures and volumes, 8 on blurred ones, 60 on signals and 80 on clipped ones.
+        With more than 8, a blurred picture is also refined by similar patches.
     cg_iter : int, optional
         For ``"l1"``, the most conjugate-gradient steps in each; by default 30. Without
         a `kernel`, two solve it exactly, and asking for more gives a warning.
@@ -260,9 +261,6 @@ class SBIInpainter(Restorer[InpainterSettings]):
             )
 
     def _prepare(self, batch: Batch) -> Batch:
-        if self._settings.kernel is not None:
-            for shape in batch.shapes:
-                check_kernel_shape(self._settings.kernel, shape)
         check_some_known(batch)
         check_markers(batch, warn_of_doubtful=True)
         return batch

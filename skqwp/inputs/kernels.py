@@ -15,13 +15,18 @@ LEAST_GAIN = 1e-6
 MOST_GAIN = 8  # A sum further from 1, either way, is from counts or from ones.
 MOST_BOOST = 1.5  # A blur amplifies no frequency this much more than the mean.
 LEAST_SIDE = 5  # A smaller kernel has no edge to speak of.
+HOLLOW = 0.01  # A smaller fraction of a kernel counts as none.
 BYTES_PER_WEIGHT = 250  # The least that deblurring needs for each value of a kernel.
 
 
 def check_kernel(kernel: Any, shape: Shape) -> Array:
     """Return a blur kernel for samples of this `shape`, as a new array of doubles."""
     array = as_array(kernel, "kernel")
-    check_kernel_shape(array, shape)
+    if array.ndim != len(shape) or not array.size:
+        raise ValueError(
+            f"kernel must have {len(shape)} axes, as a sample of shape {shape} has, "
+            f"with none for channels; got shape {array.shape}."
+        )
     what = f"A kernel of shape {array.shape}"
     check_fits(
         BYTES_PER_WEIGHT * array.size, what, "Crop it to the extent of the blur."
@@ -37,17 +42,9 @@ def check_kernel(kernel: Any, shape: Shape) -> Array:
     return array
 
 
-def check_kernel_shape(kernel: Array, shape: Shape) -> None:
-    fits = kernel.ndim == len(shape) and np.less_equal(kernel.shape, shape).all()
-    if not fits or not kernel.size:
-        raise ValueError(
-            f"kernel must have {len(shape)} axes, with none for channels, and be no "
-            f"larger than a sample of shape {shape}; got shape {kernel.shape}."
-        )
-
-
 def warn_of_kernel(kernel: Array) -> None:
-    if fault := _shape_fault(kernel / kernel.sum()) or _gain_fault(kernel.sum()):
+    unit = kernel / kernel.sum()
+    if fault := _shape_fault(unit) or _gain_fault(kernel.sum()) or _centre_fault(unit):
         warn(f"kernel {fault}")
 
 
@@ -55,11 +52,8 @@ def _shape_fault(kernel: Array) -> str | None:
     long = [axis for axis, side in enumerate(kernel.shape) if side >= LEAST_SIDE]
     sides = np.array(kernel.shape)
     peak = np.unravel_index(abs(kernel).argmax(), kernel.shape)
-    # A peak in a corner that goes on in the opposite one has wrapped around.
     wrapped = long and all(
-        peak[axis] in (0, sides[axis] - 1)
-        and _profile(kernel, axis)[[0, -1]].min()
-        > 3 * _profile(kernel, axis)[sides[axis] // 2]
+        peak[axis] in (0, sides[axis] - 1) and _wraps(_profile(kernel, axis))
         for axis in long
     )
     if wrapped:
@@ -71,7 +65,9 @@ def _shape_fault(kernel: Array) -> str | None:
         [kernel.take([0, -1], a).ravel() for a in long] or [np.zeros(1)]
     )
     level = np.median(edge)
-    if level * kernel.size > 0.5 and 0 <= 20 * edge.std() < abs(kernel - level).max():
+    height = abs(kernel - level).max()
+    is_level = 20 * edge.std() < height and 4 * abs(np.median(kernel) - level) < height
+    if is_level and level * kernel.size > 0.5:
         return (
             "lies on a background that holds most of its sum, and that would be taken "
             "for blur. Take the background off, as in abs(kernel - np.median(kernel))."
@@ -87,6 +83,38 @@ def _shape_fault(kernel: Array) -> str | None:
     if response.max() > MOST_BOOST and response.min() > 0.99:
         return "sharpens, so the result is blurred. Give the blur, not its inverse."
     return None
+
+
+def _wraps(profile: Array) -> bool:
+    """Whether a peak at one end goes on at the other.
+
+    A vibration also peaks at both ends, but is symmetric about its middle.
+    """
+    middle, mirrored = profile[len(profile) // 2], profile[::-1]
+    about_middle, about_start = (
+        abs(profile - np.roll(mirrored, k)).sum() for k in (0, 1)
+    )
+    is_hollow = middle < HOLLOW * profile.max() and profile[[1, -2]].any()
+    return profile[[0, -1]].min() > 3 * middle and (
+        about_start < about_middle or is_hollow
+    )
+
+
+def _centre_fault(kernel: Array) -> str | None:
+    """An even side has two middles, unless the kernel's weight tells which is meant."""
+    sides = np.array(kernel.shape)
+    offset = ndimage.center_of_mass(kernel**2) - sides // 2
+    if not (abs(offset[sides % 2 == 0]) > 0.25).any():
+        return None
+    before, after = (
+        [(k * e, (1 - k) * e) for e in (1 - sides % 2).tolist()] for k in (1, 0)
+    )
+    return (
+        f"has an even side. Its centre is taken to be at {(sides // 2).tolist()}, as "
+        "in scipy.ndimage.convolve. In scipy.signal's mode='same' it is one place "
+        "earlier, so the result would be shifted. For that blur pass "
+        f"np.pad(kernel, {before}), and for the first np.pad(kernel, {after})."
+    )
 
 
 def _profile(kernel: Array, axis: int) -> Array:

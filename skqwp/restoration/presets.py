@@ -4,8 +4,9 @@ This is the only place that chooses. `fit` stores one of the two kinds of settin
 their field names are part of the stored format, and a new field needs a default.
 """
 
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,6 +53,8 @@ from skqwp.restoration.solvers import schedules
 from skqwp.restoration.solvers.bregman import SplitBregman
 from skqwp.restoration.solvers.denoising import Denoising
 from skqwp.restoration.solvers.inpainting import NO_LIMITS, Inpainting
+from skqwp.restoration.solvers.loop import Schedule
+from skqwp.restoration.solvers.unrolled import Unrolled
 from skqwp.restoration.tiling.driver import Solver
 from skqwp.restoration.tiling.near_gaps import NearGaps
 from skqwp.restoration.tiling.windows import Boundary, Layout, make_layout
@@ -70,6 +73,8 @@ class Packets(NamedTuple):
 
 # By the number of axes, the least side that a trained network takes.
 LEAST_LEARNED = {1: LEAST_LENGTH, 2: pictures.CELL, 3: 1}
+BLURRED_STEPS = 8  # Of the annealing. Under blur, the later stages do most of the work.
+SPARSE_STEPS = 8  # A blurred picture with many gaps anneals this many times as long.
 PAPER_ORDER = 4
 # The keys are the job, and the number of axes.
 PACKETS = {
@@ -102,7 +107,7 @@ def default_n_iter(job: str, ndim: int, *, blurred: bool) -> int:
         return {"paper": 50, "declipping": 80}[job]
     if ndim == 1:
         return 60
-    return 8 if blurred else 24  # Under blur, the later stages do most of the work.
+    return BLURRED_STEPS if blurred else 24
 
 
 def can_learn(shape: Shape) -> bool:
@@ -224,29 +229,10 @@ class InpainterSettings(NamedTuple):
         return errors
 
     def _adaptive(self, layout: Layout) -> Inpainting:
-        ndim, steps = len(layout.levels), range(self.n_iter)
-        is_clipped_signal = ndim == 1 and self.clipping != NO_LIMITS
-        rule = Persistent if is_clipped_signal else Bivariate
-        quick = [rule(self.order, layout.levels, step) for step in steps]
-        annealing: dict[str, Any] = {}
+        ndim = len(layout.levels)
         least_sigma = 0.08
-        if is_clipped_signal:
-            # Clipped sound starts close to the truth, and has no holes to cross.
-            annealing = {
-                "memory": 1,
-                "relaxation": 1.5,
-                "momentum": 0,
-                "averaged": 0.15,
-            }
-            least_sigma = 0.02
-        elif ndim == 1:
-            annealing, least_sigma = {"separate": True}, 0.005
-        else:
-            annealing = {"shared_sigma": 0.5}
-
-        strong: list[Denoiser] = [Adaptive(self.order, layout.levels)] * 3
-        if ndim == 2:
-            strong = [Turned(Learned(coarse=False), step) for step in range(6)]
+        if ndim == 1:
+            least_sigma = 0.005 if self.clipping == NO_LIMITS else 0.02
         solver = partial(
             Inpainting,
             layout,
@@ -255,31 +241,75 @@ class InpainterSettings(NamedTuple):
             least_sigma=least_sigma,
             clipping=self.clipping,
         )
-        if self.kernel is None:
-            last = Nonlocal(strong[-1], ridge.AFTER_FILLING[ndim])
-            return solver(
-                stages=[schedules.Annealing(quick, **annealing)],
-                fillers=FILLERS[ndim],
-                last_stages=[schedules.Cleaning([strong[0], last])],
-            )
-
-        # A high σ or momentum would let in noise, which would stay.
-        annealing |= {"most_sigma": 1.5, "momentum": 0}
-        patches = [Ridge(grouping) for grouping in ridge.UNDER_BLUR[ndim]]
-        kept = 0.5 if ndim == 1 else 0  # Patches roughen a smooth signal.
-        low, high = sorted(self.gain * limit for limit in self.bounds)
-        return solver(
-            stages=[
-                schedules.Annealing(quick, **annealing),
-                schedules.Splitting(strong if ndim < 3 else []),
-                schedules.Refinement(patches, kept=kept),
-                # What gaps hide settles slowly.
-                schedules.Refinement(patches * 2, kept=kept, least_missing=0.2),
-                schedules.DataStep(),
-            ],
+        if self.kernel is not None:
             # Bounds steady a deconvolution. In gaps, it is better to clip afterwards.
-            bounds=(low, high),
+            low, high = sorted(self.gain * limit for limit in self.bounds)
+            stages, sparse_stages = self._deblurring(layout.levels)
+            return solver(stages, sparse_stages=sparse_stages, bounds=(low, high))
+        first: Denoiser
+        last: Denoiser
+        first = last = Adaptive(self.order, layout.levels)
+        if ndim == 2:
+            first, last = (Turned(Learned(coarse=False), step) for step in range(2))
+        return solver(
+            stages=[self._annealing(layout.levels, self.n_iter)],
+            fillers=FILLERS[ndim],
+            last_stages=[
+                schedules.Cleaning([first, Nonlocal(last, ridge.AFTER_FILLING[ndim])])
+            ],
         )
+
+    def _annealing(self, levels: Shape, n_steps: int) -> schedules.Annealing:
+        is_clipped_signal = len(levels) == 1 and self.clipping != NO_LIMITS
+        rule = Persistent if is_clipped_signal else Bivariate
+        annealing = partial(
+            schedules.Annealing,
+            [rule(self.order, levels, step) for step in range(n_steps)],
+        )
+        if is_clipped_signal:
+            # Clipped sound starts close to the truth, and has no holes to cross.
+            return annealing(memory=1, relaxation=1.5, momentum=0, averaged=0.15)
+        return (
+            annealing(separate=True)
+            if len(levels) == 1
+            else annealing(shared_sigma=0.5)
+        )
+
+    def _deblurring(self, levels: Shape) -> tuple[list[Schedule], list[Schedule]]:
+        """Return the stages for data with few gaps, and for data with many."""
+
+        def annealing(n_steps: int) -> Schedule:
+            # A high σ or momentum would let in noise, which would stay.
+            return replace(self._annealing(levels, n_steps), most_sigma=1.5, momentum=0)
+
+        ndim, last = len(levels), schedules.DataStep()
+        patches = [Ridge(grouping) for grouping in ridge.UNDER_BLUR[ndim]]
+        if ndim == 2:
+            assert self.kernel is not None
+            trained = Unrolled(self.kernel)
+            usual = [annealing(self.n_iter), trained]
+            if (
+                self.n_iter > BLURRED_STEPS
+            ):  # Whoever asks for more has time for patches.
+                usual.append(schedules.Refinement(patches, kept=0.5))
+            sparse = [
+                annealing(SPARSE_STEPS * self.n_iter),
+                trained,
+                schedules.Refinement(patches * 4),
+            ]
+            # Clipped values are gaps too, and a bright light settles slowly.
+            usual = usual if self.clipping == NO_LIMITS else sparse
+            return [*usual, last], [*sparse, last]
+        first = [annealing(self.n_iter)]
+        if ndim == 1:
+            first.append(schedules.Splitting([Adaptive(self.order, levels)] * 3))
+        kept = 0.5 if ndim == 1 else 0  # Patches roughen a smooth signal.
+        first.append(schedules.Refinement(patches, kept=kept))
+        return [*first, last], [
+            *first,
+            schedules.Refinement(patches * 2, kept=kept),
+            last,
+        ]
 
 
 FILLERS: dict[int, list[Filler]] = {

@@ -287,7 +287,7 @@ def test_a_warning_points_at_the_caller(call):
 def test_huge_arguments_get_a_quick_answer(monkeypatch):
     monkeypatch.setattr(memory, "memory_limit", lambda: 2**34)
     huge = np.broadcast_to(1.0, (100_000, 100_000))
-    with pytest.raises(ValueError, match="no larger than a sample"):
+    with pytest.raises(MemoryError, match=r"kernel.*Crop it"):
         inpaint(NOISY, kernel=huge)
     with pytest.raises(MemoryError, match=r"kernel.*Crop it"):
         SBIInpainter(kernel=huge).fit(huge[None])

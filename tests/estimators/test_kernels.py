@@ -1,8 +1,12 @@
 """Warnings of a kernel or a mask that is plainly not what was meant."""
 
+import re
+from ast import literal_eval
+
 import numpy as np
 import pytest
-from scipy import signal
+from numpy.testing import assert_allclose
+from scipy import ndimage, signal
 
 from skqwp import SBIInpainter, inpaint
 
@@ -25,6 +29,7 @@ def gaussian(side, width):
         (gaussian(21, 1.5) + 0.01, "Take the background off"),
         (1 - gaussian(21, 1.5) * 14, "Take the background off"),
         ([[0, -1, 0], [-1, 5, -1], [0, -1, 0]], "not its inverse"),
+        (np.ones((6, 6)) / 36, r"even side.*\[3, 3\].*np.pad"),
         (np.ones((5, 5)), r"sums to 25.*kernel / kernel.sum\(\)"),
     ],
 )
@@ -39,7 +44,10 @@ def test_a_mistaken_kernel_gets_its_mend(kernel, mend):
         gaussian(5, 5),
         gaussian(9, 3),
         gaussian(31, 1),
-        np.ones((6, 6)) / 36,
+        gaussian(7, 1)[:6, :6],
+        [np.histogram(np.sin(np.linspace(0, 2 * np.pi, 999)), 31)[0] / 999],
+        [np.histogram(np.sin(np.linspace(0, 15, 999)), 41)[0] / 999],
+        [[0.5, 0, 0, 0, 0, 0, 0.5]],
         np.eye(11) / 11,
         np.ones((1, 15)) / 15,
         np.diag(np.linspace(1, 2, 9)) / 13.5,
@@ -49,6 +57,18 @@ def test_a_mistaken_kernel_gets_its_mend(kernel, mend):
 @pytest.mark.filterwarnings("error")
 def test_a_real_blur_gets_no_warning(kernel):
     assert SBIInpainter(kernel=kernel).fit(X).method_ == "adaptive"
+
+
+def test_the_mends_of_an_even_kernel_give_both_conventions():
+    kernel, x = np.arange(12).reshape(4, 3) / 66, X[0]
+    with pytest.warns(UserWarning, match="even side") as seen:
+        SBIInpainter(kernel=kernel).fit(X)
+    widths = map(literal_eval, re.findall(r"kernel, (.*?\])", str(seen[0].message)))
+    same, own = (
+        ndimage.convolve(x, np.pad(kernel, w), mode="constant") for w in widths
+    )
+    assert_allclose(same, signal.convolve2d(x, kernel, "same"))
+    assert_allclose(own, ndimage.convolve(x, kernel, mode="constant"))
 
 
 @pytest.mark.parametrize(("blank", "sign"), [(np.nan, "none of its NaN"), (0, "all 0")])

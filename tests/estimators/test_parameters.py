@@ -71,7 +71,6 @@ def test_shared_parameters(restorer, params, message):
         (SBIInpainter(mu=-1), "positive.*mu=-1"),
         (SBIInpainter(n_iter=2.5), "integer.*n_iter=2.5"),
         (SBIInpainter(missing_values=None), "missing_values=None"),
-        (SBIInpainter(kernel=np.ones(14)), r"no larger.*\(13,\).*\(14,\)"),
         (SBIInpainter(kernel=np.ones((2, 2))), "1 axes"),
         (SBIInpainter(kernel=[0, 0]), "all zero"),
         (SBIInpainter(kernel=[1, -1]), "sums to zero"),

@@ -31,6 +31,7 @@ def minimise(blur, analysis, data, weight):
         ((8, 8), [[0.4, 0.1], [0.2, 0.3]], "level"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:kernel has an even side")
 def test_the_limit_minimises_the_objective(rng, shape, kernel, basis):
     x, lam = rng.normal(size=shape).cumsum(axis=0) + 3, 0.3
     mask = rng.random(shape) < 0.3

@@ -87,6 +87,7 @@ def test_a_blurred_crop_beats_wiener_up_to_its_border(rng, kernel, sigma):
 
 @pytest.mark.parametrize("method", ["adaptive", "l1"])
 @pytest.mark.parametrize("shape", [(32, 32), (37, 50)])
+@pytest.mark.filterwarnings("ignore:kernel has an even side")
 def test_a_periodic_blur_by_any_kernel_is_undone(method, shape):
     kernel = np.array([[3.0, 1.0, 0.0, 0.5], [-0.5, 1.0, 0.0, 0.0]])
     clean = PICTURE[: shape[0], : shape[1]]

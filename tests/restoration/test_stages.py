@@ -13,8 +13,9 @@ from skqwp import denoise, inpaint
 from skqwp.restoration import presets
 from skqwp.restoration.denoisers.learned import pictures
 from skqwp.restoration.noise import jpeg
-from skqwp.restoration.solvers import denoising, schedules
+from skqwp.restoration.solvers import denoising, inpainting, schedules
 from skqwp.restoration.solvers.loop import Stage
+from skqwp.restoration.solvers.unrolled import Unrolled
 
 SCENE = data.camera()[90:218, 180:308] * 1.0
 PICTURE = SCENE[16:80, 16:80]
@@ -71,9 +72,8 @@ def declipped():
     return inpaint(clean.clip(-0.7, 0.7), clipping=(-0.7, 0.7)) - clean
 
 
-def skipping(schedule, keep=lambda schedule: False):
-    stage = schedule.stage
-    return schedule, "stage", lambda s, *a: stage(s, *a) if keep(s) else Stage([])
+def skipping(schedule):
+    return schedule, "stage", lambda *_: Stage([])
 
 
 def no_fillers(ndim, keep):
@@ -95,11 +95,18 @@ STAGES = {
         (denoising, "unclip", lambda x, _: x),
     ),
     "JPEG under blur": (deblurred_jpeg, (jpeg, "blockiness", lambda x: 0)),
-    "splitting": (lambda: deblurred(PICTURE, 2), skipping(schedules.Splitting)),
-    "refinement": (lambda: deblurred(WALL, 4), skipping(schedules.Refinement)),
-    "more refinement in gaps": (
+    "trained steps": (lambda: deblurred(PICTURE, 2), skipping(Unrolled)),
+    "splitting": (
+        lambda: deblurred(CHORD, 0.3, kernel=np.ones(5) / 5),
+        skipping(schedules.Splitting),
+    ),
+    "refinement": (
         lambda: deblurred(WALL, 0, gaps(WALL, 0.5)),
-        skipping(schedules.Refinement, keep=lambda stage: not stage.least_missing),
+        skipping(schedules.Refinement),
+    ),
+    "more steps in gaps": (
+        lambda: deblurred(WALL, 0, gaps(WALL, 0.5)),
+        (inpainting, "SPARSE", 1),
     ),
     "data step": (
         lambda: deblurred(PICTURE, 0, kernel=np.array([[0.2, 0.6, 0.2]])),

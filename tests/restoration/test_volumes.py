@@ -151,6 +151,16 @@ def test_lost_traces_are_filled_across_both_axes(rng):
     assert error(inpaint(clean * ~lost, lost)[lost], clean[lost]) < 0.15
 
 
+def test_a_kernel_may_be_deeper_than_the_stack(rng):
+    profile = signal.windows.exponential(31, tau=2)
+    kernel = np.multiply.outer(profile, np.ones((3, 3))) / (9 * profile.sum())
+    clean = organ((12, 20, 20))
+    x = rng.normal(ndimage.convolve(np.pad(clean, 15, "symmetric"), kernel), 0.005)[
+        15:-15, 15:-15, 15:-15
+    ]
+    assert error(inpaint(x, kernel=kernel), clean) < 0.7 * error(x, clean)
+
+
 def test_a_kernel_of_three_axes_is_undone(rng):
     clean, kernel = organ((16, 20, 20)), np.ones((5, 3, 1)) / 15
     x = ndimage.convolve(clean, kernel) + rng.normal(0, 0.01, clean.shape)

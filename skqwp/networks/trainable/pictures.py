@@ -2,13 +2,13 @@
 
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from skqwp.networks.layers import LEAK
 from skqwp.networks.pictures import CELL, Inputs, packets
+from skqwp.networks.trainable.backend import Synthesis
 from skqwp.networks.trainable.layers import UNet, convolution
 
 N_BANDS = 128
@@ -17,20 +17,6 @@ N_HIDDEN = 96
 N_CODES = 32
 # The packets see one cell more on each side than the U-Net, to keep their seam away.
 INNER = (..., slice(CELL, -CELL), slice(CELL, -CELL))
-
-
-class Synthesis(torch.autograd.Function):
-    """The inverse transform of fixed coefficients times their gains."""
-
-    @staticmethod
-    def forward(context: Any, gains: Tensor, inputs: Inputs) -> Tensor:
-        context.spin, context.z = packets(inputs.detail.shape[2:]), inputs.z
-        return torch.from_numpy(context.spin.inverse(inputs.z * gains.numpy()))
-
-    @staticmethod
-    def backward(context: Any, slope: Tensor) -> tuple[Tensor, None]:
-        product = context.spin.forward(slope.numpy()) * context.z.conj()
-        return torch.from_numpy(product.real / context.spin.plan.frame_bound), None
 
 
 class Gain(nn.Module):
@@ -55,7 +41,10 @@ class Gain(nn.Module):
             hidden, logit = hidden + self.guide(guide), logit + guide * self.other
         hidden = F.leaky_relu(hidden, LEAK, inplace=True)
         dropped = torch.sigmoid(1 - logit - self.output(hidden))
-        removed = Synthesis.apply(dropped.contiguous().unflatten(0, batch), inputs)
+        z = torch.as_tensor(inputs.z) * dropped.contiguous().unflatten(0, batch)
+        removed = Synthesis.apply(
+            torch.view_as_real(z), packets(inputs.detail.shape[2:])
+        )
         return removed, hidden.unflatten(0, batch).flatten(1, 2)
 
 
@@ -79,7 +68,7 @@ class Network(UNet):
     def forward(self, inputs: Inputs) -> Tensor:
         """Return the noise in the `INNER` part of the crops."""
         detail, sigma, log_sigma = (
-            torch.tensor(plane[INNER])
+            _tensor(plane[INNER])
             for plane in (inputs.detail, inputs.sigma, inputs.log_sigma)
         )
         detail, n_channels = detail / sigma, detail.shape[1]
@@ -105,6 +94,11 @@ class Network(UNet):
         return (removed + F.pixel_shuffle(x, 2)) * sigma
 
 
-def _by_band(values: np.ndarray) -> Tensor:
+def _by_band(values: Any) -> Tensor:
     """Make the bands of each sample and channel the channels of a feature map."""
-    return torch.from_numpy(values).flatten(0, 1).permute(0, 3, 1, 2)
+    return torch.as_tensor(values).flatten(0, 1).permute(0, 3, 1, 2)
+
+
+def _tensor(values: Any) -> Tensor:
+    """Copy an array, which may be read-only. A tensor keeps its gradient."""
+    return values if isinstance(values, Tensor) else torch.tensor(values)

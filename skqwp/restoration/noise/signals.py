@@ -32,8 +32,9 @@ def signal_noise(x: Array, *, pooled: bool = False) -> Model:
     curve, field, spectrum = fit_noise(Backend(load_weights("signal_noise")), frames)
 
     # Each factor gets a mean of 1, and is dropped if it is nearly flat.
-    weights = frames.usable / frames.usable.sum(axis=1, keepdims=True)
-    flat = FLAT + CHANCE / np.sqrt(frames.usable.sum(axis=1, keepdims=True))
+    usable = frames.usable.astype(float, order="C")  # or sums would round by the batch
+    count = usable.sum(axis=1, keepdims=True)
+    weights, flat = usable / count, FLAT + CHANCE / np.sqrt(count)
     by_knot = (weights[:, None] @ frames.design)[:, 0]
     curve, first = _normalised(curve, by_knot, flat)
     field, second = _normalised(field, weights, flat)

@@ -22,6 +22,7 @@ from skqwp.restoration.tiling.windows import Layout, Window
 from skqwp.restoration.units import Units, deviation, per_channel
 
 NO_LIMITS = (-np.inf, np.inf)
+SPARSE = 0.2  # From this fraction of gaps on, what they hide settles slowly.
 FLUX_STEPS = 5  # Newton steps, to find the shift that keeps the flux.
 FLUX_SIGMAS = 4  # Data that lies further out of bounds is not meant to be matched.
 MOST_FLUX_CHANGE = 0.1  # A larger fraction is no mere effect of the bounds.
@@ -42,6 +43,7 @@ class Inpainting:
     least_sigma: float  # the last σ for exact data, over its deviation
     fillers: Sequence[Filler] = ()
     last_stages: Sequence[Schedule] = ()
+    sparse_stages: Sequence[Schedule] = ()  # in place of `stages`, if much is missing
     bounds: Limits = NO_LIMITS  # of the estimate, at every step
     clipping: Limits = NO_LIMITS  # of the data
 
@@ -56,12 +58,19 @@ class Inpainting:
         return Calibration(units, noise_units, model, missing, shared)
 
     def restore(self, x: Array, window: Window, calibration: Calibration) -> Array:
+        is_sparse = (calibration.missing >= SPARSE) & bool(self.sparse_stages)
+        if is_sparse.any() and not is_sparse.all():
+            parts = (
+                (x[k : k + 1], window, calibration.sample(k)) for k in range(len(x))
+            )
+            return np.concatenate([self.restore(*part) for part in parts])
+        stages = self.sparse_stages if is_sparse.any() else self.stages
         problem = self._pose(x, window, calibration)
         exact = (problem.operator.noise == 0) & problem.operator.known
         if exact[window.core].all():
             return x
         with part_of_progress(0.5 if self.fillers else 1):
-            v = iterate(problem, self.stages, problem.operator.data)
+            v = iterate(problem, stages, problem.operator.data)
         v = self._fill(problem, np.isnan(x), _agree_with_exact_data(problem, v))
         v = iterate(problem, self.last_stages, v)
         v = _keep_flux(problem, v) if problem.bounds else v

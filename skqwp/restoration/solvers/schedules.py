@@ -78,7 +78,13 @@ class Annealing:
         momentum = self.momentum * distance / (distance + MOMENTUM_DISTANCE)
         steps = []
         for denoiser, sigma in zip(self.denoisers, sigmas.astype(v.dtype), strict=True):
-            denoise = partial(_denoise, denoiser, units, sigma, fade(denoiser.reach))
+            denoise = partial(
+                denoise_components,
+                denoiser,
+                units,
+                Noise.white(sigma),
+                fade(denoiser.reach),
+            )
             steps.append(Step(variance / sigma**2, denoise, momentum))
         return Stage(
             steps,
@@ -100,7 +106,13 @@ class Splitting:
         steps: list[Step] = []
         for denoiser, factor in zip(self.denoisers, factors, strict=True):
             sigma = factor * SPLITTING_SIGMA * problem.last_sigma
-            denoise = partial(_denoise, denoiser, problem.calibration.units, sigma, 1)
+            denoise = partial(
+                denoise_components,
+                denoiser,
+                problem.calibration.units,
+                Noise.white(sigma),
+                1,
+            )
             # The first step's move is a change of denoiser, and no trend to follow.
             momentum = SPLITTING_MOMENTUM if len(steps) > 1 else 0
             steps.append(Step(variance / sigma**2, denoise, momentum))
@@ -113,22 +125,21 @@ class Refinement:
 
     denoisers: Sequence[Denoiser]
     kept: float = 0  # the weight in the result of the estimate before
-    least_missing: float = 0  # Samples with a smaller fraction of gaps skip the stage.
 
     def stage(self, problem: Problem, v: Array) -> Stage:
-        skipped = problem.calibration.missing < self.least_missing
         lam = _grown(_bregman_lambda(problem), problem).mean(axis=1, keepdims=True)
         sigma = (
             REFINEMENT_SIGMA * problem.last_sigma * np.sqrt(REFINEMENT_VARIANCE / lam)
         )
         weight, units = _refinement_weight(problem), problem.calibration.units
         steps = [
-            Step(weight, partial(_denoise, denoiser, units, sigma, 1))
-            for denoiser in ([] if skipped.all() else self.denoisers)
+            Step(
+                weight,
+                partial(denoise_components, denoiser, units, Noise.white(sigma), 1),
+            )
+            for denoiser in self.denoisers
         ]
-        return Stage(
-            steps, memory=1, kept=np.where(skipped, 1, self.kept).astype(v.dtype)
-        )
+        return Stage(steps, memory=1, kept=self.kept)
 
 
 @dataclass(frozen=True)
@@ -177,17 +188,17 @@ class Cleaning:
         return Stage(steps, relaxation=density**-0.5)
 
 
-def _denoise(
+def denoise_components(
     denoiser: Denoiser,
     units: Units,
-    sigma: Array,
+    noise: Noise,
     gain: Array | float,
     u: Array,
     pilot: Array,
 ) -> Array:
     """Add `gain` times what a denoiser changes in the decorrelated channels."""
     noisy = units.rotated(u)
-    clean = denoiser.denoise(noisy, Noise.white(sigma), units.rotated(pilot))
+    clean = denoiser.denoise(noisy, noise, units.rotated(pilot))
     return u + gain * units.unrotated(clean - noisy)
 
 

@@ -25,12 +25,16 @@ class Turned(Denoiser):
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
         transposed, shift = COPIES[self.step % len(COPIES)]
-        x, sigma = (np.roll(a, shift, (2, 3)) for a in (x, noise.sigma))
-        spectrum = noise.spectrum
-        if transposed:
-            x, sigma, spectrum = (a.swapaxes(2, 3) for a in (x, sigma, spectrum))
+
+        def turn(a: Array, by: tuple[int, int] = shift) -> Array:
+            a = np.roll(a, by, (2, 3))
+            return a.swapaxes(2, 3) if transposed else a
+
+        noise = noise._replace(
+            sigma=turn(noise.sigma), spectrum=turn(noise.spectrum, (0, 0))
+        )
         result = self.denoiser.denoise(
-            x, noise._replace(sigma=sigma, spectrum=spectrum)
+            turn(x), noise, None if pilot is None else turn(pilot)
         )
         result = result.swapaxes(2, 3) if transposed else result
         return np.roll(result, np.negative(shift), (2, 3))

@@ -9,7 +9,8 @@ from skqwp._utils.typing import Array, Shape
 from skqwp.networks.pictures import CELL, predict_noise
 from skqwp.networks.weights import Weights, load_weights, own_or_shipped
 from skqwp.restoration.denoisers.base import Denoiser
-from skqwp.restoration.denoisers.learned.inputs import describe, whole_cells
+from skqwp.restoration.denoisers.learned.groups import in_groups, used_channels
+from skqwp.restoration.denoisers.learned.inputs import describe
 from skqwp.restoration.neighbours import cell_means
 from skqwp.restoration.noise.jpeg import grid_offset
 from skqwp.restoration.noise.model import Noise
@@ -18,7 +19,6 @@ from skqwp.restoration.noise.model import Noise
 # picture reduced this many times.
 COARSE = 4
 LEFT_OVER = 0.065  # There, the ripple is like noise of this fraction of σ.
-BLANK = 1e-8  # With this fraction of its energy in its colours, a picture is grey.
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,10 @@ class Learned(Denoiser):
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
         x = x.astype("f4", order="C")  # or sums would round by the batch's layout
-        energy = np.einsum("ncij,ncij->nc", x, x, dtype=float)
-        is_grey = energy[:, 1:].sum(axis=1) <= BLANK * energy[:, 0]
-        if not (np.any(noise.compressed) or (x.shape[1] > 1 and is_grey.any())):
+        counts = used_channels(x)
+        if not np.any(noise.compressed) and (counts == x.shape[1]).all():
             return self._denoise(x, noise)
-        for k, used in enumerate(np.where(is_grey, 1, x.shape[1])):
+        for k, used in enumerate(counts):
             own = noise.sample(k).first(used)
             # The network knows JPEG's blocks as its cells.
             shift = grid_offset(x[k, 0]) if np.any(own.compressed) else (0, 0)
@@ -43,37 +42,21 @@ class Learned(Denoiser):
         return x
 
     def _denoise(self, x: Array, noise: Noise) -> Array:
-        x -= _in_groups(own_or_shipped(self.weights, "pictures"), x, noise)
+        x -= _noise_in(own_or_shipped(self.weights, "pictures"), x, noise)
         if not self.coarse:
             return x
         reduced = _resample(x, tuple(n // COARSE for n in x.shape[2:]))
         lowest = noise.band_powers((CELL, CELL))[..., :1, :1]
         sigma = cell_means(noise.sigma, (COARSE, COARSE)) * LEFT_OVER * np.sqrt(lowest)
-        ripple = _in_groups(load_weights("pictures"), reduced, Noise.white(sigma))
+        ripple = _noise_in(load_weights("pictures"), reduced, Noise.white(sigma))
         x -= _resample(ripple, x.shape[2:])
         return x
 
 
-def _in_groups(weights: Weights, x: Array, noise: Noise) -> Array:
-    """Return the noise, taking three channels at a time: the first and two others."""
-    (height, width), x = x.shape[2:], whole_cells(x)
-    sigma = whole_cells(noise.sigma) if noise.sigma[0, 0].size > 1 else noise.sigma
-    sigma, spectrum = (
-        np.broadcast_to(a, x.shape[:2] + a.shape[2:]) for a in (sigma, noise.spectrum)
+def _noise_in(weights: Weights, x: Array, noise: Noise) -> Array:
+    return in_groups(
+        lambda told, part: predict_noise(weights, describe(part, told)), noise, x
     )
-    found, n_channels = np.zeros_like(x), x.shape[1]
-    for start in reversed(range(1, max(2, n_channels), 2)):
-        group = [0, *range(start, min(start + 2, n_channels))]
-        if start > 1 and not x[:, group[1:]].any():  # such as an alpha channel
-            continue
-        # A colour that is missing counts as blank.
-        filled = group + group[-1:] * (len(group) == 2)
-        part = x[:, filled]
-        part[:, len(group) :] = 0
-        told = noise._replace(sigma=sigma[:, filled], spectrum=spectrum[:, filled])
-        result = predict_noise(weights, describe(part, told))
-        found[:, group] = result[:, : len(group)]
-    return found[..., :height, :width]
 
 
 def _resample(x: Array, shape: Shape) -> Array:

@@ -16,6 +16,7 @@ from skqwp.restoration.units import deviation, per_channel
 
 LEAST_SIDE = 32  # In a smaller picture, only white noise can be told from detail.
 POOLED_SIDE = 64  # Smaller frames are pooled side by side, and get no map.
+MOST_ALONE = 16  # So many of the larger ones are also estimated on their own.
 CLEAN_FRACTION = 0.1  # A channel with this fraction of another's noise is clean.
 DOUBTFUL_FRACTION = 0.25  # With this fraction, it may be.
 QUIET_QUANTILE = np.full(1, 0.2)  # The cell at this quantile gives a rough scale.
@@ -25,11 +26,20 @@ DRAWING_FRACTION = 0.03  # In a drawing, fewer of the cells with any detail are 
 
 def picture_noise(x: Array, *, pooled: bool = False) -> Model:
     """Return the model of each picture or, if they are `pooled`, one for all."""
-    n_frames = len(x) if pooled else 1
-    if pooled and min(x.shape[2:]) < POOLED_SIDE:
-        return picture_noise(_side_by_side(x))._replace(field=None)
-    if pooled:
-        x = np.concatenate(x[:, :, : x.shape[2] // CELL * CELL], axis=1)[None]
+    if not pooled:
+        return _estimate(x)
+    if min(x.shape[2:]) < POOLED_SIDE:
+        return _estimate(_side_by_side(x))._replace(field=None)
+    stacked = np.concatenate(x[:, :, : x.shape[2] // CELL * CELL], axis=1)[None]
+    model = _estimate(stacked, n_frames=len(x))
+    # The network has trained on single frames, so the level meets theirs halfway.
+    alone = _estimate(x[:: len(x) // MOST_ALONE + 1]).sigma().sum(axis=1)
+    together = model.sigma().sum()
+    ratio = np.sqrt(np.mean((alone / together) ** 2)) if together else 1
+    return model.times(np.sqrt(ratio))
+
+
+def _estimate(x: Array, n_frames: int = 1) -> Model:
     if min(x.shape[2:]) < LEAST_SIDE:
         return Model.white(gapped_sigma(x), x)
 

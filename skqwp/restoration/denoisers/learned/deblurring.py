@@ -1,0 +1,57 @@
+"""The network for pictures, with weights from training inside the deblurring loop."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skqwp._utils.typing import Array
+from skqwp.networks.pictures import Inputs, predict_noise
+from skqwp.networks.weights import load_weights
+from skqwp.restoration.denoisers.base import Denoiser
+from skqwp.restoration.denoisers.learned.groups import in_groups, used_channels
+from skqwp.restoration.denoisers.learned.inputs import describe
+from skqwp.restoration.noise.model import Noise
+
+N_STEPS = 4
+LEAST_PASSED = 0.03
+
+
+@dataclass(frozen=True)
+class Deblurring(Denoiser):
+    """Removes the errors of one data step, which started from the pilot.
+
+    The noise's spectrum is the fraction of each band that the step took from the data.
+    """
+
+    step: int
+
+    def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
+        assert pilot is not None
+        weights = load_weights("deblurring")
+
+        def predict(told: Noise, part: Array, before: Array) -> Array:
+            return predict_noise(weights, describe_step(part, before, told, self.step))
+
+        x, pilot = (a.astype("f4", order="C") for a in (x, pilot))
+        for k, used in enumerate(used_channels(x)):
+            own = np.s_[k : k + 1, :used]
+            x[own] -= in_groups(
+                predict, noise.sample(k).first(used), x[own], pilot[own]
+            )
+        return x
+
+
+def describe_step(x: Array, pilot: Array, noise: Noise, step: int) -> Inputs:
+    """Return the inputs for one or three channels.
+
+    The step's move takes the place of σ's logarithm, and its number that of JPEG's
+    flag.
+    """
+    inputs = describe(x, Noise.white(noise.sigma))
+    condition, passed = inputs.condition.copy(), noise.spectrum
+    condition[..., :-2] = (
+        np.log(passed + LEAST_PASSED).reshape(*passed.shape[:2], -1) / 8 + 0.2
+    )
+    condition[..., -2] = 2 - 2 * step / (N_STEPS - 1)
+    move = np.arcsinh((x - pilot) / inputs.sigma) / 2
+    return inputs._replace(log_sigma=move, condition=condition)
