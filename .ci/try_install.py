@@ -15,4 +15,9 @@ rng, picture = np.random.default_rng(0), data.camera()[100:228, 200:328]
 for clean in (data.camera()[200], picture, np.stack([picture[:32, :32]] * 16)):
     assert np.std(skqwp.denoise(rng.normal(clean, 25)) - clean) < 16
 assert np.std(skqwp.inpaint(picture, rng.random(picture.shape) < 0.5) - picture) < 10
+smeared = (
+    picture / 3 + np.roll(picture, 1, 1) / 3 + np.roll(picture, -1, 1) / 3
+).round()
+sharp = skqwp.inpaint(smeared, kernel=np.ones((1, 3)) / 3, boundary="periodic")
+assert np.std(sharp - picture) < np.std(smeared - picture) / 2
 print("The installed package works.")

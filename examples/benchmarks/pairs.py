@@ -43,7 +43,7 @@ def row(folder: Path, name: str) -> list[Any]:
         for half in (0, 1):
             seconds = max(seconds, timed(denoiser.fit, X[half::2], y[half::2])[1])
             results[1 - half :: 2] = denoiser.transform(X[1 - half :: 2])
-        scores.append(np.mean(list(map(score, X, y, results))))
+        scores.append(np.mean(list(map(score, X, y, results)), dtype=float))
     return [name, *scores, round(seconds)]
 
 

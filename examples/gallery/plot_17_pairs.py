@@ -2,7 +2,7 @@
 Learning from a second shot
 ===========================
 
-In one shot, coarse noise looks like the scene. Two shots tell them apart. The picture
+From one shot, the denoiser can only guess what is noise. Two shots tell. The picture
 is a cell by Paul Müller and others (CC0), with simulated noise.
 """
 

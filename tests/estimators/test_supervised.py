@@ -17,7 +17,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skqwp import QWPDenoiser, SupervisedDenoiser
 from skqwp.inputs.batch import Batch
-from skqwp.restoration.supervised import pairs
+from skqwp.restoration.supervised import lessons, pairs
 
 PICTURES = (
     data.camera()[64:256, 160:352]
@@ -101,6 +101,26 @@ def test_a_bounded_part_of_many_pairs_is_read_and_each_holds_some_out(rng):
     pieces = pairs.cut_pairs(X, y, 0.2, rng)
     assert sum(piece.x.size for piece in pieces) < 2**22 + 320**2
     assert_allclose([piece.held.mean() for piece in pieces], 0.2, atol=0.02)
+
+
+def test_mixed_instruments_are_judged_on_samples_that_training_never_saw(
+    torch, rng, monkeypatch
+):
+    trained_on, of_pictures = set(), lessons.of_pictures
+
+    def watched(seen, *others):
+        trained_on.update(pair.sample for pair in seen)
+        return of_pictures(seen, *others)
+
+    monkeypatch.setitem(lessons.BY_AXES, 2, watched)
+    X = rng.normal(PICTURES, np.reshape([3, 10, 25, 60], (4, 1, 1)))
+    denoiser = SupervisedDenoiser(max_iter=1).fit(X, PICTURES)
+    unseen = sorted({0, 1, 2, 3} - trained_on)
+    assert len(unseen) == 2
+    x, clean = X[unseen], PICTURES[unseen]
+    errors = [list(map(rms, y, clean)) for y in (x, QWPDenoiser().fit_transform(x))]
+    gain = 20 * np.log10(np.divide(*errors)).mean()
+    assert denoiser.validation_scores_["default"] == pytest.approx(gain, abs=0.05)
 
 
 @pytest.mark.parametrize(
@@ -192,8 +212,9 @@ def test_a_fit_repeats_and_needs_no_torch_afterwards(torch, rng, tmp_path):
     )
     (tmp_path / "stored").write_bytes(pickle.dumps((first, X, result)))
     program = (
-        "import pickle, sys; sys.modules['torch'] = None;"
+        "import pickle, sys;"
         "denoiser, X, result = pickle.load(open('stored', 'rb'));"
-        "assert (denoiser.transform(X) == result).all()"
+        "assert (denoiser.transform(X) == result).all();"
+        "assert 'torch' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)

@@ -78,12 +78,12 @@ def of_signals(
     pairs: list[Pair], solvers: list[Denoising], rng: Generator
 ) -> Iterator[Lesson]:
     """Where noise is simply added, each clean cut gets another cut's noise."""
-    noises = [(x - y)[..., ~np.isnan(x - y).any(axis=(0, 1))] for x, y, _ in pairs]
+    noises = [(x - y)[..., ~np.isnan(x - y).any(axis=(0, 1))] for x, y, *_ in pairs]
     is_additive = np.median([pair.share() for pair in pairs[:16]]) > CLEAN_SHARE
     is_additive &= noise_of(pairs).curve is None
     while True:
         k = rng.integers(len(pairs))
-        x, y, _ = pairs[k]
+        x, y, *_ = pairs[k]
         length = min(
             x.shape[2],
             max(SIGNAL_VALUES // x.shape[1], 2 ** (solvers[k].layout.levels[0] + 1)),
@@ -121,7 +121,7 @@ def of_pictures(
     pairs: list[Pair], solvers: list[Denoising], rng: Generator
 ) -> Iterator[Lesson]:
     """The network takes one channel, or the first and two others."""
-    lessons = [Lesson.of(s, x, y) for s, (x, y, _) in zip(solvers, pairs, strict=True)]
+    lessons = [Lesson.of(s, x, y) for s, (x, y, *_) in zip(solvers, pairs, strict=True)]
     n_channels = pairs[0].x.shape[1]
     while True:
         whole = lessons[rng.integers(len(lessons))]
@@ -141,7 +141,7 @@ def of_volumes(
 ) -> Iterator[Lesson]:
     """The network joins four estimates, which are made once. Its target is over σ."""
     lessons = []
-    for solver, (x, y, _) in zip(solvers, pairs, strict=True):
+    for solver, (x, y, *_) in zip(solvers, pairs, strict=True):
         x, target, noise, level = Lesson.of(solver, x, y)
         levels = default_packets("learned", y.shape[2:])[1]
         estimate, planes = volumes.describe(x.astype("f4"), noise, levels)

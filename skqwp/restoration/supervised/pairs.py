@@ -27,6 +27,7 @@ class Pair(NamedTuple):
     x: Array
     y: Array
     held: Array  # (*axes): the places that only validation sees
+    sample: int  # the number of the one that this is a piece of
 
     def for_training(self) -> "Pair":
         return self._replace(y=np.where(self.held, np.nan, self.y))
@@ -59,7 +60,7 @@ def cut_pairs(
         cuts = zip(cell, shapes[k], grids[k], strict=True)
         index = (..., *(slice(c * n // m, (c + 1) * n // m) for c, n, m in cuts))
         noisy, clean = (batch[k : k + 1].read(index, float) for batch in (X, y))
-        pair = Pair(noisy, clean, _held_out(noisy.shape[2:], fraction, phase))
+        pair = Pair(noisy, clean, _held_out(noisy.shape[2:], fraction, phase), k)
         differs = (abs(noisy[0] - clean[0]) > 0).sum(axis=0)
         if differs[pair.held].any() and differs[~pair.held].any():
             pairs.append(pair)
@@ -68,11 +69,20 @@ def cut_pairs(
     return pairs
 
 
+def by_samples(pairs: list[Pair]) -> tuple[list[Pair], list[Pair]]:
+    """Return the pieces to train on, and those of every third sample, all held out."""
+    unseen = list(dict.fromkeys(pair.sample for pair in pairs))[::3]
+    return (
+        [pair for pair in pairs if pair.sample not in unseen],
+        [p._replace(held=np.ones_like(p.held)) for p in pairs if p.sample in unseen],
+    )
+
+
 def noise_of(pairs: list[Pair]) -> Model:
     """Measure the noise of x, which is all or a part of the difference."""
     share = np.median([pair.share() for pair in pairs[:16]])
-    noises = [np.sqrt(share) * (x - y) for x, y, _ in pairs]
-    return measured_noise(noises, [share * y + (1 - share) * x for x, y, _ in pairs])
+    noises = [np.sqrt(share) * (x - y) for x, y, *_ in pairs]
+    return measured_noise(noises, [share * y + (1 - share) * x for x, y, *_ in pairs])
 
 
 def _held_out(shape: Shape, fraction: float, phase: float) -> Array:

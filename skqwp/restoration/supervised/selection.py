@@ -11,7 +11,7 @@ from skqwp.restoration.noise.model import Model
 from skqwp.restoration.presets import DenoiserSettings
 from skqwp.restoration.solvers.denoising import Denoising
 from skqwp.restoration.supervised import lessons
-from skqwp.restoration.supervised.pairs import Pair, noise_of
+from skqwp.restoration.supervised.pairs import Pair, by_samples, noise_of
 from skqwp.restoration.tiling.driver import restore_whole
 from skqwp.restoration.units import deviation, mean
 
@@ -21,6 +21,7 @@ LOSS_WEIGHT = 2.5  # A piece that gets worse than by default counts this many ti
 # Few pairs are soon learnt by heart. So the weights go only these fractions of the way
 # from the shipped to the trained ones, and the best fraction is kept.
 BLENDS = (0.4, 0.7, 1)
+MIXED_LOSS = 0.7  # In dB. If one model of the noise loses more, the pairs are mixed.
 # Training can mend an estimate of the noise, unless that is off by more than this.
 MOST_SIGMA_RATIO = 1.6
 
@@ -38,8 +39,7 @@ def learn(
 ) -> Outcome:
     """Return the candidate that does best on the places that are held out."""
     ndim, seen = pairs[0].held.ndim, [pair.for_training() for pair in pairs]
-    sizes = np.cumsum([pair.x.size for pair in pairs[:MOST_VALIDATED]])
-    validated = pairs[: 1 + np.searchsorted(sizes[:-1], VALIDATION_VALUES[ndim])]
+    validated = _bounded(pairs)
     noise = noise_of(seen)
     candidates = {
         "default": default,
@@ -50,6 +50,14 @@ def learn(
             name: _gains(candidates[name], validated)
             for name in progress(list(candidates))
         }
+    # With pairs from several instruments, a network learns each pair's quirks. Only
+    # pairs that it has never seen show whether that carries over.
+    if n_steps and np.mean(gains["default"] - gains["measured"]) > MIXED_LOSS:
+        others, unseen = by_samples(pairs)
+        if others:
+            seen, validated = others, _bounded(unseen)
+            with reporting(None):
+                gains = {name: _gains(c, validated) for name, c in candidates.items()}
     losses: list[float] = []
     if n_steps and (usable := [p for p in seen if presets.can_learn(p.held.shape)]):
         from skqwp.restoration.supervised.training import Training  # It needs torch.
@@ -70,6 +78,13 @@ def learn(
     return Outcome(name, candidates[name], noise, means, losses)
 
 
+def _bounded(pairs: list[Pair]) -> list[Pair]:
+    """The first pieces, as many as validation has time for."""
+    sizes = np.cumsum([pair.x.size for pair in pairs[:MOST_VALIDATED]])
+    most = VALIDATION_VALUES[pairs[0].held.ndim]
+    return pairs[: 1 + np.searchsorted(sizes[:-1], most)]
+
+
 def _solver(settings: DenoiserSettings, shape: Shape, n_channels: int) -> Denoising:
     levels = presets.default_packets("learned", shape)[1]
     return settings.solver(shape, n_channels, levels)
@@ -77,7 +92,7 @@ def _solver(settings: DenoiserSettings, shape: Shape, n_channels: int) -> Denois
 
 def _gains(settings: DenoiserSettings, pairs: list[Pair]) -> Array:
     gains = []
-    for x, y, held in progress(pairs):
+    for x, y, held, _ in progress(pairs):
         result = restore_whole(_solver(settings, held.shape, x.shape[1]), x)
         y, scale = y + mean(x - y), np.nanmax(abs(x - y))
         before, after = (
@@ -100,7 +115,7 @@ def _best(gains: dict[str, Array]) -> str:
 def _finds_the_level(settings: DenoiserSettings, pairs: list[Pair]) -> bool:
     ratios = []
     for pair in pairs[:8]:
-        x, y, held = pair
+        x, y, held, _ = pair
         estimator = _solver(settings, held.shape, x.shape[1]).estimator
         assert estimator is not None
         true = np.sqrt(pair.share()) * deviation(x - y)
