@@ -95,9 +95,8 @@ def _wraps(profile: Array) -> bool:
         abs(profile - np.roll(mirrored, k)).sum() for k in (0, 1)
     )
     is_hollow = middle < HOLLOW * profile.max() and profile[[1, -2]].any()
-    return profile[[0, -1]].min() > 3 * middle and (
-        about_start < about_middle or is_hollow
-    )
+    peaks_at_ends = profile[[0, -1]].min() > 3 * middle
+    return bool(peaks_at_ends and (about_start < about_middle or is_hollow))
 
 
 def _centre_fault(kernel: Array) -> str | None:
