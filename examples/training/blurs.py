@@ -3,7 +3,9 @@
 import numpy as np
 from drawings import choose, log_uniform
 from numpy.random import Generator
-from scipy import ndimage, signal
+from scipy import ndimage
+
+from skqwp.restoration.neighbours import cell_means
 
 FINE = 3  # Kernels are drawn on a grid that is so many times finer than the pixels.
 N_MOMENTS = 400  # Of an exposure.
@@ -86,5 +88,5 @@ def _radius(rng: Generator, side: int) -> np.ndarray:
 
 
 def _binned(fine: np.ndarray) -> np.ndarray:
-    kernel = signal.convolve2d(fine, np.ones((FINE, FINE)), "valid")[::FINE, ::FINE]
+    kernel = cell_means(fine[None, None], (FINE, FINE))[0, 0]
     return kernel / kernel.sum()

@@ -1,7 +1,5 @@
 """Blurred pictures as cameras take them."""
 
-from typing import NamedTuple
-
 import blurs
 import noises
 import numpy as np
@@ -10,16 +8,13 @@ from numpy.random import Generator
 from scipy import signal
 
 
-class Shot(NamedTuple):
-    """Pictures are ``(channel, row, column)``, with values around 0 to 1."""
+def shoot(
+    rng: Generator, scene: np.ndarray, kernel: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the part of a scene that the kernel fills, before and after the camera.
 
-    sharp: np.ndarray
-    blurred: np.ndarray
-    blown: np.ndarray  # whether a value has reached the sensor's limit
-
-
-def shoot(rng: Generator, scene: np.ndarray, kernel: np.ndarray) -> Shot:
-    """Return the part of a scene that the kernel fills, before and after the camera."""
+    Pictures are ``(channel, row, column)``, with values around 0 to 1.
+    """
     # Light is blurred before the tone curve bends it.
     gamma = 2.2 if rng.random() < 0.15 else 1
     light, top = scene.clip(0) ** gamma, np.inf
@@ -38,7 +33,7 @@ def shoot(rng: Generator, scene: np.ndarray, kernel: np.ndarray) -> Shot:
     sharp, blurred = (x.clip(0, top) ** (1 / gamma) for x in (sharp, blurred))
     top = top ** (1 / gamma)
     blurred = _noisy(rng, blurred, np.ptp(scene)).clip(max=top)
-    return Shot(sharp.astype("f4"), blurred.astype("f4"), blurred >= top)
+    return sharp.astype("f4"), blurred.astype("f4")
 
 
 def _noisy(rng: Generator, x: np.ndarray, extent: float) -> np.ndarray:

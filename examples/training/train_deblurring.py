@@ -118,7 +118,7 @@ def damaged(
     scene = np.pad(sharp, [(0, 0), *[(len(kernel) // 2,) * 2] * 2], "wrap")
     params = {"kernel": kernel}
     if not has_gaps and rng.random() < CAMERA_FRACTION:
-        sharp, x, _ = shoot(rng, scene, kernel)
+        sharp, x = shoot(rng, scene, kernel)
         if rng.random() < WRONG_FRACTION:
             params["kernel"] = blurs.misjudged(rng, kernel)
         return sharp, x, params

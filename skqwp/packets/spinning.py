@@ -28,27 +28,22 @@ class Spin(NamedTuple):
 
     def forward(self, x: Array) -> Array:
         """Return coefficients as ``(sample, channel, band, *positions)``."""
-        z = _apply(
-            self.plan.forward, np.roll(x, self.shift, range(2, x.ndim)), x.ndim == 3
-        )
+        shifted = np.roll(x, self.shift, range(2, x.ndim))
+        z = _apply(self.plan, self.plan.forward, shifted)
         return z.reshape(*x.shape[:2], -1, *self.plan.band_shape)
 
     def inverse(self, z: Array) -> Array:
-        x = _apply(
-            self.plan.inverse,
-            z.reshape(*z.shape[:2], *self.plan.coef_shape),
-            self.plan.ndim == 1,
-        )
+        z = z.reshape(*z.shape[:2], *self.plan.coef_shape)
+        x = _apply(self.plan, self.plan.inverse, z)
         return np.roll(x, np.negative(self.shift), range(2, x.ndim))
 
 
-def _apply(transform: Callable[[Array], Array], x: Array, is_signal: bool) -> Array:
+def _apply(plan: Plan, transform: Callable[[Array], Array], x: Array) -> Array:
     """Rounding depends on the batch, which in single precision would show."""
     if len(x) == 1 or x.real.dtype == np.float64:
         return transform(x)
-    if (
-        x[0].size <= SHORT_SIGNAL and is_signal
-    ):  # They are too many to go one at a time.
+    if plan.ndim == 1 and x[0].size <= SHORT_SIGNAL:
+        # They are too many to go one at a time.
         result = transform(x.astype(np.result_type(x, float)))
         return result.astype("c8" if np.iscomplexobj(result) else "f4")
     return np.array(list(map(transform, x)))

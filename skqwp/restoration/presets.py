@@ -282,34 +282,28 @@ class InpainterSettings(NamedTuple):
             # A high σ or momentum would let in noise, which would stay.
             return replace(self._annealing(levels, n_steps), most_sigma=1.5, momentum=0)
 
-        ndim, last = len(levels), schedules.DataStep()
+        ndim = len(levels)
         patches = [Ridge(grouping) for grouping in ridge.UNDER_BLUR[ndim]]
+        usual = [annealing(self.n_iter)]
         if ndim == 2:
             assert self.kernel is not None
             trained = Unrolled(self.kernel)
-            usual = [annealing(self.n_iter), trained]
-            if (
-                self.n_iter > BLURRED_STEPS
-            ):  # Whoever asks for more has time for patches.
+            usual.append(trained)
+            sparse = [annealing(SPARSE_STEPS * self.n_iter), trained]
+            sparse.append(schedules.Refinement(patches * 4))
+            if self.clipping != NO_LIMITS:
+                # Clipped values are gaps too, and a bright light settles slowly.
+                usual = sparse
+            elif self.n_iter > BLURRED_STEPS:
+                # Whoever asks for more steps has time for patches.
                 usual.append(schedules.Refinement(patches, kept=0.5))
-            sparse = [
-                annealing(SPARSE_STEPS * self.n_iter),
-                trained,
-                schedules.Refinement(patches * 4),
-            ]
-            # Clipped values are gaps too, and a bright light settles slowly.
-            usual = usual if self.clipping == NO_LIMITS else sparse
-            return [*usual, last], [*sparse, last]
-        first = [annealing(self.n_iter)]
-        if ndim == 1:
-            first.append(schedules.Splitting([Adaptive(self.order, levels)] * 3))
-        kept = 0.5 if ndim == 1 else 0  # Patches roughen a smooth signal.
-        first.append(schedules.Refinement(patches, kept=kept))
-        return [*first, last], [
-            *first,
-            schedules.Refinement(patches * 2, kept=kept),
-            last,
-        ]
+        else:
+            if ndim == 1:
+                usual.append(schedules.Splitting([Adaptive(self.order, levels)] * 3))
+            kept = 0.5 if ndim == 1 else 0  # Patches roughen a smooth signal.
+            usual.append(schedules.Refinement(patches, kept=kept))
+            sparse = [*usual, schedules.Refinement(patches * 2, kept=kept)]
+        return [*usual, schedules.DataStep()], [*sparse, schedules.DataStep()]
 
 
 FILLERS: dict[int, list[Filler]] = {

@@ -13,7 +13,7 @@ import numpy as np
 from skqwp._utils.typing import Array
 from skqwp.networks.pictures import CELL
 from skqwp.networks.weights import load_weights
-from skqwp.restoration.denoisers.learned.deblurring import N_STEPS, Deblurring
+from skqwp.restoration.denoisers.learned.deblurring import Deblurring
 from skqwp.restoration.denoisers.learned.ensemble import Turned
 from skqwp.restoration.neighbours import cell_means
 from skqwp.restoration.noise.model import Noise
@@ -34,11 +34,9 @@ class Unrolled:
 
     def stage(self, problem: Problem, v: Array) -> Stage:
         passed, steps = self.passed(problem), []
-        schedule = load_weights("deblurring")["schedule"]
-        for index in range(N_STEPS):
-            sigma, weight, momentum = constants(
-                problem, schedule[index], facts(problem, passed)
-            )
+        described = facts(problem, passed)
+        for index, row in enumerate(load_weights("deblurring")["schedule"]):
+            sigma, weight, momentum = constants(problem, row, described)
             denoiser = Turned(Deblurring(index), index)
             denoise = partial(
                 denoise_components,
