@@ -6,13 +6,15 @@ docs/benchmarks/classification.md describes the files and holds the results.
 """
 
 import argparse
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
 import numpy as np
 from classification_peers import METHODS
+from common import median_times
 from scipy import ndimage
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import RidgeClassifierCV
@@ -21,7 +23,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
-from skqwp import BestBasisSelector
+from skqwp import BestBasisSelector, QWPFeatures
 
 N_SPLITS = 10
 Split = tuple[np.ndarray, np.ndarray]
@@ -184,9 +186,31 @@ def discriminant_basis() -> None:
         print(f"{name:14}{np.mean(scores):6.1f} % ± {np.std(scores):.1f}")
 
 
+def lengths() -> None:
+    """Time fit and transform on unequal signals, and on long ones."""
+    rng = np.random.default_rng(0)
+
+    def ratio(bank: str, *batches: Sequence[np.ndarray]) -> str:
+        fit_transform = QWPFeatures(bank=bank).fit_transform
+        jobs = {
+            str(k): partial(fit_transform, X, np.arange(len(X)) % 2)
+            for k, X in enumerate(batches)
+        }
+        first, second = median_times(jobs, 3).values()
+        return f"{bank:8}{first:6.2f} s against {second:.2f} s: {first / second:.1f}"
+
+    for low, high in (100, 300), (2000, 6000):
+        unequal = [rng.normal(size=n) for n in rng.integers(low, high, 120)]
+        equal = rng.normal(size=(120, sum(map(len, unequal)) // 120))
+        for bank in "fixed", "learned":
+            print(f"120 signals of {low} to {high}:", ratio(bank, unequal, equal))
+    X = rng.normal(size=(4, 300_000))
+    print("4 signals of 300,000 and of 30,000:", ratio("fixed", X, X[:, :30_000]))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("task", choices=[*TASKS, "basis"])
+    parser.add_argument("task", choices=[*TASKS, "basis", "lengths"])
     parser.add_argument(
         "--data", type=Path, help="the folder that holds the .npz files"
     )
@@ -197,6 +221,8 @@ def main() -> None:
     options = parser.parse_args()
     if options.task == "basis":
         return discriminant_basis()
+    if options.task == "lengths":
+        return lengths()
     if options.data is None:
         parser.error(f"the task {options.task} needs --data")
     nested = options.data / "classification"

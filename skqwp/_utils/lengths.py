@@ -1,8 +1,10 @@
 """Lengths at which the FFT is fast."""
 
+from functools import lru_cache
 from math import prod
 
 
+@lru_cache(4096)
 def smooth_length(least: int, primes: tuple[int, ...] = (2, 3, 5, 7, 11)) -> int:
     """Return the first length from `least` on that has no other prime factor.
 

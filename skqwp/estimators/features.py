@@ -1,7 +1,7 @@
 """Pooled statistics of packet responses as a scikit-learn transformer."""
 
 from collections import abc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from itertools import product
 from math import prod
@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from sklearn.utils import Tags
 
-from skqwp._utils.checks import check_option
+from skqwp._utils.checks import check_flag, check_option
 from skqwp._utils.memory import check_fits
 from skqwp._utils.parallel import threads
 from skqwp._utils.typing import Array, Index, Level, Shape
 from skqwp.estimators import tabular
-from skqwp.features import gaps, learned, pooling
+from skqwp.features import gaps, learned, pooling, reading
 from skqwp.features.design import DESIGNS, LEARNED_DESIGNS
 from skqwp.features.learned import Learned
 from skqwp.features.pooling import Pooling
@@ -30,8 +30,6 @@ BANKS = ("fixed", "learned")
 # `fit` reads only some training samples, so that its cost does not grow with X.
 REFERENCE_SAMPLES = {"fixed": 64, "learned": 16}  # These set each bank's thresholds.
 SCORED_SAMPLES = 128  # These score the learned bank's columns.
-# Shorter samples count as this long in a task, since their columns take the memory.
-MIN_TASK_LENGTH = 256
 
 
 class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
@@ -44,9 +42,9 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
     Parameters
     ----------
     bank : {"fixed", "learned"}, default="fixed"
-        ``"fixed"`` gives each channel the same columns, and ignores y. ``"learned"`` is
-        faster, most of all on many channels: each band sees a sum or difference of a
-        few, and y decides how many columns each band and statistic keeps.
+        ``"fixed"`` gives each channel the same columns, and ignores y. In
+        ``"learned"``, each band sees a sum or difference of a few channels, and y
+        decides how many columns each band and statistic keeps. It is faster on signals.
     order : int, default=2
         The spline order, the paper's 2r: an even number. Low orders have short
         packets, which see shapes; high orders have sharp bands, which suit energies.
@@ -81,6 +79,8 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         The axis of X that holds channels, if there is one.
     n_jobs : int or None, default=None
         The number of threads, or of workers of the joblib backend in force.
+    verbose : bool, default=False
+        Show a progress bar.
 
     Attributes
     ----------
@@ -169,6 +169,7 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         rotation_invariant: bool = False,
         channel_axis: int | None = None,
         n_jobs: int | None = None,
+        verbose: bool = False,
     ) -> None:
         self.bank = bank
         self.order = order
@@ -177,6 +178,7 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         self.rotation_invariant = rotation_invariant
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
+        self.verbose = verbose
 
     def _check(self, X: Any, *, reset: bool) -> Batch:
         return check_batch(self, X, reset=reset, missing_value=np.nan, any_size=True)
@@ -184,9 +186,12 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
     def _fit(self, batch: Batch, y: ArrayLike | None) -> None:
         check_option("bank", self.bank, BANKS)
         check_order(self.order)
+        check_flag("verbose", self.verbose)
         largest = max(batch.shapes, key=prod)
-        references = _subset(batch, _spread(len(batch), REFERENCE_SAMPLES[self.bank]))
-        shapes = [gaps.trim(x).shape[1:] for x in _each(references)]
+        references = reading.subset(
+            batch, reading.spread(len(batch), REFERENCE_SAMPLES[self.bank])
+        )
+        shapes = [gaps.trim(x).shape[1:] for x in reading.each(references)]
         shape = sorted(shapes, key=prod)[len(shapes) // 2]
         invariant = self.rotation_invariant
         feature_options.check_invariance(invariant, self.bank, shape)
@@ -216,7 +221,7 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
     def _fit_fixed(self, layout: Pooling, references: Batch) -> None:
         floors, thresholds = [], []
         for channel in map(_one, range(references.n_channels)):
-            floors.append(pooling.find_floor(_each(references, channel)))
+            floors.append(pooling.find_floor(reading.each(references, channel)))
             find = partial(layout.find_thresholds, floor=floors[-1])
             rows = self._rows(find, references, layout.width, "f8", channel)
             thresholds.append(pooling.pick_thresholds(rows))
@@ -225,10 +230,10 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
     def _fit_learned(
         self, inner: Pooling, batch: Batch, references: Batch, classes: Array | None
     ) -> None:
-        places = _spread(len(batch), SCORED_SAMPLES, classes)
+        places = reading.spread(len(batch), SCORED_SAMPLES, classes)
         labels = None if classes is None else renumber(classes[places])
-        scored = _subset(batch, places)
-        x = list(_each(scored))
+        scored = reading.subset(batch, places)
+        x = list(reading.each(scored))
         with threads(1):
             self.offset_, self.scale_ = learned.find_units(x)
             self.mixtures_ = learned.choose_mixtures(x, labels, inner.n_responses)
@@ -253,22 +258,25 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         check_some_known(batch)
         if isinstance(layout, Learned):
             pool = partial(layout.pool, thresholds=self.thresholds_)
-            return self._rows(pool, batch, layout.n_columns, batch.dtype)
+            return self._rows(
+                pool, batch, layout.n_columns, batch.dtype, label="Features"
+            )
         thresholds = self.thresholds_.reshape(batch.n_channels, layout.width)
 
         def read(part: Index) -> tuple[Any, ...]:
             places, channel = part
-            x = batch[places].read((slice(None), _one(channel)))
+            x = reading.read(batch[places], _one(channel))
             return x, float(self.floor_[channel]), thresholds[channel]
 
         # One channel at a time, so that a block holds many samples.
-        blocks = batch.split(tabular.TASK_VALUES, MIN_TASK_LENGTH)
+        blocks = reading.split(batch, tabular.TASK_VALUES)
         rows = self._gather(
             partial(_call, layout.pool),
             read,
             parts=list(product(blocks, range(batch.n_channels))),
             shape=(len(batch), *thresholds.shape),
             dtype=batch.dtype,
+            label="Features" if self.verbose else None,
         )
         return rows.reshape(len(batch), -1)
 
@@ -279,14 +287,17 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         width: int,
         dtype: DTypeLike,
         channels: slice = np.s_[:],
+        label: str = "Fitting",
     ) -> Array:
         """Return the row that `function` gives for each sample."""
+        n_views = len(self.mixtures_) if self.bank_ == "learned" else 1
         return self._gather(
             function,
-            read=lambda places: batch[places].read((slice(None), channels)),
-            parts=batch.split(tabular.TASK_VALUES, MIN_TASK_LENGTH),
+            read=lambda places: reading.read(batch[places], channels),
+            parts=reading.split(batch, tabular.TASK_VALUES // n_views),
             shape=(len(batch), width),
             dtype=dtype,
+            label=label if self.verbose else None,
         )
 
     def _pooling(self) -> Pooling:
@@ -309,26 +320,6 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "thresholds_")
-
-
-def _spread(length: int, most: int, classes: Array | None = None) -> Array:
-    """Places that are spread evenly through a batch, and over its `classes`."""
-    count = min(length, most)
-    places = np.arange(count) * length // count
-    if classes is None:
-        return places
-    return np.sort(np.argsort(classes, kind="stable")[places])
-
-
-def _subset(batch: Batch, places: Array) -> Batch:
-    for place in places:
-        check_some_known(batch[_one(place)], first=place)
-    return batch[places]
-
-
-def _each(batch: Batch, channels: slice = np.s_[:]) -> Iterator[Array]:
-    """Read the samples one at a time."""
-    return (batch[_one(k)].read((slice(None), channels))[0] for k in range(len(batch)))
 
 
 def _one(index: int) -> slice:

@@ -154,11 +154,15 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         parts: Sequence[Any],
         shape: Shape,
         dtype: DTypeLike,
+        label: str | None = None,
     ) -> Array:
-        """Return an array that holds ``function(read(part))`` at each part."""
+        """Return an array that holds ``function(read(part))`` at each part.
+
+        With a `label`, a bar shows the progress.
+        """
         check_result(shape, np.dtype(dtype))
         out = np.empty(shape, dtype)
-        results = run_tasks(function, map(read, parts), len(parts), self.n_jobs)
+        results = run_tasks(function, map(read, parts), len(parts), self.n_jobs, label)
         for part, result in zip(parts, results, strict=True):
             out[part] = result
         return out

@@ -5,6 +5,7 @@ over the trees, then the bands of axis 0, then those of the later axes.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from math import ceil, prod
 
@@ -32,7 +33,6 @@ class Centred:
     """Samples or envelopes, split into their means and the rest for all banks."""
 
     def __init__(self, x: Array, ndim: int) -> None:
-        self.n_samples = len(x)
         rows = x.reshape(-1, *x.shape[-ndim:])
         # To subtract the first value before the mean turns a constant into exact zeros.
         first = rows[(slice(None), *[slice(1)] * ndim)]
@@ -58,8 +58,9 @@ class SlidingBank:
     level: float
     axes: tuple[SlidingAxis, ...]
     parent: "SlidingBank | None" = None
+    lengths = None  # All samples have as many positions, unlike in a `RaggedBank`.
 
-    @property
+    @cached_property
     def n_bands(self) -> int:
         carriers = 1 if self.parent is None else self.parent.n_bands
         return carriers * len(self._kept())
@@ -75,27 +76,26 @@ class SlidingBank:
         if self.parent is None:
             # Only the lowest band of each tree passes the mean.
             z[:, :: self.n_bands // self._n_trees] += x.means[:, None]
-        return z.reshape(x.n_samples, self.n_bands, *z.shape[2:])
+        return z.reshape(-1, self.n_bands, *z.shape[2:])
 
     def respond_mixed(self, x: Centred, mixture: Array) -> Array:
-        """The same for samples with channels, of which each band has its own sum."""
+        """The same for samples with channels, of which each band has its own sum.
+
+        `mixture` is ``(view, band, channel)``. Each view of a sample gets a row.
+        """
         if len(self.axes) > 1:
             return _mix(self.respond(x), mixture)
         # Mixed before the inverse FFT, many channels cost little more than one.
-        spectrum, n_channels = x.spectrum(self.axes[0].extension), mixture.shape[1]
+        spectrum, n_channels = x.spectrum(self.axes[0].extension), mixture.shape[2]
         spectrum = spectrum.reshape(-1, n_channels, spectrum.shape[-1])
         z = self.axes[0].from_spectrum(spectrum, mixture)
-        z[:, 0] += np.sum(
-            x.means.reshape(-1, n_channels) * mixture[0], 1, keepdims=True
-        )
-        return z
+        z[:, :, 0] += mixture[:, 0] @ x.means.reshape(-1, n_channels, 1)
+        return z.reshape(-1, *z.shape[2:])
 
     def table(self) -> Table:
         """Return a row for each band."""
-        steps = [1] * len(self.axes)
-        if self.parent is not None:
-            steps = [axis.stride for axis in self.parent.axes]
-        levels = [a.level + np.log2(s) for a, s in zip(self.axes, steps, strict=True)]
+        skipped = [a.skipped for a in self.parent.axes] if self.parent else 0
+        levels = np.add([a.level for a in self.axes], skipped).tolist()
         own = take(_band_rows(levels, [a.bands for a in self.axes]), self._kept())
         return cross(self.parent.table(), as_second(own)) if self.parent else own
 
@@ -104,14 +104,17 @@ class SlidingBank:
         if self.level % 1:
             return []
         design, banks = DESIGNS[len(self.axes)], []
-        bands = design.envelope_bands
+        bands, extensions = design.envelope_bands, []
+        for axis, deepest in zip(self.axes, levels, strict=True):
+            # The envelope is decimated, so its packets need fewer levels.
+            level, padding = deepest - axis.skipped, axis.extension.padding
+            extensions.append(Extension.for_level(len(axis.positions), level, padding))
         for depth in range(int(self.level) + design.envelope_gap, max(levels) + 1):
             axes = []
-            for axis, deepest in zip(self.axes, levels, strict=True):
-                # The envelope is decimated, so its packets need fewer levels.
-                length, skipped = len(axis.positions), axis.stride.bit_length() - 1
-                padding, level = axis.extension.padding, min(depth, deepest) - skipped
-                extension = Extension.for_level(length, deepest - skipped, padding)
+            for axis, extension, deepest in zip(
+                self.axes, extensions, levels, strict=True
+            ):
+                level, length = min(depth, deepest) - axis.skipped, extension.length
                 stride = _stride(length, level, design.envelope_density, MIN_POSITIONS)
                 axes.append(
                     SlidingAxis(
@@ -136,7 +139,7 @@ class LevelBank:
     """All bands of the transform, scaled so that their powers sum to the sample's."""
 
     plan: Plan
-    parent: None = None
+    parent = lengths = None
 
     @property
     def n_bands(self) -> int:
@@ -188,8 +191,9 @@ def sliding_banks(
 
 def _mix(z: Array, mixture: Array) -> Array:
     """Sum each sample's responses over its channels, with weights for each band."""
-    z = z.reshape(-1, mixture.shape[1], *z.shape[1:])
-    return np.einsum("ncb...,bc->nb...", z, mixture)
+    by_channel = z.reshape(-1, mixture.shape[2], *z.shape[1:])
+    mixed = np.einsum("ncb...,vbc->nvb...", by_channel, mixture)
+    return mixed.reshape(-1, *z.shape[1:])
 
 
 def _stride(length: int, level: float, density: int, least: int) -> int:

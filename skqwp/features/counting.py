@@ -30,6 +30,9 @@ def count_above(values: Array, thresholds: Array) -> Array:
         flags = padded.reshape(*part.shape[:-2], 1, -1) > thresholds[some][..., None]
         words = flags.view(np.uint64).reshape(*byte_sums[some].shape, n_words)
         byte_sums[some] = np.einsum("...w->...", words)
+    if n_positions <= MAX_WORDS:  # Then one product adds the eight bytes of a sum.
+        byte_sums *= np.uint64(0x0101010101010101)
+        return (byte_sums[..., 0] >> np.uint64(56)).view(np.int64)
     # The eight bytes of each sum are added in pairs, and the four pairs by one product.
     odd = np.uint64(0x00FF00FF00FF00FF)
     pairs = (byte_sums & odd) + (byte_sums >> np.uint64(8) & odd)

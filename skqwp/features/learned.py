@@ -59,16 +59,13 @@ class Learned:
         """Return a row for each sample, given a threshold for each column."""
         limits = np.zeros((len(self.mixtures), self.pooling.width))
         limits.flat[self.support] = thresholds
-        x = self._standard(samples)
-        views = zip(limits, self.mixtures, strict=True)
-        rows = [self.pooling.pool(x, FLOOR, *view) for view in views]
-        return np.hstack(rows).take(self.support, axis=1)
+        rows = self.pooling.pool(self._standard(samples), FLOOR, limits, self.mixtures)
+        return rows.take(self.support, axis=1)
 
     def find_thresholds(self, samples: Array) -> Array:
         """Return the thresholds that each sample would set."""
         x = self._standard(samples)
-        rows = [self.pooling.find_thresholds(x, FLOOR, view) for view in self.mixtures]
-        return np.hstack(rows).take(self.support, axis=1)
+        return self.pooling.find_thresholds(x, FLOOR, self.mixtures)[:, self.support]
 
     def groups(self) -> Array:
         """Number all columns by their view, bank, statistic and perhaps band."""

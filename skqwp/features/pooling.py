@@ -1,8 +1,10 @@
 """Pooled features: each chosen statistic of each bank, laid out as columns."""
 
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from skqwp._utils.typing import Array, Shape
 from skqwp.features.banks import Bank, Centred, LevelBank, sliding_banks
 from skqwp.features.design import Design
 from skqwp.features.gaps import Group, groups
+from skqwp.features.ragged import RaggedBank, RaggedSignals
 from skqwp.features.rings import Rings
 from skqwp.features.statistics import (
     Amplitude,
@@ -27,6 +30,7 @@ from skqwp.packets.plan import Plan
 # The floor, as a fraction of a channel's spread: ten times the rounding of float32.
 FLOOR = 1e-6
 ENERGY_WORKSPACE = 12  # `Design.workspace` for the energies alone.
+CACHED_SHAPES = 256  # The banks of so many shapes of samples are kept.
 NAME_TEMPLATES = (
     "level{level:g}",
     "band{band}",
@@ -50,6 +54,7 @@ class Step(NamedTuple):
     """One statistic of one bank, and where its columns go."""
 
     bank: Bank
+    numbers: tuple[int, int]  # of the bank on samples that it starts from, and its own
     name: str
     statistic: Statistic
     rings: Rings | None
@@ -62,8 +67,8 @@ class Pooling:
 
     Columns run over the channels, then over the banks from the shallowest level down
     to `levels`, then over the statistics. They are the same for samples of another size
-    than `shape`. The methods take one channel, or a `mixture` of all for each response.
-    NaN marks a gap.
+    than `shape`. The methods take one channel, or a `mixture` of all, as ``(view,
+    response, channel)``. Then a row holds the columns of each view. NaN marks a gap.
     """
 
     templates = NAME_TEMPLATES
@@ -78,55 +83,62 @@ class Pooling:
         design: Design,
     ) -> None:
         self.shape, size = shape, shape[1:]
-        self._settings = order, levels, statistics, design
+        has_energy = "energy" in statistics
+        self._settings = order, levels, has_energy, design
+        self.is_ragged = len(size) == 1 and not has_energy  # See `gaps.groups`.
         self.workspace = (
             ENERGY_WORKSPACE if statistics == ("energy",) else design.workspace
         )
         self.steps: list[Step] = []
         self.width = self.n_responses = 0  # of one channel
-        for first, choices in groupby(_choose(size, *self._settings), _first_bank):
-            responses = slice(self.n_responses, self.n_responses + first.n_bands)
-            self.n_responses = responses.stop
-            for bank, name, statistic in choices:
+        for number, bank in enumerate(_banks(size, *self._settings)):
+            if bank.parent is None:
+                first = number
+                responses = slice(self.n_responses, self.n_responses + bank.n_bands)
+            for name, statistic in _offered(bank, len(size), design).items():
+                if name not in statistics:
+                    continue
                 rings, count = None, statistic.n_columns(bank.n_bands)
                 if rotation_invariant:
                     rings = Rings(_describe(bank.table(), name, statistic))
                     count = length(rings.table)
                 columns = slice(self.width, self.width + count)
+                place = bank, (first, number)
                 self.steps.append(
-                    Step(bank, name, statistic, rings, columns, responses)
+                    Step(*place, name, statistic, rings, columns, responses)
                 )
-                self.width = columns.stop
+                self.width, self.n_responses = columns.stop, responses.stop
         self.n_columns = shape[0] * self.width
 
     def pool(
         self, x: Array, floor: float, thresholds: Array, mixture: Array | None = None
     ) -> Array:
         """Return a row for each sample, given a threshold for each column."""
-        rows = np.empty((len(x), self.width), x.dtype)
-        for group in groups(x):
-            for step, responses in _respond(self._steps(group), group, floor, mixture):
-                pooled = step.statistic.pool(responses, thresholds[step.columns])
+        thresholds = thresholds.reshape(-1, self.width)
+        rows = np.empty((len(x), *thresholds.shape), x.dtype)
+        for group in groups(x, ragged=self.is_ragged):
+            for step, responses in self._respond(self.steps, group, floor, mixture):
+                pooled = step.statistic.pool(responses, thresholds[:, step.columns])
                 if step.rings:
                     pooled = step.rings.summarise(pooled)
-                rows[group.places, step.columns] = pooled
-        return rows
+                pooled = pooled.reshape(len(group.values), len(thresholds), -1)
+                rows[group.places, :, step.columns] = pooled
+        return rows.reshape(len(x), -1)
 
     def find_thresholds(
         self, x: Array, floor: float, mixture: Array | None = None
     ) -> Array:
         """Return the thresholds that each sample would set; NaN where none is due."""
-        rows = np.full((len(x), self.width), np.nan)
-        for group in groups(x):
-            steps = [
-                s for s in self._steps(group) if isinstance(s.statistic, Exceedance)
-            ]
-            for step, responses in _respond(steps, group, floor, mixture):
+        n_views = 1 if mixture is None else len(mixture)
+        rows = np.full((len(x), n_views, self.width), np.nan)
+        steps = [s for s in self.steps if isinstance(s.statistic, Exceedance)]
+        for group in groups(x, ragged=self.is_ragged):
+            for step, responses in self._respond(steps, group, floor, mixture):
                 assert isinstance(step.statistic, Exceedance)
-                rows[group.places, step.columns] = step.statistic.find_thresholds(
-                    responses
-                )
-        return rows
+                found = step.statistic.find_thresholds(responses)
+                found = found.reshape(len(group.values), n_views, -1)
+                rows[group.places, :, step.columns] = found
+        return rows.reshape(len(x), -1)
 
     def table(self) -> Table:
         """Return a row for each column."""
@@ -146,12 +158,36 @@ class Pooling:
             tables.append(_describe(bands, step.name, step.statistic))
         return tables
 
-    def _steps(self, group: Group) -> list[Step]:
-        """The steps, with the banks for this group's size."""
-        if (size := group.values.shape[2:]) == self.shape[1:]:
-            return self.steps
-        pairs = zip(self.steps, _choose(size, *self._settings), strict=True)
-        return [step._replace(bank=bank) for step, (bank, _, _) in pairs]
+    def _respond(
+        self, steps: list[Step], group: Group, floor: float, mixture: Array | None
+    ) -> Iterator[tuple[Step, Responses]]:
+        """Yield each step with its responses; only one level's are held at a time."""
+        _, x, known, lengths = group
+        banks, samples = self._banks_for(group), _centred(x, lengths)
+        for first, (*of_level,) in groupby(steps, lambda step: step.numbers[0]):
+            bank = banks[first]
+            if mixture is None or x.shape[1] == 1:
+                z = bank.respond(samples)
+            else:
+                weights = mixture[:, of_level[0].responses].astype(x.dtype)
+                z = bank.respond_mixed(samples, weights)
+            n_positions, envelopes = bank.lengths, None
+            parent = Responses(z, floor, None, known, n_positions)
+            for number, of_bank in groupby(of_level, lambda step: step.numbers[1]):
+                bank, responses = banks[number], parent
+                if number != first:
+                    envelopes = envelopes or _centred(parent.modulus, n_positions)
+                    z = bank.respond(envelopes)
+                    responses = Responses(z, floor, parent, known, bank.lengths)
+                yield from ((step, responses) for step in of_bank)
+
+    def _banks_for(self, group: Group) -> Sequence[Any]:
+        """The banks that suit this group's size, or its lengths."""
+        if group.lengths is None:
+            return _banks(group.values.shape[2:], *self._settings)
+        counts = Counter(group.lengths.tolist())
+        each = zip(*(_banks((n,), *self._settings) for n in counts), strict=True)
+        return [RaggedBank(banks, list(counts.values())) for banks in each]
 
 
 def find_floor(samples: Iterable[Array]) -> float:
@@ -167,63 +203,41 @@ def pick_thresholds(rows: Array) -> Array:
     return rows[(columns * 2**0.5 % 1 * len(rows)).astype(int), columns]
 
 
-def _choose(
-    shape: Shape,
-    order: int,
-    levels: tuple[int, ...],
-    names: tuple[str, ...],
-    design: Design,
-) -> Iterator[tuple[Bank, str, Statistic]]:
-    """Yield the statistics of each bank, then those of its envelopes."""
+@lru_cache(CACHED_SHAPES)
+def _banks(
+    shape: Shape, order: int, levels: tuple[int, ...], has_energy: bool, design: Design
+) -> tuple[Bank, ...]:
+    """Each bank on samples, followed by those on its envelopes."""
+    banks: list[Bank] = []
+    if has_energy:
+        banks.append(LevelBank(Plan(padded_shape(shape, levels), order, levels)))
+    for first in sliding_banks(shape, order, levels, design):
+        banks += first, *first.envelope_banks(levels)
+    return tuple(banks)
+
+
+def _offered(bank: Bank, ndim: int, design: Design) -> dict[str, Statistic]:
+    """The statistics that a bank can have, in the order of their columns."""
     # After a scaler all columns weigh the same, so these counts set the weight of each
     # statistic. They were chosen together with `DESIGNS`.
-    of_samples = {
+    if isinstance(bank, LevelBank):
+        return {"energy": Energy()}
+    if bank.parent is not None:
+        return {
+            "modulation": Amplitude(),
+            "modulation_share": Exceedance(n_phases=2, n_thresholds=4),
+        }
+    return {
         "amplitude": Amplitude(),
         "correlation": Correlation(),
         "share": Exceedance(n_phases=4, n_thresholds=design.n_thresholds),
-        "peak": Peak(n_phases=8, parts=(1,) * len(shape)),
-        "local_peak": Peak(n_phases=4, parts=(3,) * len(shape)),
+        "peak": Peak(n_phases=8, parts=(1,) * ndim),
+        "local_peak": Peak(n_phases=4, parts=(3,) * ndim),
     }
-    of_envelopes = {
-        "modulation": Amplitude(),
-        "modulation_share": Exceedance(n_phases=2, n_thresholds=4),
-    }
-    if "energy" in names:
-        plan = Plan(padded_shape(shape, levels), order, levels)
-        yield LevelBank(plan), "energy", Energy()
-    for first in sliding_banks(shape, order, levels, design):
-        for bank in (first, *first.envelope_banks(levels)):
-            offered = of_samples if bank is first else of_envelopes
-            yield from (
-                (bank, name, offered[name]) for name in offered if name in names
-            )
 
 
-def _first_bank(choice: tuple[Bank, str, Statistic] | Step) -> Bank:
-    return choice[0].parent or choice[0]
-
-
-def _respond(
-    steps: list[Step], group: Group, floor: float, mixture: Array | None
-) -> Iterator[tuple[Step, Responses]]:
-    """Yield each step with its responses; only one level's are held at a time."""
-    _, x, known = group
-    ndim = x.ndim - 2
-    samples = Centred(x.reshape(-1, *x.shape[2:]), ndim)
-    for first, (*of_level,) in groupby(steps, _first_bank):
-        if mixture is None or x.shape[1] == 1:
-            z = first.respond(samples)
-        else:
-            z = first.respond_mixed(
-                samples, mixture[of_level[0].responses].astype(x.dtype)
-            )
-        parent, envelopes = Responses(z, floor, None, known), None
-        for bank, of_bank in groupby(of_level, lambda step: step.bank):
-            responses = parent
-            if bank != first:
-                envelopes = envelopes or Centred(parent.modulus, ndim)
-                responses = Responses(bank.respond(envelopes), floor, parent, known)
-            yield from ((step, responses) for step in of_bank)
+def _centred(x: Array, lengths: Array | None) -> Centred | RaggedSignals:
+    return Centred(x, x.ndim - 2) if lengths is None else RaggedSignals(x, lengths)
 
 
 def _describe(bands: Table, name: str, statistic: Statistic) -> Table:

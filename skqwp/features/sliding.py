@@ -1,8 +1,7 @@
 """Analytic packets that slide along one axis in steps finer than the transform's."""
 
-from dataclasses import dataclass
-from math import ceil
-from typing import Literal
+from math import ceil, isqrt
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -10,7 +9,7 @@ from scipy import fft
 from skqwp._utils.cache import ByteCache
 from skqwp._utils.lengths import smooth_length
 from skqwp._utils.typing import Array
-from skqwp.packets.filters import one_sided, packet_spectra
+from skqwp.packets.filters import packet_gains
 
 Padding = Literal["constant", "edge", "symmetric"]
 # The padding at each end, in units of 2**level: an order-2 packet has died out by then.
@@ -18,13 +17,12 @@ MARGIN = 4
 # A matrix product beats the FFT for rows with at most so many responses and values.
 DENSE_RESPONSES = 512
 DENSE_LENGTH = 1024
-CACHE_BYTES = 2**27
+CACHE_BYTES = 2**28
 
 _operators: ByteCache[Array] = ByteCache(CACHE_BYTES)
 
 
-@dataclass(frozen=True)
-class Extension:
+class Extension(NamedTuple):
     """An axis, padded at both ends to one period of a circular convolution."""
 
     length: int
@@ -43,12 +41,15 @@ class Extension:
         return (self.period - self.length) // 2
 
     def spectrum(self, x: Array) -> Array:
-        ends = self.before, self.period - self.length - self.before
-        return fft.rfft(np.pad(x, [*[(0, 0)] * (x.ndim - 1), ends], self.padding))
+        """Return the spectrum of the period that starts with `x`."""
+        if self.padding != "constant":
+            ends = self.before, self.period - self.length - self.before
+            x = np.pad(x, [*[(0, 0)] * (x.ndim - 1), ends], self.padding)
+            x = np.roll(x, -self.before, -1)
+        return fft.rfft(x, self.period)
 
 
-@dataclass(frozen=True)
-class SlidingAxis:
+class SlidingAxis(NamedTuple):
     """The responses of some `bands` of one level at every `stride`-th sample.
 
     Packets are centred on their sample and have a gain of 1. A level between two whole
@@ -70,26 +71,40 @@ class SlidingAxis:
         length = self.extension.length
         return range((length - 1) % self.stride // 2, length, self.stride)
 
-    def from_spectrum(self, spectrum: Array, mixture: Array | None = None) -> Array:
+    @property
+    def skipped(self) -> int:
+        """The number of levels by which the responses are coarser than the samples."""
+        return self.stride.bit_length() - 1
+
+    def from_spectrum(
+        self, spectrum: Array, mixture: Array | None = None, starts: Array | None = None
+    ) -> Array:
         """Map the extension's spectrum to complex ``(..., bands, positions)``.
 
-        A `mixture` has a row for each band, which sums the last axis but one.
+        A `mixture`, ``(view, band, channel)``, turns the last axis but one from
+        channels to views. `starts` gives each spectrum a first position of its own.
         """
-        dtype = spectrum.dtype
-        filters = _operators.get((self, dtype), lambda: self._filters().astype(dtype))
-        spectrum = spectrum[..., : filters.shape[1]]
+        period, dtype = self.extension.period, spectrum.real.dtype
+        key = period, *self[1:], dtype
+        filters = _operators.get(key, lambda: self._gains().astype(dtype))
+        spectrum = spectrum[..., : (n_bins := filters.shape[1])]
+        starts = np.array(self.positions.start) if starts is None else starts
+        if starts.any():
+            filters = filters * _advance(period, starts[..., None], spectrum)
         if mixture is None:
             product = spectrum[..., None, :] * filters
         else:
-            product = (mixture @ spectrum.view(mixture.dtype)).view(dtype)
+            product = mixture.reshape(-1, mixture.shape[2]) @ spectrum.view(dtype)
+            product = product.view(spectrum.dtype)
+            product = product.reshape(-1, *mixture.shape[:2], n_bins)
             product *= filters
         if self.stride > 1:
             # Keeping every stride-th sample adds up bins that lie period/stride apart.
-            aliases = (*product.shape[:-1], -1, self.extension.period // self.stride)
+            aliases = (*product.shape[:-1], -1, period // self.stride)
             folded = np.einsum("...ab->...b", product[..., :-1].reshape(aliases))
             folded[..., 0] += product[..., -1]
             product = folded
-        z = fft.ifft(product, self.extension.period // self.stride, overwrite_x=True)
+        z = fft.ifft(product, period // self.stride, overwrite_x=True)
         return z[..., : len(self.positions)]
 
     def along_rows(self, x: Array) -> Array:
@@ -126,16 +141,26 @@ class SlidingAxis:
 
         return _operators.get((self, dtype), build)
 
-    def _filters(self) -> Array:
+    def _gains(self) -> Array:
         """The packets' spectra up to half the period; the other half is zero."""
         period, depth = self.extension.period, ceil(self.level)
         last = min(period // 2, (self.n_aliases or period) * period // self.stride)
-        bands, bins = np.array(self.bands), np.arange(last + 1)
         stretched = round(period * 2 ** (depth - self.level))
-        spectra = packet_spectra(stretched, self.order, depth, bands=bands, bins=bins)
         # The packets are symmetric, so dropping their phase only centres them.
-        gains = abs(spectra) / 2 ** (depth / 2)
+        gains = packet_gains(stretched, self.order, depth, self.bands.stop, last + 1)
+        gains = gains[self.bands.start :] / 2 ** (depth / 2)
         gains[gains < np.finfo(float).eps] = 0  # Subnormal numbers would be slow.
-        first = self.extension.before + self.positions.start
-        shift = np.exp(2j * np.pi / period * (bins * float(first) % period))
-        return gains * (one_sided(period, analytic=True)[bins] * shift / self.stride)
+        gains /= self.stride
+        gains[:, 1 : period // 2] *= 2  # These bins stand for the negative ones too.
+        return gains
+
+
+def _advance(period: int, starts: Array, spectrum: Array) -> Array:
+    """The factors of a spectrum that bring the values at `starts` to the front."""
+    # Exponentials are dear, so each is the product of a coarse one and a fine one.
+    n_bins = spectrum.shape[-1]
+    steps = np.arange(isqrt(n_bins) + 1)
+    turns = starts[..., None, None] * np.array([len(steps) * steps, steps]) % period
+    factors = np.exp(2j * np.pi / period * turns).astype(spectrum.dtype)
+    products = factors[..., 0, :, None] * factors[..., 1, None, :]
+    return products.reshape(*starts.shape, -1)[..., :n_bins]

@@ -1,7 +1,9 @@
 """The statistics that pool a bank's responses over position."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
 
 import numpy as np
@@ -20,7 +22,8 @@ class Responses:
 
     A modulus below `floor` counts as rounding error. If `z` responds to envelopes,
     `parent` holds the responses whose envelopes they are. Where a sample is not
-    `known`, they count only for peaks.
+    `known`, they count only for peaks. With `lengths`, each sample has only so many
+    positions, and at least one more is spare.
     """
 
     def __init__(
@@ -29,10 +32,17 @@ class Responses:
         floor: float,
         parent: "Responses | None",
         known: Array | None = None,
+        lengths: Array | None = None,
     ) -> None:
         self.z, self.floor, self.parent = z, floor, parent
-        self.counted = None if known is None else counted(known, z.shape[2:])
-        self.modulus = abs(z)
+        self.counted: Array | None = None
+        # A sample with several views has a row for each.
+        if known is not None:
+            self.counted = counted(known, z.shape[2:]).repeat(len(z) // len(known), 0)
+        elif lengths is not None:
+            lengths = lengths.repeat(len(z) // len(lengths))
+            self.counted = np.arange(z.shape[2]) < lengths[:, None]
+        self.lengths, self.modulus = lengths, abs(z)
         self.amplitude = self.mean(flat(self.modulus))
         self.unit = self.amplitude + floor  # Squares in this unit cannot overflow.
         self._phases: Array | None = None
@@ -41,8 +51,9 @@ class Responses:
         """Average ``(samples, bands, positions)`` over the positions that count."""
         if self.counted is None:
             return values.mean(axis=-1)
-        return (values * self.weights()).mean(axis=-1)
+        return (values * self.weights).mean(axis=-1)
 
+    @cached_property
     def weights(self) -> Array:
         """Zero where a position does not count, and 1 on average."""
         assert self.counted is not None
@@ -82,7 +93,7 @@ class Statistic(ABC):
 
     @abstractmethod
     def pool(self, responses: Responses, thresholds: Array) -> Array:
-        """Return a row of columns for each sample; `thresholds` has one for each."""
+        """Return a row for each sample. `thresholds` is ``(view, column)``."""
 
     def n_columns(self, n_bands: int) -> int:
         return n_bands
@@ -119,7 +130,7 @@ class Correlation(Statistic):
         centred = flat(responses.modulus) - responses.amplitude[..., None]
         centred /= responses.unit[..., None]
         if responses.counted is not None:
-            centred *= np.sqrt(responses.weights())
+            centred *= np.sqrt(responses.weights)
         products = centred @ centred.swapaxes(1, 2) / centred.shape[-1]
         # The floor makes a flat envelope give 0, not the correlation of its rounding.
         stds = np.sqrt(products.diagonal(axis1=1, axis2=2))
@@ -147,10 +158,13 @@ class Peak(Statistic):
 
     def pool(self, responses: Responses, thresholds: Array) -> Array:
         highs = lows = responses.at_phases(self.n_phases // 2)
-        for axis, count in reversed(list(enumerate(self.parts, 3))):
-            starts = np.arange(count) * highs.shape[axis] // count
-            highs = np.maximum.reduceat(highs, starts, axis)
-            lows = np.minimum.reduceat(lows, starts, axis)
+        if responses.lengths is not None:
+            highs, lows = _ragged_extremes(highs, responses.lengths, *self.parts)
+        else:
+            for axis, count in reversed(list(enumerate(self.parts, 3))):
+                starts = np.arange(count) * highs.shape[axis] // count
+                highs = np.maximum.reduceat(highs, starts, axis)
+                lows = np.minimum.reduceat(lows, starts, axis)
         # Half a turn of phase changes the sign.
         peaks = np.concatenate([highs, -lows]).swapaxes(0, 2)
         return peaks.reshape(len(peaks), -1)
@@ -162,6 +176,15 @@ class Peak(Statistic):
         table = cross(bands, {"phase": np.arange(0, 360, 360 / self.n_phases)})
         count = prod(self.parts)
         return table if count == 1 else cross(table, {"region": np.arange(count)})
+
+
+def _ragged_extremes(values: Array, lengths: Array, count: int) -> Iterator[Array]:
+    """The highs and lows in `count` parts of each row's first `lengths` values."""
+    starts = np.arange(count + 1) * lengths[:, None] // count
+    starts += values.shape[-1] * np.arange(len(lengths))[:, None]
+    for extreme in np.maximum, np.minimum:
+        found = extreme.reduceat(flat(values), starts.ravel(), 2)
+        yield found.reshape(*values.shape[:3], -1)[..., :count]
 
 
 @dataclass(frozen=True)
@@ -177,22 +200,33 @@ class Exceedance(Statistic):
         if responses.counted is not None:
             values = np.where(responses.counted, values, -np.inf)
             sizes = responses.counted.sum(axis=1, keepdims=True)
-        by_band = thresholds.reshape(-1, self.n_phases, self.n_thresholds)
-        counts = count_above(values, by_band.swapaxes(0, 1).astype(values.dtype))
-        counts = counts.transpose(3, 1, 0, 2).astype(values.dtype, order="C")
-        return counts.reshape(len(counts), -1) / sizes.astype(values.dtype)
+        # The rows are samples, or by turns the views of each.
+        n_views, n_bands = len(thresholds), values.shape[1]
+        views = values.reshape(self.n_phases, n_bands, -1, n_views, values.shape[-1])
+        limits = thresholds.reshape(n_views, n_bands, self.n_phases, self.n_thresholds)
+        limits = limits.swapaxes(0, 2).astype(values.dtype)
+        counts = count_above(views.swapaxes(2, 3), limits).transpose(4, 2, 1, 0, 3)
+        counts = counts.astype(values.dtype, order="C").reshape(values.shape[2], -1)
+        return counts / sizes.astype(values.dtype)
 
     def find_thresholds(self, responses: Responses) -> Array:
         """Return the thresholds at each sample's own quantiles."""
-        values = np.sort(responses.series(self.n_phases)).swapaxes(0, 2)
+        values, lengths = responses.series(self.n_phases), responses.lengths
+        if lengths is None:
+            lengths = np.array([values.shape[-1]])
+        else:
+            assert responses.counted is not None
+            values = np.where(responses.counted, values, np.inf)
+        values = np.sort(values).swapaxes(0, 2)
         values = values.reshape(len(values), -1, values.shape[-1])
-        series = np.arange(values.shape[1])[:, None]
-        ranks = self._quantiles(responses.z.shape[1]) * (values.shape[-1] - 1)
-        below, above = np.floor(ranks).astype(int), np.ceil(ranks).astype(int)
+        ranks = self._quantiles(responses.z.shape[1]) * (lengths[:, None, None] - 1)
+        below, above = (
+            np.take_along_axis(values, whole(ranks).astype(int), 2)
+            for whole in (np.floor, np.ceil)
+        )
         # A threshold lies midway between two values, and the floor lifts it above tied
         # ones such as those of silence, so that rounding does not change a count.
-        middles = (values[:, series, below] + values[:, series, above]) / 2
-        return middles.reshape(len(values), -1) + responses.floor
+        return ((below + above) / 2).reshape(len(values), -1) + responses.floor
 
     def n_columns(self, n_bands: int) -> int:
         return n_bands * self.n_phases * self.n_thresholds

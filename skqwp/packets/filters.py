@@ -57,6 +57,22 @@ def packet_spectra(
     return spectra
 
 
+def packet_gains(
+    period: int, order: int, level: int, n_bands: int, n_bins: int
+) -> Array:
+    """Return the moduli of `packet_spectra`, quickly, for the lowest bands and bins."""
+    gain, gains = lowpass(2 * period, order), np.ones((1, n_bins))
+    bins = np.arange(n_bins)
+    with np.errstate(under="ignore"):
+        for below in reversed(range(level)):
+            bins = 2 * np.minimum(bins, period - bins)
+            # Low bands have few ancestors, and each of those is worked out once.
+            nodes = np.arange(((n_bands - 1) >> below) + 1)
+            pair = gain[np.array([bins, period - bins][: len(nodes)])]
+            gains = gains[nodes >> 1] * pair[gray_code(nodes) & 1]
+    return gains
+
+
 def one_sided(period: int, *, analytic: bool = False) -> Array:
     """Return the factor that turns the DFT of ψ into that of Ψ+ = ψ + iφ.
 

@@ -89,3 +89,35 @@ def test_refusals(bank, X, message):
 def test_the_channels_must_agree(bank):
     with pytest.raises(ValueError, match="axes or channels"):
         QWPFeatures(bank=bank, channel_axis=1).fit([np.ones((2, 8)), np.ones((3, 9))])
+
+
+@pytest.mark.parametrize("n_channels", [1, 3])
+def test_signals_of_scattered_lengths_are_pooled_as_each_alone(rng, bank, n_channels):
+    # Lengths 53 and 65 share an envelope's period and stride, but not its level.
+    lengths = [2, 53, 65, 65, 72, 105, 130, 166, 201, 248, 298]
+    samples = [rng.normal(3, size=(n_channels, n)).cumsum(axis=1) for n in lengths]
+    samples[5][0, 20:30] = np.nan
+    features = QWPFeatures(bank=bank, channel_axis=1, level=7)
+    together = features.fit_transform(samples[::-1])[::-1]
+    alone = np.vstack([features.transform([x]) for x in samples])
+    # In single precision, a response can round to the other side of a threshold.
+    assert np.mean(abs(together - alone) > 1e-3) <= (1e-4 if bank == "learned" else 0)
+
+
+def test_a_threshold_is_a_quantile_of_its_signal_without_the_padding(rng, bank):
+    short, long = rng.normal(size=900), 1e3 * rng.normal(size=2000)
+    features = QWPFeatures(bank=bank, level=2, statistics="share")
+    fractions = features.fit_transform([short, long])
+    misses = abs(fractions - (1 - features.feature_table_["quantile"]))
+    assert misses.min(axis=0).max() < 0.01
+
+
+def test_progress_shows_only_when_asked_for(rng, bank, capsys):
+    X = rng.normal(size=(6, 40))
+    features = QWPFeatures(bank=bank).fit(X, Y)
+    features.transform(X)
+    assert not capsys.readouterr().err
+    features.set_params(verbose=True).fit_transform(X, Y)
+    shown = capsys.readouterr().err
+    assert "Fitting: 100%" in shown
+    assert "Features: 100%" in shown
