@@ -7,7 +7,7 @@ from skqwp import metrics
 from skqwp.estimators.basis_selector import BestBasisSelector
 from skqwp.estimators.denoiser import QWPDenoiser
 from skqwp.estimators.features import QWPFeatures
-from skqwp.estimators.functions import denoise, estimate_noise, inpaint
+from skqwp.estimators.functions import deblur, denoise, estimate_noise, inpaint
 from skqwp.estimators.inpainter import SBIInpainter
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.estimators.supervised import SupervisedDenoiser
@@ -27,6 +27,7 @@ __all__ = [
     "QWPTransform",
     "SBIInpainter",
     "SupervisedDenoiser",
+    "deblur",
     "denoise",
     "estimate_noise",
     "inpaint",

@@ -1,5 +1,6 @@
 """Deblurring and upscaling beside scikit-image and SciPy."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -10,11 +11,13 @@ import paper
 from common import (
     Options,
     add_noise,
+    channel_axis,
     gaussian_kernel,
     jpeg,
     median_times,
     psnr,
     read,
+    read_all,
     read_small_pictures,
     run,
     table,
@@ -22,7 +25,7 @@ from common import (
 from scipy import ndimage
 from skimage import data, restoration
 
-from skqwp import denoise, inpaint
+from skqwp import SBIInpainter, deblur, denoise, inpaint
 
 MARGIN = 32
 BORDER = 15
@@ -89,7 +92,7 @@ def blur(options: Options) -> None:
     def compare(case: Case, k: int) -> list[float]:
         (x, kernel), clean = case(cleans[k], k), cleans[k]
         theirs = [best(peer, x, kernel, clean) for peer in peers]
-        return [psnr(clean, x), *theirs, psnr(clean, inpaint(x, kernel=kernel))]
+        return [psnr(clean, x), *theirs, psnr(clean, deblur(x, kernel))]
 
     table(
         ["", "input", *peers, "skqwp"],
@@ -119,10 +122,9 @@ def levin(options: Options) -> None:
     file = dict(np.load(options.data / "kernels" / "levin_pictures.npz"))
     methods = {
         "input": lambda x, k: x,
-        "the true kernel": lambda x, k: inpaint(x, kernel=file["kernel"][k % 8]),
-        "another method's estimate": lambda x, k: inpaint(
-            x, kernel=file["estimated"][k]
-        ),
+        "the true kernel": lambda x, k: deblur(x, file["kernel"][k % 8]),
+        "another method's estimate": lambda x, k: deblur(x, file["estimated"][k]),
+        "no kernel": lambda x, k: deblur(x),
     }
     scores = np.array(
         [
@@ -138,6 +140,15 @@ def levin(options: Options) -> None:
         ["", "mean", "least gain"],
         zip(methods, scores.mean(axis=1), gains.min(axis=1), strict=True),
     )
+
+
+def sharp_pictures(options: Options) -> None:
+    """Pictures that are not blurred, and should come back unchanged"""
+    warnings.filterwarnings("ignore", ".*left as it is")
+    for name in ("Set12", "Set5"):
+        pictures = read_all(options.data / name)
+        same = [(deblur(x, channel_axis=channel_axis(x)) == x).all() for x in pictures]
+        print(f"{name}: {sum(same)} of {len(same)}")
 
 
 def upscaling(options: Options) -> None:
@@ -176,8 +187,9 @@ def speed(options: Options) -> None:
         "richardson_lucy, 20 steps": partial(
             restoration.richardson_lucy, x, kernel, 20
         ),
-        "skqwp": partial(inpaint, x, kernel=kernel),
-        "skqwp's denoiser": partial(denoise, x),
+        "denoise": partial(denoise, x),
+        "deblur": partial(deblur, x, kernel),
+        "finding the kernel": partial(SBIInpainter(kernel="fit").fit, x[None]),
     }
     times = median_times(jobs, 3)
     table(
@@ -187,4 +199,4 @@ def speed(options: Options) -> None:
 
 
 if __name__ == "__main__":
-    run(__doc__, [blur, levin, upscaling, blurred_gaps, speed])
+    run(__doc__, [blur, levin, sharp_pictures, upscaling, blurred_gaps, speed])

@@ -14,8 +14,8 @@ N_MOMENTS = 400  # Of an exposure.
 def shake(rng: Generator, side: int) -> np.ndarray:
     """A hand's path, whose speed drifts, through a lens that is nearly sharp."""
     kicks = rng.normal(size=(N_MOMENTS, 2)) @ [1, 1j]
-    speed = ndimage.gaussian_filter1d(kicks, log_uniform(rng, 12, 90), mode="wrap")
-    path = np.cumsum(speed / speed.std() + rng.uniform(0, 1.5) * kicks[0])
+    speed = ndimage.gaussian_filter1d(kicks, log_uniform(rng, 9, 70), mode="wrap")
+    path = np.cumsum(speed / speed.std() + rng.uniform(0, 1.2) ** 2 * kicks[0])
     return _traced(rng, path, side)
 
 
@@ -51,12 +51,13 @@ def draw(rng: Generator, side: int) -> np.ndarray:
     return choose(rng, ODDS)(rng, side)
 
 
-def misjudged(rng: Generator, kernel: np.ndarray) -> np.ndarray:
+def misjudged(rng: Generator, kernel: np.ndarray, degree: float = 1) -> np.ndarray:
     """A kernel as someone would estimate it: resized, smeared, uneven or cut off."""
-    centre, scale = np.array(kernel.shape) // 2, rng.lognormal(0, 0.04)
-    guess = ndimage.affine_transform(kernel, [scale] * 2, centre * (1 - scale), order=1)
-    guess = ndimage.gaussian_filter(guess, rng.uniform(0, 0.5))
-    guess *= rng.lognormal(0, rng.uniform(0, 0.2), guess.shape)
+    centre, scale = np.array(kernel.shape) // 2, rng.lognormal(0, 0.04 * degree)
+    matrix = scale * np.eye(2) + rng.normal(0, 0.01 * degree, (2, 2))
+    guess = ndimage.affine_transform(kernel, matrix, centre - matrix @ centre, order=1)
+    guess = ndimage.gaussian_filter(guess, rng.uniform(0, 0.5 * degree**0.5))
+    guess *= rng.lognormal(0, rng.uniform(0, 0.2 * degree**0.5), guess.shape)
     if rng.random() < 0.3:
         guess += rng.uniform(0, 0.2) * ndimage.gaussian_filter(guess, rng.uniform(1, 3))
     guess *= guess > rng.uniform(0, 0.08) * guess.max()
@@ -74,10 +75,10 @@ def turned(rng: Generator, kernel: np.ndarray) -> np.ndarray:
 def _traced(rng: Generator, path: np.ndarray, side: int) -> np.ndarray:
     path = path - path.mean()
     reach = max(abs(path.real).max(), abs(path.imag).max())
-    path *= rng.uniform(0.25, 1) * (side / 2 - 1.5) / reach
+    path *= rng.uniform(0.3, 1) * (side / 2 - 1.5) / reach
     limits = [[-side / 2, side / 2]] * 2
     trace = np.histogram2d(path.real, path.imag, FINE * side, limits)[0]
-    return _binned(ndimage.gaussian_filter(trace, FINE * rng.uniform(0.25, 0.7)))
+    return _binned(ndimage.gaussian_filter(trace, FINE * rng.uniform(0.2, 0.55)))
 
 
 def _radius(rng: Generator, side: int) -> np.ndarray:

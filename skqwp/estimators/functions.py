@@ -111,6 +111,53 @@ def inpaint(
     )
 
 
+def deblur(
+    x: ArrayLike,
+    kernel: ArrayLike | None = None,
+    *,
+    channel_axis: int | None = None,
+    **params: Any,
+) -> Array:
+    """Undo the blur of one signal, image or volume.
+
+    Parameters
+    ----------
+    x : array_like
+        A signal, image or volume. NaN and masked values are filled. Complex values are
+        two channels.
+    kernel : array_like, optional
+        The blur, as `scipy.ndimage.convolve` would apply it. For a picture it may be
+        left out, and is then found. ``SBIInpainter(kernel="fit")`` also shows it.
+    channel_axis : int, optional
+        The axis of `x` that holds channels, such as -1 for RGB.
+    **params
+        Parameters of `SBIInpainter`, such as `kernel_size` and `bounds`.
+
+    Returns
+    -------
+    ndarray of x's shape
+        In the units of `x`, and not clipped.
+
+    Warns
+    -----
+    UserWarning
+        If it finds no blur, or not its kernel. The picture then comes back unchanged.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import ndimage
+    >>> from skimage import data
+    >>> from skqwp import deblur
+    >>> sharp = data.camera()[80:208, 180:308] * 1.0
+    >>> blurred = ndimage.convolve(sharp, np.eye(7) / 7).round()
+    >>> bool(np.std(deblur(blurred) - sharp) < 0.6 * np.std(blurred - sharp))
+    True
+    """
+    params["kernel"] = "fit" if kernel is None else kernel
+    return _restore_one(SBIInpainter, Single.of(x, channel_axis), params)
+
+
 def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | Array:
     """Estimate the standard deviation of the noise in one sample.
 

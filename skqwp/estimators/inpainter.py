@@ -1,5 +1,6 @@
 """The inpainter and deblurrer."""
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from skqwp._utils.checks import (
     check_unused,
     is_option,
 )
+from skqwp._utils.parallel import run_tasks, threads
 from skqwp._utils.typing import Array, Level, Limits
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.estimators.restorer import Restorer
@@ -19,8 +21,14 @@ from skqwp.inputs.advice import check_markers, warn
 from skqwp.inputs.arrays import as_stored
 from skqwp.inputs.batch import Batch, Samples
 from skqwp.inputs.door import check_some_known
-from skqwp.inputs.kernels import check_kernel, warn_of_kernel
+from skqwp.inputs.kernels import (
+    check_kernel,
+    check_kernel_size,
+    warn_of_kernel,
+    warn_of_no_kernel,
+)
 from skqwp.inputs.parameters import check_limits
+from skqwp.restoration.blind.search import default_side, find_kernel, mend_kernel
 from skqwp.restoration.denoisers.threshold import BASES
 from skqwp.restoration.operators.blur import convolve
 from skqwp.restoration.presets import InpainterSettings, NoiseSetting, default_n_iter
@@ -31,6 +39,7 @@ from skqwp.restoration.tiling.windows import BOUNDARIES, Boundary
 
 METHODS = ("auto", "l1", "adaptive")
 CG_ITER = 30
+LEAST_GAIN = 1.2  # In dB. A kernel must promise more than the forecast's usual error.
 EXACT_CG_ITER = 2  # Without a kernel, so many conjugate-gradient steps are exact.
 
 
@@ -48,8 +57,14 @@ class SBIInpainter(Restorer[InpainterSettings]):
         and finishes with a trained network on pictures and with linear prediction on
         signals; it needs no tuning. ``"l1"`` is the paper's.
         ``"auto"`` is ``"l1"`` if `lam` or `mu` is set, and else ``"adaptive"``.
-    kernel : array_like, optional
-        The blur, as `scipy.ndimage.convolve` would apply it to each channel.
+    kernel : array_like or "fit", optional
+        The blur, as `scipy.ndimage.convolve` would apply it to each channel. A picture
+        whose edges plainly show another blur gets the kernel mended, unless `sigma` is
+        given. With ``"fit"``, `fit` finds one for all pictures of X. If it finds none,
+        it warns, and nothing is deblurred.
+    kernel_size : int, optional
+        With ``kernel="fit"``, the side of the largest kernel that is sought. By default
+        it is 31 to 63, as the pictures are small or large.
     sigma : float or array_like, optional
         The standard deviation of white noise in the data's units: for all channels, for
         each, or as a map of a sample's shape.
@@ -106,6 +121,9 @@ class SBIInpainter(Restorer[InpainterSettings]):
         The level in use. If `level` is unset, other sizes get their own default.
     n_iter_ : int
         The number of steps that each sample gets.
+    kernel_ : ndarray
+        With ``kernel="fit"``, the kernel that was found, with a sum of 1 and its weight
+        in its middle. If none was, it is ``[[1.0]]``.
     noise_ : NoiseModel
         With ``noise="fit"``, the noise of the training samples.
     sample_shape_ : tuple of int
@@ -118,6 +136,7 @@ class SBIInpainter(Restorer[InpainterSettings]):
     See Also
     --------
     inpaint : The same for one sample, with a mask.
+    deblur : The same for one blurred sample.
     QWPDenoiser : For noise alone.
 
     Notes
@@ -146,7 +165,8 @@ class SBIInpainter(Restorer[InpainterSettings]):
         self,
         *,
         method: Literal["auto", "adaptive", "l1"] = "auto",
-        kernel: ArrayLike | None = None,
+        kernel: ArrayLike | Literal["fit"] | None = None,
+        kernel_size: int | None = None,
         sigma: ArrayLike | None = None,
         noise: Literal["auto", "white", "fit"] | NoiseModel = "auto",
         bounds: tuple[float | None, float | None] | None = None,
@@ -166,6 +186,7 @@ class SBIInpainter(Restorer[InpainterSettings]):
     ) -> None:
         self.method = method
         self.kernel = kernel
+        self.kernel_size = kernel_size
         self.sigma = sigma
         self.noise = noise
         self.bounds = bounds
@@ -203,7 +224,7 @@ class SBIInpainter(Restorer[InpainterSettings]):
     def _resolve(self, batch: Batch) -> InpainterSettings:
         self._check_unused()
         check_option("boundary", self.boundary, BOUNDARIES)
-        kernel = None if self.kernel is None else check_kernel(self.kernel, batch.shape)
+        kernel = self._kernel(batch)
         gain = 1.0 if kernel is None else float(kernel.sum())
         noise: NoiseSetting = None
         if not (
@@ -230,6 +251,36 @@ class SBIInpainter(Restorer[InpainterSettings]):
             cg_iter=CG_ITER if cg_iter is None else check_count("cg_iter", cg_iter),
         )
 
+    def _kernel(self, batch: Batch) -> Array | None:
+        if not isinstance(self.kernel, str):
+            check_unused(
+                "unless kernel='fit'", "Leave it unset.", kernel_size=self.kernel_size
+            )
+            return (
+                None if self.kernel is None else check_kernel(self.kernel, batch.shape)
+            )
+        check_option("kernel", self.kernel, ["fit"])
+        side = check_kernel_size(self.kernel_size, batch.shape)
+        with threads(self.n_jobs):
+            found = find_kernel(batch, side or default_side(batch.shape))
+        if found.is_blur and found.gain >= LEAST_GAIN:
+            self.kernel_ = found.kernel
+            return found.kernel
+        warn_of_no_kernel(is_blurred=found.is_blur)
+        self.kernel_ = np.ones((1, 1))
+        return None
+
+    def _own_settings(self, batch: Batch) -> dict[int, InpainterSettings]:
+        """Mend the kernel for the pictures that plainly have another."""
+        settings = self._settings
+        is_believed = settings.told_sigma or settings.method == "l1"
+        if is_believed or settings.kernel is None or settings.kernel.ndim != 2:
+            return {}
+        samples = (batch[k : k + 1] for k in range(len(batch)))
+        mend = partial(mend_kernel, settings.kernel)
+        kernels = enumerate(run_tasks(mend, samples, len(batch), self.n_jobs))
+        return {k: settings._replace(kernel=h) for k, h in kernels if h is not None}
+
     def _check_unused(self) -> None:
         if self.method_ == "adaptive":
             check_unused(
@@ -252,6 +303,8 @@ class SBIInpainter(Restorer[InpainterSettings]):
 
     def _advise(self, batch: Batch) -> None:
         settings = self._settings
+        if is_option(self.kernel, "fit"):
+            return
         if settings.kernel is not None:
             warn_of_kernel(settings.kernel * settings.gain)
         elif self.cg_iter is not None and self.cg_iter > EXACT_CG_ITER:

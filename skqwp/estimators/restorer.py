@@ -1,6 +1,7 @@
 """What the denoisers and the inpainter have in common."""
 
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -25,7 +26,7 @@ from skqwp.restoration import presets
 from skqwp.restoration.noise.estimate import any_noise, white_noise
 from skqwp.restoration.noise.model import Model
 from skqwp.restoration.scoring import Restore
-from skqwp.restoration.tiling.driver import restore_batch
+from skqwp.restoration.tiling.driver import Solver, restore_batch
 
 NOISES = ("auto", "white", "fit")
 SCORE_VALUES = 2**22  # So many values are scored at a time.
@@ -79,7 +80,7 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
     def fit(self: Self, X: ArrayLike, y: Any = None) -> Self:
         """Check the parameters against X, and choose those that are not set.
 
-        Nothing is learnt from the values, unless ``noise="fit"``.
+        Nothing is learnt from the values, unless a parameter is ``"fit"``.
 
         Parameters
         ----------
@@ -306,14 +307,24 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
             out = [np.empty(x.shape, float_dtype(x.dtype)) for x in given]
         else:
             out = np.empty(given.shape, batch.dtype)
+
+        def solver(settings: Settings, shape: Shape) -> Solver:
+            return settings.solver(shape, batch.n_channels, self._levels(shape))
+
+        own = self._own_settings(batch)
         restore_batch(
-            lambda shape: chosen.solver(shape, batch.n_channels, self._levels(shape)),
+            partial(solver, chosen),
             batch,
             channels_first(out, self._channel_axis),
             n_jobs=self.n_jobs,
             label=self._label if self.verbose else None,
+            own={k: solver(own[k], batch.samples[k].shape[1:]) for k in own},
         )
         return out
+
+    def _own_settings(self, batch: Batch) -> dict[int, Settings]:
+        """Return the settings of the samples that need other than the fitted ones."""
+        return {}
 
     def _as_table(self, X: Any, result: Samples) -> Any:
         width = getattr(self, "n_features_in_", None)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, ndimage
 
+from skqwp._utils.checks import is_integer
 from skqwp._utils.memory import check_fits
 from skqwp._utils.typing import Array, Shape
 from skqwp.inputs.advice import warn
@@ -16,6 +17,8 @@ MOST_GAIN = 8  # A sum further from 1, either way, is from counts or from ones.
 MOST_BOOST = 1.5  # A blur amplifies no frequency this much more than the mean.
 LEAST_SIDE = 5  # A smaller kernel has no edge to speak of.
 HOLLOW = 0.01  # A smaller fraction of a kernel counts as none.
+LEAST_PICTURE = 32  # A smaller one has too few edges to find a kernel in.
+MOST_SOUGHT = 255
 BYTES_PER_WEIGHT = 250  # The least that deblurring needs for each value of a kernel.
 
 
@@ -40,6 +43,37 @@ def check_kernel(kernel: Any, shape: Shape) -> Array:
             "blur's point spread function, or None for no blur."
         )
     return array
+
+
+def check_kernel_size(kernel_size: Any, shape: Shape) -> int | None:
+    """Check that a kernel can be sought in samples of this `shape`. Return its side."""
+    if len(shape) != 2 or min(shape) < LEAST_PICTURE:
+        raise ValueError(
+            f"A kernel can be found only in pictures of at least {LEAST_PICTURE} "
+            f"pixels a side; got a sample of shape {shape}. Give the kernel, or set "
+            "channel_axis if an axis holds colours."
+        )
+    if kernel_size is None:
+        return None
+    most = min(min(shape) // 2, MOST_SOUGHT)
+    if not is_integer(kernel_size) or not 3 <= kernel_size <= most:
+        raise ValueError(
+            f"kernel_size must be an integer from 3 to {most}, a little above the "
+            f"blur's extent in pixels; got kernel_size={kernel_size!r}."
+        )
+    return int(kernel_size) | 1
+
+
+def warn_of_no_kernel(*, is_blurred: bool) -> None:
+    if not is_blurred:
+        warn("No blur was found, so the picture is left as it is.")
+    else:
+        warn(
+            "The blur's kernel could not be found, so the picture is left as it is. It "
+            "needs sharp edges in several directions, and one blur all over. Crop to "
+            "such a part, set kernel_size a little above the blur's extent, or give "
+            "the kernel."
+        )
 
 
 def warn_of_kernel(kernel: Array) -> None:

@@ -74,7 +74,7 @@ class Packets(NamedTuple):
 # By the number of axes, the least side that a trained network takes.
 LEAST_LEARNED = {1: LEAST_LENGTH, 2: pictures.CELL, 3: 1}
 BLURRED_STEPS = 8  # Of the annealing. Under blur, the later stages do most of the work.
-SPARSE_STEPS = 8  # A blurred picture with many gaps anneals this many times as long.
+SPARSE_STEPS = 4  # A blurred picture with many gaps anneals this many times as long.
 PAPER_ORDER = 4
 # The keys are the job, and the number of axes.
 PACKETS = {
@@ -290,7 +290,7 @@ class InpainterSettings(NamedTuple):
             trained = Unrolled(self.kernel)
             usual.append(trained)
             sparse = [annealing(SPARSE_STEPS * self.n_iter), trained]
-            sparse.append(schedules.Refinement(patches * 4))
+            sparse.append(schedules.Refinement(patches * 7, kept_if_noisy=0.6))
             if self.clipping != NO_LIMITS:
                 # Clipped values are gaps too, and a bright light settles slowly.
                 usual = sparse

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from skqwp._utils.typing import Array
+from skqwp.restoration.dimensions import axes
 from skqwp.restoration.neighbours import cell_means
 from skqwp.restoration.noise.model import Model
 
@@ -26,18 +27,20 @@ def clipped_moments(
     return mean + sigma * first, sigma**2 * (second - first**2).clip(0)
 
 
+def is_blown(x: Array) -> Array:
+    """Return the values at a channel's maximum, if they pile up there."""
+    at_limit = x == np.fmax.reduce(x, axes(x), keepdims=True)
+    rest = np.where(at_limit, np.nan, x)
+    # The highest of a few counts is repeated too, but less than the next.
+    next_to_it = rest == np.fmax.reduce(rest, axes(x), keepdims=True)
+    n_top, n_next = (a.sum(axes(x), keepdims=True) for a in (at_limit, next_to_it))
+    least = np.maximum(3 * n_next, LEAST_PILE * x[0, 0].size)
+    return at_limit & (n_top > least) & (n_next > 0)
+
+
 def piles_up(x: Array) -> Array:
     """Return which channels pile up at both limits. Photon counts do at one."""
-    values = x.reshape(*x.shape[:2], -1)
-    piled = np.ones(x.shape[:2], bool)
-    for signed in (values, -values):
-        at_limit = signed == np.fmax.reduce(signed, 2, keepdims=True)
-        rest = np.where(at_limit, np.nan, signed)
-        # The highest of a few counts is repeated too, but less than the next.
-        next_to_it = (rest == np.fmax.reduce(rest, 2, keepdims=True)).sum(axis=2)
-        least = np.maximum(3 * next_to_it, LEAST_PILE * values.shape[2])
-        piled &= (at_limit.sum(axis=2) > least) & (next_to_it > 0)
-    return piled
+    return np.all([is_blown(side).any(axes(x)) for side in (x, -x)], axis=0)
 
 
 def find_clipping(x: Array, model: Model) -> Array:

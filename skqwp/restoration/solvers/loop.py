@@ -34,7 +34,7 @@ class Stage(NamedTuple):
     memory: float = 0
     relaxation: Array | float = 1
     n_averaged: int = 1  # The mean of this many last estimates is the result.
-    kept: float = 0  # The weight in the result of the estimate before the stage.
+    kept: Array | float = 0  # The weight in the result of the estimate before.
 
 
 class Schedule(Protocol):

@@ -125,6 +125,7 @@ class Refinement:
 
     denoisers: Sequence[Denoiser]
     kept: float = 0  # the weight in the result of the estimate before
+    kept_if_noisy: float = 0  # more of it, since many steps let strong noise back in
 
     def stage(self, problem: Problem, v: Array) -> Stage:
         lam = _grown(_bregman_lambda(problem), problem).mean(axis=1, keepdims=True)
@@ -139,7 +140,8 @@ class Refinement:
             )
             for denoiser in self.denoisers
         ]
-        return Stage(steps, memory=1, kept=self.kept)
+        noise = problem.operator.noise.mean(axis=1, keepdims=True) / problem.last_sigma
+        return Stage(steps, memory=1, kept=self.kept + self.kept_if_noisy * noise)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Running a solver over a batch: in blocks of small samples, or tiles of large ones."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from math import prod
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -62,11 +62,18 @@ def restore_batch(
     *,
     n_jobs: int | None = None,
     label: str | None = None,
+    own: Mapping[int, Solver] | None = None,
 ) -> None:
-    """Restore every sample into `out`, by the solver for its shape."""
-    blocks = [
-        b for shape in batch.shapes for b in _blocks(solver_for(shape), batch, shape)
-    ]
+    """Restore every sample into `out`, by its `own` solver or that for its shape."""
+    blocks: list[_Block] = []
+    if own:
+        for k in range(len(batch)):
+            one = batch[k : k + 1]
+            (block,) = _blocks(own.get(k) or solver_for(one.shape), one, one.shape)
+            blocks.append(block._replace(places=np.array([k])))
+    else:
+        for shape in batch.shapes:
+            blocks += _blocks(solver_for(shape), batch, shape)
     targets = [(block.places, w.target) for block in blocks for w in block.windows]
     tasks = (task for block in blocks for task in _tasks(block))
     results = run_tasks(_run, tasks, len(targets), n_jobs, label)

@@ -1,0 +1,1 @@
+"""Finding the kernel of a blurred picture."""

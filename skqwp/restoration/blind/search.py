@@ -1,0 +1,102 @@
+"""The search for a kernel: from coarse to fine, or from one that is nearly right."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from skqwp._utils.progress import check_cancelled
+from skqwp._utils.typing import Array, Shape
+from skqwp.inputs.batch import Batch
+from skqwp.networks.backend import Backend
+from skqwp.networks.kernels import improve
+from skqwp.networks.weights import load_weights
+from skqwp.restoration.blind import pyramid
+from skqwp.restoration.blind.evidence import Edges
+from skqwp.restoration.blind.regions import busiest, fewer, read_regions
+
+N_REGIONS = 4
+REGION_KERNELS = 12  # A region is this many times as wide as the kernel.
+SMALL_DEFAULT = 31  # The kernel's side for a small picture,
+LARGE_DEFAULT = 63  # and for a large one.
+LENS_SPREAD = 1.2  # The mean squared radius of a kernel that counts as no blur.
+FAINTEST = 0.003  # Over the kernel's peak. A smaller weight is dropped.
+# A kernel that was given is mended in a square of at least this side,
+LEAST_MENDED = 15
+GROWTH = 2  # and can grow by so many pixels at each end.
+MENDED_REGION = 256
+LEAST_PICTURE = 96  # A smaller one tells too little to doubt a kernel.
+LEAST_USABLE = 0.7  # So does one with a smaller fraction of its pixels far from gaps.
+LEAST_PROGRESS = 0.05  # If the first step promises less, the given kernel stays.
+# If the cosine between a given kernel and its mended one is less, the search has
+# strayed.
+LEAST_LIKENESS = 0.6
+MOST_LIKENESS = 0.975  # If it is more, they differ only by the search's own error.
+
+
+class Estimate(NamedTuple):
+    kernel: Array
+    gain: float  # in dB, that deblurring by it is expected to bring
+
+    @property
+    def is_blur(self) -> bool:
+        """Whether the kernel is wider than that of a lens in focus."""
+        places = np.indices(self.kernel.shape).reshape(2, -1)
+        spread = np.cov(places, aweights=self.kernel.ravel(), ddof=0).trace()
+        return bool(spread > LENS_SPREAD)
+
+
+def default_side(shape: Shape) -> int:
+    """The side of the largest kernel that is sought, unless the user tells."""
+    side = int(np.clip(min(shape) // 12, SMALL_DEFAULT, LARGE_DEFAULT))
+    return min(side, min(shape) // 4) | 1
+
+
+def find_kernel(batch: Batch, side: int) -> Estimate:
+    """Return one kernel for all pictures, within a square of this odd `side`."""
+    regions = busiest(*read_regions(batch, REGION_KERNELS * side), N_REGIONS)
+    net, kernel = Backend(load_weights("kernels")), None
+    for size, own_side, stages in pyramid.schedule(side):
+        edges = Edges(*fewer(*pyramid.reduced(*regions, size), own_side), own_side)
+        kernel = pyramid.enlarged(kernel, own_side)
+        for stage in stages:
+            check_cancelled()
+            (kernel,), (gain,), _ = improve(net, edges.evidence(kernel, stage))
+    assert kernel is not None
+    return Estimate(_trimmed(_cleaned(kernel)), float(gain))
+
+
+def mend_kernel(kernel: Array, sample: Batch) -> Array | None:
+    """Return a kernel that suits one picture clearly better than this one, or None."""
+    side = max(LEAST_MENDED, max(kernel.shape) + 2 * GROWTH) | 1
+    is_small = min(sample.shape) < max(LEAST_PICTURE, 3 * side)
+    if is_small or side > LARGE_DEFAULT or kernel.min() < 0:
+        return None
+    patch, usable = busiest(*read_regions(sample, max(MENDED_REGION, 6 * side)), 1)
+    net, edges = Backend(load_weights("kernels")), Edges(patch, usable, side)
+    if edges.usable.sum() < LEAST_USABLE * patch.size:
+        return None
+    before = [side // 2 - n // 2 for n in kernel.shape]
+    ends = [(a, side - n - a) for a, n in zip(before, kernel.shape, strict=True)]
+    given = kernel = np.pad(kernel, ends)
+    for index, stage in enumerate(pyramid.MENDING):
+        (kernel,), _, (progress,) = improve(net, edges.evidence(kernel, stage))
+        if not index and progress < LEAST_PROGRESS:
+            return None
+    likeness = np.sum(kernel * given) / np.linalg.norm(kernel) / np.linalg.norm(given)
+    return _cleaned(kernel) if LEAST_LIKENESS < likeness < MOST_LIKENESS else None
+
+
+def _cleaned(kernel: Array) -> Array:
+    kernel = kernel.astype(float) * (kernel > FAINTEST * kernel.max())
+    return kernel / kernel.sum()
+
+
+def _trimmed(kernel: Array) -> Array:
+    """The least array with odd sides that holds a kernel, with its weight centred."""
+    centre = np.round(ndimage.center_of_mass(kernel)).astype(int)
+    places = np.argwhere(kernel) - centre
+    reach = abs(places).max(axis=0)
+    trimmed = np.zeros(2 * reach + 1)
+    trimmed[tuple((places + reach).T)] = kernel[kernel > 0]
+    return trimmed
