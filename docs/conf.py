@@ -1,5 +1,9 @@
 """Build the manual with ``sphinx-build -W docs docs/_build``."""
 
+import re
+
+from sphinx.application import Sphinx
+
 import skqwp
 
 project = "skqwp"
@@ -33,3 +37,12 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "write_computation_times": False,
 }
+
+
+def link_to_gallery(app: Sphinx, name: str, source: list[str]) -> None:
+    """The pages link to the gallery's scripts. Here, those have pages with pictures."""
+    source[0] = re.sub(r"\.\./examples/(gallery/\w+)\.py", r"\1", source[0])
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("source-read", link_to_gallery)

@@ -23,13 +23,14 @@ for order, (top, bottom) in zip((2, 10), axes.T, strict=True):
 
 # %%
 # The spectra are one-sided, so a coefficient's modulus is a smooth envelope. The best
-# basis spends long packets on the tone and short ones on the click.
+# basis spends long packets on the tone and short ones on the click. Each split of the
+# bands mirrors a little of a sound about its edge, and a high order keeps that faint.
 
 rate = 8000
 t = np.arange(4096) / rate
 x = signal.chirp(t, 100, t[-1], 1800) + np.sin(2 * np.pi * 2300 * t)
 x += 6 * signal.gausspulse(t - 0.3, 3500, 0.2)
-transform = PacketTransform(len(x), order=8, level=6)
+transform = PacketTransform(len(x), order=40, level=6)
 basis = transform.best_basis(x, cost="l1")
 
 figure, axes = plt.subplots(1, 3, figsize=(12, 4), layout="constrained")

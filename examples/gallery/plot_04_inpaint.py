@@ -2,8 +2,8 @@
 Inpainting and deblurring
 =========================
 
-Oriented packets carry edges and stripes across scratches and lost blocks. A hole much
-wider than a packet gets a smooth fill: no content is invented.
+Edges and stripes are carried across scratches and lost blocks. The large hole shows the
+limit: it gets a smooth fill, and the rim of the collar is lost.
 """
 
 import matplotlib.pyplot as plt
@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import data
 
-from skqwp import inpaint, plot
+from skqwp import deblur, inpaint, plot
 
 scene = data.astronaut().astype(float)
 crop = np.s_[20:276, 110:366]
@@ -21,7 +21,7 @@ rows, columns = np.indices(clean.shape[:2])
 damaged = clean.copy()
 damaged[(rows + 2 * columns) % 110 < 7] = np.nan
 damaged[(rows % 64 > 51) & (columns % 64 > 51)] = np.nan
-damaged[10:90, 196:] = np.nan
+damaged[196:246, 30:90] = np.nan
 plot.before_after(damaged, inpaint(damaged, channel_axis=-1), clean)
 
 # %%
@@ -30,5 +30,5 @@ plot.before_after(damaged, inpaint(damaged, channel_axis=-1), clean)
 kernel = np.eye(11) / 11
 blurred = ndimage.convolve(scene, kernel[..., None])[crop]
 blurred += np.random.default_rng(0).normal(0, 2, blurred.shape)
-plot.before_after(blurred, inpaint(blurred, kernel=kernel, channel_axis=-1), clean)
+plot.before_after(blurred, deblur(blurred, kernel, channel_axis=-1), clean)
 plt.show()

@@ -3,7 +3,8 @@ Tuning with no clean data
 =========================
 
 Without ``y``, the denoiser estimates its own error from the noise, and the inpainter
-measures it on known values that it hides. Both scores peak where the true PSNR does.
+measures it on known values that it hides. Neither score is the true PSNR, nor need it
+peak at the same setting. But each tells the bad settings from those near the best.
 """
 
 import matplotlib.pyplot as plt

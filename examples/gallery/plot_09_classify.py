@@ -103,7 +103,8 @@ for invariant in (False, True):
     )
 
 _, axes = plt.subplots(1, 6, figsize=(10, 2), layout="constrained")
-for ax, patch, label in zip(axes, turned[0], model.predict(turned[0]), strict=False):
+guesses = model.predict(turned[0])
+for ax, patch, label, guess in zip(axes, *turned, guesses, strict=False):
     ax.imshow(patch, cmap="gray")
-    ax.set(title=f"taken for {label}", xticks=[], yticks=[])
+    ax.set(title=label, xlabel=f"taken for {guess}", xticks=[], yticks=[])
 plt.show()

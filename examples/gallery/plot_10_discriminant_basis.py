@@ -53,15 +53,12 @@ for label, name in enumerate(CLASSES):
 axes[0].set_title("The mean of each class")
 axes[0].legend()
 axes[1].set_title("What the ten columns see of it")
-axes[2].bar(
-    table.position,
-    table.high - table.low,
-    width=2.0**table.level,
-    bottom=table.low,
-    alpha=0.4,
-    color="C4",
-    edgecolor="black",
+for part, shift, color in ("real", -1.5, "C4"), ("imag", 1.5, "C9"):
+    own = table.part == part
+    places = table.position[own] + shift
+    axes[2].bar(places, selector.scores_[own], 3, color=color, label=f"{part} part")
+axes[2].set(
+    title="Where the columns lie, and their scores", xlabel="sample", ylabel="nats"
 )
-axes[2].set(title="Their packets", xlabel="sample", ylabel="cycles a sample")
-axes[2].set_ylim(0, 0.5)
+axes[2].legend()
 plt.show()

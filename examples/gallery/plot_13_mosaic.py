@@ -19,7 +19,8 @@ mask = (rows + columns)[..., None] != np.arange(3)
 plot.before_after(clean * ~mask, inpaint(clean, mask, channel_axis=-1), clean)
 
 # %%
-# A smaller picture is a blurred one with three pixels in four missing.
+# A smaller picture is a blurred one with three pixels in four missing. On the left
+# is cubic interpolation.
 
 profile = signal.windows.gaussian(9, 1)
 kernel = np.outer(profile, profile) / profile.sum() ** 2
@@ -27,5 +28,6 @@ small = ndimage.convolve(clean, kernel[..., None])[::2, ::2]
 sparse = np.full(clean.shape, np.nan)
 sparse[::2, ::2] = small
 sharp = inpaint(sparse, kernel=kernel, channel_axis=-1)
-plot.before_after(small.repeat(2, axis=0).repeat(2, axis=1), sharp, clean)
+cubic = ndimage.affine_transform(small, [0.5, 0.5, 1], 0, clean.shape, mode="nearest")
+plot.before_after(cubic, sharp, clean)
 plt.show()
