@@ -62,6 +62,16 @@ def test_the_paper_s_methods_keep_their_values(path):
     assert_allclose(estimator.fit_transform(X), expected, atol=1e-6)
 
 
+@stored("*/supervised_*")
+def test_a_supervised_denoiser_keeps_what_it_learnt(path):
+    estimator, X, released, clean = load(path)
+    default = skqwp.QWPDenoiser().fit_transform(X)
+    ours, before, untrained = (
+        np.mean((x - clean) ** 2) for x in (estimator.transform(X), released, default)
+    )
+    assert ours < min(10 ** (0.1 / 10) * before, untrained)
+
+
 @stored("*/denoise_*", "*/inpaint_*")
 def test_other_methods_keep_their_settings_and_their_quality_to_0_1_db(path):
     estimator, X, released, clean = load(path)

@@ -108,7 +108,6 @@ def growth(options: Options) -> None:
         "QWPTransform, samples": (QWPTransform(), signals),
         "QWPDenoiser, samples": (QWPDenoiser(), signals),
         "QWPFeatures, samples": (QWPFeatures(), signals),
-        "QWPFeatures, length": (QWPFeatures(), long),
         "the learned bank, samples": (QWPFeatures(bank="learned"), many),
         "the learned bank, length": (QWPFeatures(bank="learned"), long),
     }
@@ -158,10 +157,6 @@ def denoise_24_megapixels() -> None:
     denoise(noisy_photograph(), channel_axis=-1, n_jobs=2)
 
 
-def the_same_with_adaptive() -> None:
-    denoise(noisy_photograph(), method="adaptive", channel_axis=-1, n_jobs=2)
-
-
 def inpaint_24_megapixels() -> None:
     mask = random_mask((4000, 6000), 0.5)
     inpaint(photograph(4000, 6000), mask, channel_axis=-1, n_jobs=2)
@@ -197,7 +192,6 @@ def large(options: Options) -> None:
     """Large inputs with n_jobs=2: the whole process's peak memory, on Linux"""
     jobs = [
         denoise_24_megapixels,
-        the_same_with_adaptive,
         inpaint_24_megapixels,
         denoise_a_signal_of_10_to_the_8,
         denoise_a_memory_mapped_volume,

@@ -16,11 +16,11 @@ from skqwp._utils.memory import check_fits
 from skqwp._utils.parallel import threads
 from skqwp._utils.typing import Array, Index, Level, Shape
 from skqwp.estimators import tabular
-from skqwp.features import gaps, learned, pooling, reading
+from skqwp.features import gaps, learned, pooling
 from skqwp.features.design import DESIGNS, LEARNED_DESIGNS
 from skqwp.features.learned import Learned
 from skqwp.features.pooling import Pooling
-from skqwp.inputs import feature_options
+from skqwp.inputs import feature_options, reading
 from skqwp.inputs.batch import Batch
 from skqwp.inputs.door import check_batch, check_some_known
 from skqwp.inputs.targets import as_classes, renumber

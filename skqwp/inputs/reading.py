@@ -1,4 +1,4 @@
-"""Which samples of a batch are read together, and how."""
+"""Which samples `QWPFeatures` reads together, and how."""
 
 from collections.abc import Iterator, Sequence
 
