@@ -14,7 +14,7 @@ from skqwp.restoration.noise.clipping import is_blown
 from skqwp.restoration.units import Units, deviation
 
 MOST_SAMPLES = 16
-MOST_REGIONS = 36  # So many are read, over all samples.
+MOST_REGIONS = 16  # So many are read, over all samples.
 PATCH_KERNELS = 5  # A patch is at least this many times as wide as the kernel.
 LEAST_PATCH = 200
 SCALE_VALUES = 2**18  # At most so many are used at one scale.
