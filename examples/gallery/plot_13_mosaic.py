@@ -28,6 +28,8 @@ small = ndimage.convolve(clean, kernel[..., None])[::2, ::2]
 sparse = np.full(clean.shape, np.nan)
 sparse[::2, ::2] = small
 sharp = inpaint(sparse, kernel=kernel, channel_axis=-1)
-cubic = ndimage.affine_transform(small, [0.5, 0.5, 1], 0, clean.shape, mode="nearest")
+cubic = ndimage.affine_transform(
+    small, np.diag([0.5, 0.5, 1]), 0, clean.shape, mode="nearest"
+)
 plot.before_after(cubic, sharp, clean)
 plt.show()

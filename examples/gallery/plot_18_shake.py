@@ -19,7 +19,7 @@ clean = data.astronaut()[:256, 100:356].astype(float)
 blurred = np.random.default_rng(0).normal(ndimage.convolve(clean, shake[..., None]), 2)
 
 inpainter = SBIInpainter(kernel="fit", channel_axis=-1)
-plot.before_after(blurred, inpainter.fit_transform(blurred[None])[0])
+plot.before_after(blurred, inpainter.fit_transform(blurred[None])[0].clip(0, 255))
 
 # %%
 # The kernel that was found, beside the true one.

@@ -46,6 +46,6 @@ def enlarged(kernel: Array | None, side: int) -> Array:
         return ndimage.gaussian_filter(np.pad([[1.0]], side // 2), 0.5, mode="wrap")
     start = np.array(ndimage.center_of_mass(kernel)) - side // 2 / ZOOM
     kernel = ndimage.affine_transform(
-        kernel, [1 / ZOOM] * 2, start, (side, side), order=1, mode="grid-constant"
+        kernel, np.eye(2) / ZOOM, start, (side, side), order=1, mode="grid-constant"
     )
     return kernel / kernel.sum()

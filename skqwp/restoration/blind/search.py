@@ -15,23 +15,22 @@ from skqwp.restoration.blind import pyramid
 from skqwp.restoration.blind.evidence import Edges
 from skqwp.restoration.blind.regions import busiest, fewer, read_regions
 
-N_REGIONS = 4
+N_REGIONS = 4  # The search uses so many parts of the pictures.
 REGION_KERNELS = 12  # A region is this many times as wide as the kernel.
-SMALL_DEFAULT = 31  # The kernel's side for a small picture,
-LARGE_DEFAULT = 63  # and for a large one.
+SMALL_DEFAULT = 31  # The side of the kernel that is sought in a small picture.
+LARGE_DEFAULT = 63  # The same in a large one, and the most that is mended.
 LENS_SPREAD = 1.2  # The mean squared radius of a kernel that counts as no blur.
 FAINTEST = 0.003  # Over the kernel's peak. A smaller weight is dropped.
-# A kernel that was given is mended in a square of at least this side,
-LEAST_MENDED = 15
-GROWTH = 2  # and can grow by so many pixels at each end.
-MENDED_REGION = 256
-LEAST_PICTURE = 96  # A smaller one tells too little to doubt a kernel.
-LEAST_USABLE = 0.7  # So does one with a smaller fraction of its pixels far from gaps.
+
+LEAST_MENDED = 15  # A given kernel is mended in a square of at least this side.
+GROWTH = 2  # It can grow by so many pixels at each end.
+MENDED_REGION = 256  # The side of the part of a picture that checks it.
+LEAST_PICTURE = 96  # A smaller picture tells too little to doubt a kernel.
+LEAST_USABLE = 0.7  # This fraction of that part must lie away from gaps.
 LEAST_PROGRESS = 0.05  # If the first step promises less, the given kernel stays.
-# If the cosine between a given kernel and its mended one is less, the search has
-# strayed.
-LEAST_LIKENESS = 0.6
-MOST_LIKENESS = 0.975  # If it is more, they differ only by the search's own error.
+# Likeness is the cosine between a given kernel and its mended one.
+LEAST_LIKENESS = 0.6  # With less, the search has strayed.
+MOST_LIKENESS = 0.975  # With more, they differ only by the search's own error.
 
 
 class Estimate(NamedTuple):
