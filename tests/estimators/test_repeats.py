@@ -78,3 +78,11 @@ def test_shots_that_differ_by_more_than_noise_get_a_warning(rng, words):
 def test_one_shot_is_refused(shots):
     with pytest.raises(ValueError, match="two or more shots"):
         NoiseModel.from_repeats(shots)
+
+
+def test_noise_in_a_sharp_band_goes_as_well_as_when_it_is_estimated(rng):
+    inside = abs(np.fft.fftfreq(128)) < 0.25
+    spectra = np.fft.fft2(rng.normal(0, 40, (2, 128, 128))) * np.outer(inside, inside)
+    shots = PICTURE + np.fft.ifft2(spectra).real
+    measured = denoise(shots[0], noise=NoiseModel.from_repeats(shots))
+    assert rms(measured, PICTURE) < 1.05 * rms(denoise(shots[0]), PICTURE)

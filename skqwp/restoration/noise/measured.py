@@ -7,6 +7,8 @@ from scipy import fft, ndimage
 
 from skqwp._utils.fill import smooth_fill
 from skqwp._utils.typing import Array, Shape
+from skqwp.networks.pictures import ORDER
+from skqwp.packets.filters import packet_spectra
 from skqwp.restoration.dimensions import axes, n_axes
 from skqwp.restoration.noise.model import BRIGHTNESS_WIDTH, Model, mixed_brightness
 from skqwp.restoration.noise.pictures.cells import tents
@@ -197,23 +199,34 @@ def _spectrum(noises: Samples) -> Array:
     counts = tuple(2 ** (count.bit_length() - 1) for count in most)
     noises = [x for x in noises if np.greater_equal(x.shape[2:], counts).all()]
     sizes = [x[0, 0].size for x in noises]
-    power = np.average(
-        [_band_means(np.nan_to_num(x), counts) for x in noises], 0, sizes
-    )
+    # The cosine transform's bins lie in the order of the bands.
+    bins = [fft.dctn(np.nan_to_num(x), axes=axes(x), norm="ortho") ** 2 for x in noises]
+    power = np.average([_band_means(x, counts) for x in bins], 0, sizes)
 
     # The bands of white noise scatter about their mean by a chi-squared law.
     level, n_bands = power.mean(axes(power), keepdims=True), power[0, 0].size
     n_values = sum(sizes) if len(sizes) == 1 else sum(sizes) / 2  # Shots share a mean.
     chance = 2 * n_bands / n_values * (1 + CHANCE_SIGMAS * np.sqrt(2 / n_bands))
     is_flat = power.var(axes(power), keepdims=True) < chance * level**2
+    if ndim > 1:
+        power = np.average([_packet_means(x, counts) for x in bins], 0, sizes)
     return np.where(is_flat, level, power).clip(1e-6)
 
 
-def _band_means(x: Array, counts: Shape) -> Array:
-    # The cosine transform's bins lie in the order of the bands.
-    power = fft.dctn(x, axes=axes(x), norm="ortho") ** 2
+def _band_means(power: Array, counts: Shape) -> Array:
     for axis, count in enumerate(counts, 2):
-        starts = np.arange(count) * x.shape[axis] // count
+        length = power.shape[axis]
+        starts = np.arange(count) * length // count
         power = np.moveaxis(np.add.reduceat(power, starts, axis), axis, -1)
-        power = np.moveaxis(power / np.diff(starts, append=x.shape[axis]), -1, axis)
+        power = np.moveaxis(power / np.diff(starts, append=length), -1, axis)
+    return power
+
+
+def _packet_means(power: Array, counts: Shape) -> Array:
+    """The short packets of pictures and volumes pick up noise beside their bands."""
+    for count in counts:
+        length = power.shape[2]
+        level, bins = count.bit_length() - 1, 2 * np.arange(length) + 1
+        weights = abs(packet_spectra(4 * length, ORDER, level, bins=bins)) ** 2
+        power = np.tensordot(power, weights / weights.sum(1, keepdims=True), (2, 1))
     return power
