@@ -75,6 +75,7 @@ class Packets(NamedTuple):
 LEAST_LEARNED = {1: LEAST_LENGTH, 2: pictures.CELL, 3: 1}
 BLURRED_STEPS = 8  # Of the annealing. Under blur, the later stages do most of the work.
 SPARSE_STEPS = 4  # A blurred picture with many gaps anneals this many times as long.
+SIGNAL_TILE = 2**18  # On longer tiles, the network for signals waits for memory.
 PAPER_ORDER = 4
 # The keys are the job, and the number of axes.
 PACKETS = {
@@ -147,6 +148,7 @@ class DenoiserSettings(NamedTuple):
             plain = Wiener(self.order, levels, plain)
         if learned and ndim == 1:
             plain = LearnedSignal(levels[0], self.weights)
+            layout = layout._replace(most_places=SIGNAL_TILE)
         if learned and ndim == 3:
             plain = LearnedVolume(levels, self.weights)
             halvable = tuple(max(level, volumes.N_HALVINGS) for level in levels)

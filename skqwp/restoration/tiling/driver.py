@@ -9,7 +9,7 @@ import numpy as np
 from skqwp._utils.memory import check_fits
 from skqwp._utils.parallel import run_tasks, threads
 from skqwp._utils.typing import Array, Shape
-from skqwp.inputs.batch import Batch, Samples
+from skqwp.inputs.batch import Batch, Places, Samples
 from skqwp.restoration.tiling.holes import Holes
 from skqwp.restoration.tiling.survey import Survey, survey
 from skqwp.restoration.tiling.windows import Layout, Window, make_windows, whole_window
@@ -65,15 +65,15 @@ def restore_batch(
     own: Mapping[int, Solver] | None = None,
 ) -> None:
     """Restore every sample into `out`, by its `own` solver or that for its shape."""
-    blocks: list[_Block] = []
+    groups: list[tuple[Solver, Places]]
     if own:
-        for k in range(len(batch)):
-            one = batch[k : k + 1]
-            (block,) = _blocks(own.get(k) or solver_for(one.shape), one, one.shape)
-            blocks.append(block._replace(places=np.array([k])))
+        groups = [
+            (own.get(k) or solver_for(x.shape[1:]), slice(k, k + 1))
+            for k, x in enumerate(batch.samples)
+        ]
     else:
-        for shape in batch.shapes:
-            blocks += _blocks(solver_for(shape), batch, shape)
+        groups = [(solver_for(shape), places) for shape, places in batch.shapes.items()]
+    blocks = [block for group in groups for block in _blocks(batch, *group)]
     targets = [(block.places, w.target) for block in blocks for w in block.windows]
     tasks = (task for block in blocks for task in _tasks(block))
     results = run_tasks(_run, tasks, len(targets), n_jobs, label)
@@ -90,7 +90,9 @@ def restore_whole(solver: Solver, x: Array) -> Array:
     return _run(_Task(solver, x, whole_window(x.shape[2:], solver.layout)))
 
 
-def _blocks(solver: Solver, batch: Batch, shape: Shape) -> Iterator[_Block]:
+def _blocks(batch: Batch, solver: Solver, places: Places) -> Iterator[_Block]:
+    samples, numbers = batch[places], np.arange(len(batch))[places]
+    shape = samples.shape
     windows = make_windows(shape, batch.n_channels, solver.layout)
     size = max(prod(window.shape) for window in windows)
     check_fits(
@@ -98,8 +100,6 @@ def _blocks(solver: Solver, batch: Batch, shape: Shape) -> Iterator[_Block]:
         f"A window of shape {windows[0].shape} in {batch.n_channels} channel(s)",
         "Use a lower level, a smaller kernel or fewer channels.",
     )
-    places = batch.shapes[shape]
-    samples, numbers = batch[places], np.arange(len(batch))[places]
     n_values = BLOCK_VALUES // batch.n_channels if len(windows) == 1 else 1
     for part in samples.split(n_values, least=size):
         yield _Block(samples[part], numbers[part], solver, windows)

@@ -1,7 +1,7 @@
 """The periodic windows in which a sample is restored: one with margins, or tiles."""
 
 from itertools import pairwise, product, repeat
-from math import ceil, prod
+from math import ceil, inf, prod
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ class Layout(NamedTuple):
     seams: Shape  # along a window's edges, where a blur would mix in the opposite edge
     boundary: Boundary
     grain: int = 1  # the side of the blocks that a survey must keep whole
+    most_places: float = inf  # in a tile, if the solver is faster on small ones
 
 
 def make_layout(levels: Shape, support: Shape | None, boundary: Boundary) -> Layout:
@@ -126,6 +127,7 @@ class Window(NamedTuple):
 def make_windows(shape: Shape, n_channels: int, layout: Layout) -> list[Window]:
     """Cover a sample with one window, or if it is large with overlapping tiles."""
     budget = TILE_VALUES * TILE_GROWTH[len(shape)] / n_channels
+    budget = min(budget, layout.most_places)
     if prod(shape) <= budget:
         return [whole_window(shape, layout)]
     # A strip or a slab gets long tiles.
