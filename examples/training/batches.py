@@ -19,16 +19,18 @@ LENGTHS = [
 ]
 # How often each source is drawn, in each group.
 SOURCES = {
-    "speech": (0.6, 0.02, 0),
+    "speech": (0.7, 0.02, 0),
     "music": (0.25, 0.05, 0.02),
     "calls": (0.03, 0.04, 0.03),
     "tremors": (0.02, 0.14, 0.06),
     "beats": (0.04, 0.18, 0.1),
     "spectrum": (0.03, 0.2, 0.18),
-    "sensor": (0.08, 0.2, 0.3),
-    "machine": (0.03, 0.13, 0.09),
+    "sensor": (0.08, 0.24, 0.3),
+    "machine": (0.04, 0.16, 0.09),
+    "events": (0.05, 0.17, 0.1),
+    "motion": (0.04, 0.17, 0.13),
     "shapes": (0.06, 0.2, 0.16),
-    "mixture": (0.05, 0.22, 0.16),
+    "mixture": (0.04, 0.16, 0.12),
 }
 LEAST_NOISE = 2e-3  # An error below this fraction of the signal's deviation is no harm.
 LEAST_ERROR = 3e-3  # Over the noise's variance. Below it a signal has little to teach.

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import tracks
+from chains import chain
 from drawings import choose, log_uniform
 from numpy.random import Generator
 from scipy import ndimage, special
@@ -11,20 +12,31 @@ from scipy import ndimage, special
 from skqwp.networks.signals import N_BANDS
 
 FREQUENCIES = (np.arange(4 * N_BANDS) + 0.5) / (8 * N_BANDS)
-# For each source, the odds of noise that is coloured, and of noise that counts make.
-# Noise can have any colour only where the signal pauses, or is plainly of another kind.
+
+
+class Odds(NamedTuple):
+    """How often a source meets each kind of noise. The rest is white."""
+
+    ambient: float = 0  # Of any colour, which only pauses can reveal.
+    filtered: float = 0  # Shaped by the instrument.
+    counted: float = 0
+
+
 ODDS = {
-    "speech": (0.88, 0),
-    "calls": (0.6, 0),
-    "tremors": (0.8, 0),
-    "music": (0.06, 0),
-    "beats": (0.15, 0.03),
-    "spectrum": (0.08, 0.6),
-    "sensor": (0, 0.12),
-    "machine": (0, 0),
-    "shapes": (0.08, 0.08),
-    "mixture": (0, 0.03),
+    "speech": Odds(ambient=0.88),
+    "calls": Odds(ambient=0.6),
+    "tremors": Odds(ambient=0.75, filtered=0.08),
+    "music": Odds(ambient=0.06),
+    "beats": Odds(ambient=0.12, filtered=0.25, counted=0.03),
+    "spectrum": Odds(filtered=0.35, counted=0.45),
+    "sensor": Odds(counted=0.12),
+    "machine": Odds(),
+    "events": Odds(ambient=0.05, filtered=0.6, counted=0.1),
+    "motion": Odds(filtered=0.65, counted=0.05),
+    "shapes": Odds(filtered=0.25, counted=0.08),
+    "mixture": Odds(counted=0.03),
 }
+SPARSE = ("tremors", "events", "beats")
 PAUSING = ("speech", "calls", "tremors", "music")
 # How often each source is interpolated onto another grid.
 REBINNED = {"spectrum": 0.35, "shapes": 0.1, "beats": 0.1}
@@ -45,8 +57,9 @@ def disturb(
     rng: Generator, clean: np.ndarray, kind: str, speech: tracks.Speech, *, told: bool
 ) -> Track:
     """Add noise to a signal of unit deviation."""
-    n, (colour, counts) = len(clean), ODDS[kind]
-    colour = max(colour, TOLD_COLOURED * told) * (n > 100)
+    n, odds = len(clean), ODDS[kind]
+    colour = max(odds.ambient, TOLD_COLOURED * told) * (n > 100)
+    shaped = colour + odds.filtered * (n > 100)
     variance, power = np.ones(n), np.ones(len(FREQUENCIES))
     sigma = choose(rng, {(0.08, 0.8): 0.66, (0.8, 3): 0.1, (0.003, 0.08): 0.24})
     sigma = log_uniform(rng, *sigma)
@@ -56,7 +69,11 @@ def disturb(
         noise, power = _coloured(rng, n, kind, speech, told)
         variance = _swell(rng, n, 0.6 if kind != "beats" else 0.9)
         noise *= np.sqrt(variance)
-    elif draw < colour + counts:
+    elif draw < shaped:
+        clean, noise, power = _filtered(rng, clean, kind)
+        variance = _swell(rng, n, 0.12)
+        noise *= np.sqrt(variance)
+    elif draw < shaped + odds.counted:
         noise, variance = _counts(rng, clean, sigma)
     else:
         variance = _swell(rng, n, 0.15 if told else SWELLING.get(kind, 0.22), most=2.4)
@@ -74,7 +91,7 @@ def _white(rng: Generator, n: int) -> np.ndarray:
     if (draw := rng.random()) < 0.9:
         return rng.normal(size=n)
     return tracks.unit(
-        rng.uniform(-1, 1, n) if draw < 0.93 else rng.standard_t(rng.uniform(4, 10), n)
+        rng.uniform(-1, 1, n) if draw < 0.93 else rng.standard_t(rng.uniform(3, 10), n)
     )
 
 
@@ -90,13 +107,27 @@ def _swell(rng: Generator, n: int, odds: float, most: float = 1.3) -> np.ndarray
     return np.exp(log_uniform(rng, 0.2, most) * curve)
 
 
+def _filtered(
+    rng: Generator, clean: np.ndarray, kind: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the signal, the noise and its spectrum, after an instrument's filter."""
+    gain = chain(rng, clean, sparse=kind in SPARSE)
+    passed = tracks.filtered(clean, gain)
+    # The filter acts on the signal too, if that lies in its band.
+    if rng.random() < 0.5 and 0.5 < passed.std() < 1.05:
+        clean = tracks.unit(passed - passed.mean())
+    power = gain(FREQUENCIES) ** 2
+    # The converter adds a little white noise after the filter.
+    floor = power.mean() * rng.choice([1e-7, log_uniform(rng, 1e-5, 0.3)])
+    power = power + floor
+    noise = tracks.coloured(rng, len(clean), lambda f: np.sqrt(gain(f) ** 2 + floor))
+    return clean, noise / np.sqrt(power.mean()), power / power.mean()
+
+
 def _coloured(
     rng: Generator, n: int, kind: str, speech: tracks.Speech, told: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     gain = tracks.timbre(rng, rng.uniform(-0.2, 1.8), rng.uniform(0.2, 0.9))
-    if kind in ("spectrum", "shapes") and not told:  # An instrument's own smoothing.
-        width = rng.uniform(0.3, 1.2)
-        gain = lambda f: np.exp(-2 * (np.pi * width * f) ** 2) + 0.03  # noqa: E731
     noise, power = tracks.coloured(rng, n, gain), gain(FREQUENCIES) ** 2
     noise, power = noise / np.sqrt(power.mean()), power / power.mean()
     if kind in PAUSING and rng.random() < 0.5:  # A second source comes and goes.

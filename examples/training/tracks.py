@@ -296,6 +296,8 @@ def machine(rng: Generator, n: int) -> np.ndarray:
     for _ in range(rng.integers(4)):
         rate = np.full(n, log_uniform(rng, 0.002, 0.4))
         x += rng.exponential(0.6) * _partials(rng, rate, rng.integers(1, 10))
+    if rng.random() < 0.15:  # The sensor tilts or warms.
+        x += rng.exponential(2) * drift(rng, n, n * rng.uniform(0.1, 1))
     return x
 
 
@@ -326,6 +328,44 @@ def shapes(rng: Generator, n: int) -> np.ndarray:
     return unit(x) + rng.choice([0, 0, 1, 4]) * np.sin(
         t * rng.uniform(3, 30) + 6 * rng.random()
     )
+
+
+def events(rng: Generator, n: int) -> np.ndarray:
+    """Brief events on a quiet line: channels that open, spikes, echoes and decays."""
+    count = int(log_uniform(rng, 1.5, max(3, min(150, n / 60))))
+    train, room = np.zeros(n), n / count
+    times = np.sort(rng.choice(n, count, replace=False))
+    train[times] = rng.lognormal(0, rng.choice([0.05, 0.3, 0.8]), count)
+    if (kind := rng.integers(4)) == 0:  # It switches between levels.
+        train[times[1::2]] = -train[times[::2]][: count // 2]
+        x = np.cumsum(train)
+        rise = log_uniform(rng, 1, 20)
+        return filtered(x, lambda f: np.exp(-((rise * f) ** 2)))
+    width = log_uniform(rng, 1, max(1.5, min(room / 12, 60)))
+    t = np.arange(-int(12 * width), int(12 * width) + 1) / width
+    if kind == 1:  # It rises fast, and decays.
+        kernel = np.exp(-t.clip(0) / 2) * np.tanh(t.clip(0) * rng.uniform(0.7, 9))
+    else:  # It swings, from half a time to several times.
+        turn = min(log_uniform(rng, 0.6, 8), 2 * width)
+        kernel = np.exp(-(t**2) / 2) * np.cos(turn * t + 6 * rng.random())
+        train *= rng.choice([1, -1], n) if kind == 2 else 1
+    x = unit(signal.fftconvolve(train, kernel, "same"))
+    return x + rng.choice([0, 0, rng.exponential(1)]) * drift(rng, n, n / 3)
+
+
+def motion(rng: Generator, n: int) -> np.ndarray:
+    """A smooth course or a rhythm, which is sampled far more often than it changes."""
+    period = log_uniform(rng, min(25, n / 2), min(1500, 1.5 * n))
+    width = rng.uniform(0.6, 1.5) * period
+    x = unit(coloured(rng, 2 * n, lambda f: np.exp(-((width * f) ** 2)) + 1e-9))[:n]
+    if rng.random() < 0.5:  # a pulse, a breath or a gait
+        rate = np.exp(log_uniform(rng, 0.01, 0.3) * drift(rng, n, 3 * period)) / period
+        rhythm = _partials(rng, rate.clip(max=0.4), rng.integers(1, 6))
+        swing = np.exp(rng.exponential(0.2) * drift(rng, n, 3 * period))
+        x = unit(rhythm * swing) + rng.exponential(0.4) * x
+    elif rng.random() < 0.4:  # It rests, or reaches a limit.
+        x = np.tanh(rng.uniform(0.5, 3) * (x + rng.normal()))
+    return x + rng.choice([0, rng.exponential(2)]) * drift(rng, n, 8 * period)
 
 
 def mixture(rng: Generator, n: int) -> np.ndarray:
