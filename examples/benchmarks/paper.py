@@ -19,7 +19,8 @@ from scipy import ndimage
 
 from skqwp import denoise, inpaint
 
-BARBARA, PENTAGON = "images/barbara_classic5.bmp", "images/pentagon.png"
+BARBARA = "images/barbara_classic5.bmp"
+PENTAGON = "images/pentagon.png"
 # Picture, σ, level, L, and the paper's PSNR for qWP and real packets.
 DENOISING = [
     ("Pentagon", PENTAGON, 30, 4, 1_010_000, 26.75, 23.75),

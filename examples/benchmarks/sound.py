@@ -11,7 +11,9 @@ from scipy import interpolate, optimize, signal
 from skqwp import inpaint
 from skqwp.restoration.fillers.autoregression import burg
 
-RATE, CONTEXT, STARTS = 44_100, 4096, (40_000, 70_000, 100_000, 130_000)
+RATE = 44_100
+CONTEXT = 4096  # The known values on either side of a gap.
+STARTS = (40_000, 70_000, 100_000, 130_000)  # Of the gaps.
 
 
 def read_music(folder: Path) -> np.ndarray:

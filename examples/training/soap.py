@@ -5,9 +5,13 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor
 
-MOMENTUM, SQUARE_MEMORY, COVARIANCE_MEMORY = 0.9, 0.99, 0.97
-# The covariances and their eigenvectors change slowly, and are dear to renew.
-COVARIANCE_PERIOD, BASIS_PERIOD, EARLY_STEPS = 3, 30, 50
+MOMENTUM = 0.9
+SQUARE_MEMORY = 0.99
+COVARIANCE_MEMORY = 0.97
+# The covariances and their eigenvectors change slowly, and are slow to compute.
+COVARIANCE_PERIOD = 3
+BASIS_PERIOD = 30
+EARLY_STEPS = 50  # So many steps all renew the covariances.
 # A layer with more inputs than this takes smaller steps, or their noise would drown it.
 USUAL_INPUTS = 288
 LONGEST_MOVE = 2  # about the most that plain Adam can reach

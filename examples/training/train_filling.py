@@ -1,4 +1,4 @@
-"""Train the network that mends the inpainter's errors in gaps. Needs skqwp[train].
+"""Train the network that corrects the inpainter's errors in gaps. Needs skqwp[train].
 
     python examples/training/train_filling.py photographs/ run/
 
@@ -23,10 +23,12 @@ from skqwp.networks.trainable.pictures import INNER, Network
 from skqwp.restoration.fillers.learned import describe_gaps
 from skqwp.restoration.presets import FILLERS
 
-SIDE, CROP = 128, 64 + 2 * CELL  # of a picture that the loop fills, and of a part of it
+SIDE = 128  # Of a picture that the loop fills.
+CROP = 64 + 2 * CELL  # The side of a part of it.
 COUNTS = {1: 5, 3: 3}  # of the crops in a step, by their channels
 # The loop is slow, so each picture that it fills serves many steps.
-POOL, PERIODS = 400, {1: 3, 3: 7}
+POOL = 400
+PERIODS = {1: 3, 3: 7}  # The steps between new pictures, by their number of channels.
 LEAST_ERROR = (1 / 255) ** 2
 
 

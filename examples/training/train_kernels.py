@@ -106,7 +106,7 @@ def search(net: Trainable, pictures: Pictures, rng: Generator) -> Iterator[Examp
     if given:
         is_exact = rng.random() < EXACT_FRACTION
         kernel = true if is_exact else blurs.misjudged(rng, true, rng.uniform(1.5, 5))
-        scales = [(1, side, pyramid.MENDING[: 1 if is_exact else None])]
+        scales = [(1, side, pyramid.REFINEMENT[: 1 if is_exact else None])]
     for size, own_side, stages in scales:
         kernel = kernel if given else pyramid.enlarged(kernel, own_side)
         edges = Edges(*pyramid.reduced(x, usable, size), own_side)

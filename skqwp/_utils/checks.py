@@ -44,10 +44,10 @@ def check_positive(name: str, value: Any, *, allow_zero: bool = False) -> float:
     return float(value)
 
 
-def check_unused(reason: str, mend: str, **parameters: Any) -> None:
+def check_unused(reason: str, advice: str, **parameters: Any) -> None:
     """Refuse parameters that are set but would have no effect."""
     for name, value in parameters.items():
         if value is not None:
             raise ValueError(
-                f"{name}={reprlib.repr(value)} has no effect {reason}. {mend}"
+                f"{name}={reprlib.repr(value)} has no effect {reason}. {advice}"
             )

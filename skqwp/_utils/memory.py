@@ -10,12 +10,12 @@ ROOT = Path("/")
 SURELY_FITS = 2**27  # Fewer bytes are not worth the time that a check takes.
 
 
-def check_fits(n_bytes: float, what: str, mend: str) -> None:
+def check_fits(n_bytes: float, what: str, advice: str) -> None:
     """Refuse at once what would otherwise swap or be killed."""
     if n_bytes > SURELY_FITS and n_bytes > (limit := memory_limit()):
         raise MemoryError(
             f"{what} would take {n_bytes / 1e9:,.1f} GB, but at most "
-            f"{limit / 1e9:,.1f} GB of memory can be had. {mend}"
+            f"{limit / 1e9:,.1f} GB of memory can be had. {advice}"
         )
 
 

@@ -28,7 +28,7 @@ from skqwp.inputs.kernels import (
     warn_of_no_kernel,
 )
 from skqwp.inputs.parameters import check_limits
-from skqwp.restoration.blind.search import default_side, find_kernel, mend_kernel
+from skqwp.restoration.blind.search import default_side, find_kernel, refine_kernel
 from skqwp.restoration.denoisers.threshold import BASES
 from skqwp.restoration.operators.blur import convolve
 from skqwp.restoration.presets import InpainterSettings, NoiseSetting, default_n_iter
@@ -59,7 +59,7 @@ class SBIInpainter(Restorer[InpainterSettings]):
         ``"auto"`` is ``"l1"`` if `lam` or `mu` is set, and else ``"adaptive"``.
     kernel : array_like or "fit", optional
         The blur, as `scipy.ndimage.convolve` would apply it to each channel. A picture
-        whose edges plainly show another blur gets the kernel mended, unless `sigma` is
+        whose edges plainly show another blur gets the kernel refined, unless `sigma` is
         given. With ``"fit"``, `fit` finds one for all pictures of X. If it finds none,
         it warns, and nothing is deblurred.
     kernel_size : int, optional
@@ -271,14 +271,14 @@ class SBIInpainter(Restorer[InpainterSettings]):
         return None
 
     def _own_settings(self, batch: Batch) -> dict[int, InpainterSettings]:
-        """Mend the kernel for the pictures that plainly have another."""
+        """Refine the kernel for the pictures that plainly have another."""
         settings = self._settings
         is_believed = settings.told_sigma or settings.method == "l1"
         if is_believed or settings.kernel is None or settings.kernel.ndim != 2:
             return {}
         samples = (batch[k : k + 1] for k in range(len(batch)))
-        mend = partial(mend_kernel, settings.kernel)
-        kernels = enumerate(run_tasks(mend, samples, len(batch), self.n_jobs))
+        refine = partial(refine_kernel, settings.kernel)
+        kernels = enumerate(run_tasks(refine, samples, len(batch), self.n_jobs))
         return {k: settings._replace(kernel=h) for k, h in kernels if h is not None}
 
     def _check_unused(self) -> None:

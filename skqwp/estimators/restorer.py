@@ -370,5 +370,5 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
 
 
 def _check_result_fits(batch: Batch) -> None:
-    mend = "Restore X in parts, and write each to a memory map."
-    check_fits(batch.size * batch.dtype.itemsize, "The result", mend)
+    advice = "Restore X in parts, and write each to a memory map."
+    check_fits(batch.size * batch.dtype.itemsize, "The result", advice)

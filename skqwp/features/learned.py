@@ -19,7 +19,7 @@ N_VIEWS = 3  # Each band sees this many mixtures, if there are several channels.
 MOST_MIXED = 4  # The most channels in a mixture.
 FULL_SCORE = 1.5  # A group with this many times the mean score keeps all its columns.
 LEAST_KEPT = 0.05  # Any group keeps this fraction of its columns.
-LEAST_ODDS = 0.2  # Any channel is mixed in with this fraction of the mean odds.
+LEAST_ODDS = 0.2  # Any channel is mixed in at least this fraction as often as the mean.
 LEAST_GROUP = 8  # A band needs this many columns for a score of its own.
 N_PARTS = 3  # A channel is judged by its level and roughness in this many parts.
 
@@ -104,7 +104,7 @@ def find_units(samples: list[Array]) -> tuple[Array, Array]:
 
 
 def choose_mixtures(samples: list[Array], labels: Array | None, count: int) -> Array:
-    """Draw sums and differences of a few channels, mostly of telling ones."""
+    """Draw sums and differences of a few channels, mostly of informative ones."""
     n_channels = len(samples[0])
     if n_channels == 1:
         return np.ones((1, count, 1), np.int8)
@@ -115,7 +115,7 @@ def choose_mixtures(samples: list[Array], labels: Array | None, count: int) -> A
         scores = _score(shares.reshape(n_channels, -1).mean(axis=1), labels)
         odds = scores + LEAST_ODDS * scores.mean()
     rng, shape = np.random.default_rng(0), (N_VIEWS, count, n_channels)
-    # Those that win this race are a draw by the odds, without replacement.
+    # This is weighted sampling without replacement, by random keys.
     ranks = np.argsort(np.argsort(rng.exponential(size=shape) / odds))
     sizes = (min(n_channels, MOST_MIXED) + 1) ** rng.random((N_VIEWS, count, 1))
     signs = np.where(ranks == 0, 1, rng.choice([-1, 1], shape))

@@ -157,7 +157,7 @@ class SlidingAxis(NamedTuple):
 
 def _advance(period: int, starts: Array, spectrum: Array) -> Array:
     """The factors of a spectrum that bring the values at `starts` to the front."""
-    # Exponentials are dear, so each is the product of a coarse one and a fine one.
+    # Exponentials are slow, so each is the product of a coarse one and a fine one.
     n_bins = spectrum.shape[-1]
     steps = np.arange(isqrt(n_bins) + 1)
     turns = starts[..., None, None] * np.array([len(steps) * steps, steps]) % period

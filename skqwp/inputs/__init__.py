@@ -1,1 +1,1 @@
-"""The door: any container becomes one batch, and parameters are checked."""
+"""Input checks: any container becomes one batch, and parameters are checked."""

@@ -1,4 +1,4 @@
-"""The one type and axis order that data has behind the door."""
+"""The one type and axis order that data has once it is checked."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

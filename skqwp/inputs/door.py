@@ -1,4 +1,4 @@
-"""The one door through which an estimator's data comes in."""
+"""Checks an estimator's data, and turns it into one `Batch`."""
 
 from typing import Any
 
@@ -169,16 +169,16 @@ def _check_like_fit(estimator: Any, shape: Shape, any_size: bool) -> None:
     if len(shape) < 2 or len(shape) == len(fitted) == 2:
         return  # `check_layout` and `_check_columns` have the usual messages for these.
     if any_size:
-        mend = "Their size may differ, but not their axes or channels: fit it again."
+        advice = "Their size may differ, but not their axes or channels: fit it again."
         fits = len(shape) == len(fitted) and (
             axis is None or shape[axis] == fitted[axis]
         )
     else:
-        mend, fits = "Fit it again, or crop or pad X.", shape[1:] == fitted[1:]
+        advice, fits = "Fit it again, or crop or pad X.", shape[1:] == fitted[1:]
     if not fits:
         raise ValueError(
             f"X has samples of shape {shape[1:]}, but {type(estimator).__name__} was "
-            f"fitted on samples of shape {fitted[1:]}. {mend}"
+            f"fitted on samples of shape {fitted[1:]}. {advice}"
         )
 
 
@@ -188,5 +188,5 @@ def _check_columns(estimator: Any, X: Any, reset: bool, any_size: bool) -> None:
     except ValueError as error:
         if not any_size or X.shape[1:] == estimator.sample_shape_:
             raise
-        mend = "For signals of another length, pass a list of them."
-        raise ValueError(f"{error} {mend}") from None
+        advice = "For signals of another length, pass a list of them."
+        raise ValueError(f"{error} {advice}") from None

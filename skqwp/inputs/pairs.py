@@ -23,7 +23,7 @@ SCENE_RATIO = 4  # A difference with this many times the noise's variance is sce
 CHANGE_SIDE = 8  # A part of a scene that moves or changes fills a box of this side.
 CHANGE_RATIO = 12  # There, the difference has this many times its usual variance.
 
-MENDS = {
+ADVICE = {
     "shift": "Register them first, as with skimage.registration.",
     "units": "Bring them to the same units first.",
     "scene": "Check that they are in the same order, and aligned.",
@@ -37,7 +37,7 @@ def check_pairs(pairs: Sequence[tuple[Array, Array]]) -> None:
     faults = [fault for x, y in chosen if (fault := _fault(x, y, "X", "y"))]
     if 2 * len(faults) >= len(chosen):
         ((kind, _),) = Counter(kind for kind, _ in faults).most_common(1)
-        raise ValueError(f"{dict(faults[::-1])[kind]} {MENDS[kind]}")
+        raise ValueError(f"{dict(faults[::-1])[kind]} {ADVICE[kind]}")
 
 
 def warn_of_shots(shots: Array, model: Model) -> None:
@@ -48,10 +48,12 @@ def warn_of_shots(shots: Array, model: Model) -> None:
         if fault is None and _has_changed(shots[:1] - shots[k], model):
             fault = "scene", f"A part of the scene changes from shot 0 to shot {k}."
         if fault is not None:
-            mend = (
-                MENDS[fault[0]] if fault[0] in ("shift", "units") else "Leave that out."
+            advice = (
+                ADVICE[fault[0]]
+                if fault[0] in ("shift", "units")
+                else "Leave that out."
             )
-            warn(f"The shots differ by more than noise. {fault[1]} {mend}")
+            warn(f"The shots differ by more than noise. {fault[1]} {advice}")
             return
 
 

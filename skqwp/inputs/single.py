@@ -115,22 +115,22 @@ def _check_axes(shape: tuple[int, ...], channel_axis: Any) -> None:
         )
     n_axes = len(shape) - (channel_axis is not None)
     if channel_axis is None and (axis := advice.short_axis(shape)) is not None:
-        mend = (
+        remedy = (
             f"Set channel_axis={axis}, whether that axis holds colours or a few slices."
         )
     elif n_axes > 3:
-        mend = (
+        remedy = (
             "If axis 0 counts volumes, as in a time series of them, restore each with "
             "QWPDenoiser().fit_transform(x) or SBIInpainter().fit_transform(x). Set "
             "channel_axis to an axis of channels, if there is one."
         )
     elif n_axes < 1:
-        mend = "It needs an axis besides that of its channels."
+        remedy = "It needs an axis besides that of its channels."
     else:
         return
     raise ValueError(
         f"x must be one signal, image or volume; got shape {shape} with "
-        f"channel_axis={channel_axis!r}. {mend}"
+        f"channel_axis={channel_axis!r}. {remedy}"
     )
 
 

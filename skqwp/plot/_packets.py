@@ -262,9 +262,9 @@ def _require(name: str, transform: Any, *ndims: int) -> None:
     ndim = len(transform.shape) if isinstance(transform, PacketTransform) else 0
     if ndim not in ndims:
         samples = " or ".join(_SAMPLES[n] for n in ndims)
-        mend = " It cannot draw a volume: transform a slice of it." * (ndim > 2)
+        advice = " It cannot draw a volume: transform a slice of it." * (ndim > 2)
         raise ValueError(
-            f"{name} needs a PacketTransform of {samples}; got {transform!r}.{mend}"
+            f"{name} needs a PacketTransform of {samples}; got {transform!r}.{advice}"
         )
 
 

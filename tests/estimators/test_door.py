@@ -36,7 +36,7 @@ def rms(a, b):
 
 @pytest.mark.parametrize("restore", [denoise, inpaint])
 @pytest.mark.parametrize("marker", [np.finfo("f4").min, -3.4e38, 9.969e36, 1e20])
-def test_a_huge_marker_is_refused_with_a_mend_that_works(restore, marker):
+def test_a_huge_marker_is_refused_with_advice_that_works(restore, marker):
     x = NOISY.astype("f4")
     x[9, 9] = marker
     with pytest.raises(ValueError, match="missing_values=") as refusal:
@@ -188,7 +188,7 @@ def test_the_default_names_of_polars_make_a_grid():
 
 
 @pytest.mark.parametrize(
-    ("x", "mend"),
+    ("x", "advice"),
     [
         (np.ones((6, 8, 8, 8)), r"QWPDenoiser\(\).fit_transform\(x\)"),
         (np.ones((4, 20, 20)), "channel_axis=0, whether .* a few slices"),
@@ -197,8 +197,8 @@ def test_the_default_names_of_polars_make_a_grid():
         (Path("cat.png"), r"imread\('cat.png'\)"),
     ],
 )
-def test_a_refusal_names_the_call_that_works(x, mend):
-    with pytest.raises(ValueError, match=mend):
+def test_a_refusal_names_the_call_that_works(x, advice):
+    with pytest.raises(ValueError, match=advice):
         denoise(x)
 
 

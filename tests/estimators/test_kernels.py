@@ -19,7 +19,7 @@ def gaussian(side, width):
 
 
 @pytest.mark.parametrize(
-    ("kernel", "mend"),
+    ("kernel", "advice"),
     [
         (np.fft.ifftshift(gaussian(9, 1.5)), "fftshift"),
         (np.fft.ifftshift(gaussian(32, 3)), "fftshift"),
@@ -33,8 +33,8 @@ def gaussian(side, width):
         (np.ones((5, 5)), r"sums to 25.*kernel / kernel.sum\(\)"),
     ],
 )
-def test_a_mistaken_kernel_gets_its_mend(kernel, mend):
-    with pytest.warns(UserWarning, match=mend):
+def test_a_mistaken_kernel_gets_advice(kernel, advice):
+    with pytest.warns(UserWarning, match=advice):
         SBIInpainter(kernel=kernel).fit(X)
 
 
@@ -59,7 +59,7 @@ def test_a_real_blur_gets_no_warning(kernel):
     assert SBIInpainter(kernel=kernel).fit(X).method_ == "adaptive"
 
 
-def test_the_mends_of_an_even_kernel_give_both_conventions():
+def test_the_advice_on_an_even_kernel_gives_both_conventions():
     kernel, x = np.arange(12).reshape(4, 3) / 66, X[0]
     with pytest.warns(UserWarning, match="even side") as seen:
         SBIInpainter(kernel=kernel).fit(X)

@@ -1,4 +1,4 @@
-"""Bad parameters and bad data get an error that names the cause and the mend."""
+"""Bad parameters and bad data get an error that names the cause and what to change."""
 
 import numpy as np
 import pytest

@@ -40,7 +40,7 @@ def test_a_fitted_restorer_takes_other_sizes(restorer, fitted, others):
     assert_array_equal(restorer.transform([noisy(others[0])])[0], results[0])
 
 
-def test_a_table_of_another_width_gets_its_mend():
+def test_a_table_of_another_width_gets_advice():
     denoiser = QWPDenoiser().fit(noisy((2, 50)))
     with pytest.raises(ValueError, match=r"has 40 features.*pass a list"):
         denoiser.transform(noisy((2, 40)))
@@ -123,7 +123,7 @@ def test_a_signal_s_channels_get_a_warning(shape, axis):
     assert len(seen) == 1
 
 
-def test_arrays_in_cells_get_their_mend():
+def test_arrays_in_cells_get_advice():
     nested = pd.DataFrame({name: [np.zeros(9), np.ones(9)] for name in "ab"})
     for X in (nested, nested.to_numpy()):
         with pytest.raises(ValueError, match=r"arrays in its cells.*tolist"):

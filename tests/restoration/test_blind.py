@@ -160,7 +160,7 @@ def test_a_large_picture_is_judged_where_it_has_edges():
         (SCENE, {"kernel": "auto"}, "must be one of 'fit'"),
     ],
 )
-def test_bad_input_names_its_mend(x, params, message):
+def test_bad_input_gets_advice(x, params, message):
     with pytest.raises(ValueError, match=message):
         deblur(x, **params)
 
@@ -168,7 +168,7 @@ def test_bad_input_names_its_mend(x, params, message):
 WRONG = ndimage.gaussian_filter(np.pad(SHAKE, 2), 0.7)
 
 
-def test_mending_wins_back_half_of_what_a_wrong_kernel_costs():
+def test_refinement_wins_back_half_of_what_a_wrong_kernel_costs():
     x = blurred(SCENE)
     true, believed = (error(deblur(x, h, sigma=1), SCENE) for h in (SHAKE, WRONG))
     assert error(deblur(x, WRONG), SCENE) < np.sqrt(true * believed)
@@ -182,13 +182,15 @@ def test_a_true_kernel_is_kept(rng, scene, kernel):
         "stars": 3000 * rng.random(SCENE.shape) * (rng.random(SCENE.shape) < 0.003),
         "cells": data.immunohistochemistry()[300:460, :160, 2] * 1.0,
     }[scene]
-    assert search.mend_kernel(kernel, Batch(blurred(sharp, kernel)[None, None])) is None
+    assert (
+        search.refine_kernel(kernel, Batch(blurred(sharp, kernel)[None, None])) is None
+    )
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_each_picture_of_a_batch_has_its_kernel_mended_or_kept(n_jobs):
+def test_each_picture_of_a_batch_has_its_kernel_refined_or_kept(n_jobs):
     X = np.array([blurred(SCENE, WRONG), blurred(SCENE)])
-    assert search.mend_kernel(WRONG, Batch(X[:1, None])) is None
-    assert search.mend_kernel(WRONG, Batch(X[1:, None])) is not None
+    assert search.refine_kernel(WRONG, Batch(X[:1, None])) is None
+    assert search.refine_kernel(WRONG, Batch(X[1:, None])) is not None
     together = SBIInpainter(kernel=WRONG, n_jobs=n_jobs).fit_transform(X)
     assert_allclose(together, [deblur(x, WRONG) for x in X], atol=0.01)

@@ -1,4 +1,4 @@
-"""The way from coarse scales to fine. Patches are ``(patch, row, column)``."""
+"""The pyramid of scales, from coarse to fine. Patches are ``(patch, row, column)``."""
 
 from collections.abc import Iterator
 from math import ceil, log
@@ -16,7 +16,7 @@ SOFTENING = 0.45  # The width of a Gaussian that keeps reduced patches from ring
 # A stage tells whether the scale is the finest, how settled the kernel is, and whether
 # it is the user's own, which may well be exact. These are the stages from such a one
 # on.
-MENDING = np.array([(1, 0.5, 1), *[(1, 0.5, 0)] * 3])
+REFINEMENT = np.array([(1, 0.5, 1), *[(1, 0.5, 0)] * 3])
 
 
 def schedule(side: int) -> Iterator[tuple[float, int, Array]]:

@@ -1,4 +1,4 @@
-"""The parts of pictures that tell most of their blur. They come with what is usable."""
+"""The parts of pictures that show their blur best, with masks of usable pixels."""
 
 from itertools import product
 from math import ceil, prod

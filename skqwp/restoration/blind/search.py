@@ -18,17 +18,17 @@ from skqwp.restoration.blind.regions import busiest, fewer, read_regions
 N_REGIONS = 4  # The search uses so many parts of the pictures.
 REGION_KERNELS = 12  # A region is this many times as wide as the kernel.
 SMALL_DEFAULT = 31  # The side of the kernel that is sought in a small picture.
-LARGE_DEFAULT = 63  # The same in a large one, and the most that is mended.
+LARGE_DEFAULT = 63  # The same in a large one, and the most that is refined.
 LENS_SPREAD = 1.2  # The mean squared radius of a kernel that counts as no blur.
 FAINTEST = 0.003  # Over the kernel's peak. A smaller weight is dropped.
 
-LEAST_MENDED = 15  # A given kernel is mended in a square of at least this side.
+LEAST_REFINED = 15  # A given kernel is refined in a square of at least this side.
 GROWTH = 2  # It can grow by so many pixels at each end.
-MENDED_REGION = 256  # The side of the part of a picture that checks it.
+REFINED_REGION = 256  # The side of the part of a picture that checks it.
 LEAST_PICTURE = 96  # A smaller picture tells too little to doubt a kernel.
 LEAST_USABLE = 0.7  # This fraction of that part must lie away from gaps.
 LEAST_PROGRESS = 0.05  # If the first step promises less, the given kernel stays.
-# Likeness is the cosine between a given kernel and its mended one.
+# Likeness is the cosine between a given kernel and its refined one.
 LEAST_LIKENESS = 0.6  # With less, the search has strayed.
 MOST_LIKENESS = 0.975  # With more, they differ only by the search's own error.
 
@@ -65,20 +65,20 @@ def find_kernel(batch: Batch, side: int) -> Estimate:
     return Estimate(_trimmed(_cleaned(kernel)), float(gain))
 
 
-def mend_kernel(kernel: Array, sample: Batch) -> Array | None:
+def refine_kernel(kernel: Array, sample: Batch) -> Array | None:
     """Return a kernel that suits one picture clearly better than this one, or None."""
-    side = max(LEAST_MENDED, max(kernel.shape) + 2 * GROWTH) | 1
+    side = max(LEAST_REFINED, max(kernel.shape) + 2 * GROWTH) | 1
     is_small = min(sample.shape) < max(LEAST_PICTURE, 3 * side)
     if is_small or side > LARGE_DEFAULT or kernel.min() < 0:
         return None
-    patch, usable = busiest(*read_regions(sample, max(MENDED_REGION, 6 * side)), 1)
+    patch, usable = busiest(*read_regions(sample, max(REFINED_REGION, 6 * side)), 1)
     net, edges = Backend(load_weights("kernels")), Edges(patch, usable, side)
     if edges.usable.sum() < LEAST_USABLE * patch.size:
         return None
     before = [side // 2 - n // 2 for n in kernel.shape]
     ends = [(a, side - n - a) for a, n in zip(before, kernel.shape, strict=True)]
     given = kernel = np.pad(kernel, ends)
-    for index, stage in enumerate(pyramid.MENDING):
+    for index, stage in enumerate(pyramid.REFINEMENT):
         (kernel,), _, (progress,) = improve(net, edges.evidence(kernel, stage))
         if not index and progress < LEAST_PROGRESS:
             return None

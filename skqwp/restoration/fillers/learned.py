@@ -1,4 +1,4 @@
-"""The network for pictures, with weights that mend what the loop leaves in gaps."""
+"""The network for pictures, with weights that correct what the loop leaves in gaps."""
 
 import numpy as np
 from scipy import ndimage

@@ -20,7 +20,7 @@ EMPTY_VARIANCE = 0.05
 SELDOM = 0.15  # A trigger changes at less than this fraction of its values.
 OFTEN = 0.5  # A measurement changes at more.
 SMOOTH_BINS = 33  # A signal's spectrum is averaged over so many frequencies.
-MOST_PLACES = 2**12  # So many tell the channels' covariance well enough.
+MOST_PLACES = 2**12  # This many values give the channels' covariance well enough.
 
 
 def cube_sigma(x: Array) -> Array | None:

@@ -79,7 +79,7 @@ class Bands(NamedTuple):
 
 
 def shift(x: Array, y: Array) -> Shape | None:
-    """Return by how many values x is ahead of y along each axis, if plainly by any."""
+    """Return by how many values x is ahead of y along each axis, if that is clear."""
     x, y = (v - v.mean(axes(v), keepdims=True) for v in (x, y))
     shape, over = x.shape[2:], axes(x)
     product = fft.rfftn(x, axes=over) * fft.rfftn(y, axes=over).conj()

@@ -15,7 +15,7 @@ LUMA = np.array([0.299, 0.587, 0.114])  # JPEG's brightness, from RGB.
 # The error's power in brightness and in two opponent colours, over that in a grey
 # picture. All three channels share the first. The others were measured on photographs.
 COMPONENT_POWERS = (3, 0.6, 0.3)
-# Finer steps, which a quality above 70 or so has, leave nothing worth mending.
+# Finer steps, which a quality above 70 or so has, leave nothing worth removing.
 STEPS = np.arange(6, 256)
 LEAST_FIT = 0.6  # The mean cosine of the coefficients' phases on the right lattice.
 LEAST_SEAM = 0.1  # The fraction by which the seams of blocks stand out in energy.

@@ -22,8 +22,8 @@ RUN = 4
 N_GROUPS = 5
 SPECKLE_POWER = 0.65  # Speckle grows as the brightness, and counts' noise as its root.
 MOST_REMOVED = 1.5  # In that mean. More is a part of a bright target, and no noise.
-MEAN_SIDE = 17  # The bias of the way back is averaged over a box of this side.
-MOST_PLACES = 2**16  # So many tell the quantile well enough.
+MEAN_SIDE = 17  # The bias of the expansion is averaged over a box of this side.
+MOST_PLACES = 2**16  # This many values give the quantile well enough.
 
 
 class Compression(NamedTuple):

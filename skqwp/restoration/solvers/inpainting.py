@@ -93,7 +93,7 @@ class Inpainting:
             low, high = self.clipping
             operator = Clipping.of(operator, seen & (x <= low), seen & (x >= high))
 
-        # Where most values are missing, less detail can be told.
+        # Where most values are missing, less detail can be recovered.
         known = 1 - calibration.missing.clip(0.5, 0.95)
         least = self.least_sigma * np.sqrt(0.5 / known)
         last = np.hypot(least, operator.noise.mean(axis=1, keepdims=True)).astype(dtype)

@@ -22,7 +22,7 @@ LOSS_WEIGHT = 2.5  # A piece that gets worse than by default counts this many ti
 # from the shipped to the trained ones, and the best fraction is kept.
 BLENDS = (0.4, 0.7, 1)
 MIXED_LOSS = 0.7  # In dB. If one model of the noise loses more, the pairs are mixed.
-# Training can mend an estimate of the noise, unless that is off by more than this.
+# Training can correct an estimate of the noise, unless that is off by more than this.
 MOST_SIGMA_RATIO = 1.6
 
 
