@@ -43,7 +43,7 @@ def load(path: Path) -> np.ndarray:
 
 
 class Unusable(Exception):
-    """A file that would be misread. The message names the cause and the mend."""
+    """A file that would be misread. The message names the cause and what to change."""
 
 
 def read_picture(path: Path) -> np.ndarray:
