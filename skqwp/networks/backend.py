@@ -34,7 +34,7 @@ class Backend:
         """Convolve over 3 places along each axis, with zeros beyond the ends."""
         out = np.empty((*x.shape[:-1], width), "f4")
         out[...] = self.weights[f"{name}.bias"]
-        layers.apply(self.weights[name], layers.neighbourhoods(_framed(x)), out)
+        layers.convolve(self.weights[name], _framed(x), out)
         return out
 
     def residual(self, name: str, x: Array) -> Array:
@@ -44,11 +44,11 @@ class Backend:
             _framed(x),
             layers.feature_map(len(x), x.shape[1:-1], x.shape[-1]),
         )
-        source, bias = layers.neighbourhoods(framed), self.weights[f"{first}.bias"]
-        layers.apply(self.weights[first], source, layers.interior(hidden), rectify=bias)
+        weights, bias = self.weights[first], self.weights[f"{first}.bias"]
+        layers.convolve(weights, framed, layers.interior(hidden), rectify=bias)
         out = layers.interior(framed)
         out += self.weights[f"{second}.bias"]
-        layers.apply(self.weights[second], layers.neighbourhoods(hidden), out)
+        layers.convolve(self.weights[second], hidden, out)
         return out
 
     def rectify(self, x: Array) -> Array:

@@ -12,9 +12,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from skqwp._utils.blocks import Block, blocks, thread_map
 from skqwp._utils.typing import Array, Shape
+from skqwp.networks import winograd
 from skqwp.networks.weights import Weights
 
-BLOCK_VALUES = 2**18  # This much of a layer's input is copied into one matrix.
+BLOCK_VALUES = 2**19  # This much of a layer's input is copied into one matrix.
+LEAST_WINOGRAD_PLACES = 500  # On smaller maps, the plain sum is faster.
 LEAK = 0.1  # The rectifier's slope below zero, which keeps units alive in training.
 
 
@@ -26,7 +28,7 @@ def interior(x: Array) -> Array:
     return x[(slice(None), *[slice(1, -1)] * (x.ndim - 2))]
 
 
-def neighbourhoods(x: Array) -> Array:
+def _neighbourhoods(x: Array) -> Array:
     """View the 3 places around each along all axes: the input of a convolution."""
     space = tuple(range(1, x.ndim - 1))
     return np.moveaxis(sliding_window_view(x, (3,) * len(space), space), x.ndim - 1, -1)
@@ -58,14 +60,40 @@ def apply(
         # Each sample has its own product, so that its rounding ignores the batch.
         out = target[block]
         rows = source[block].reshape(len(out), -1, n_inputs)
-        result = (rows @ matrix).reshape(out.shape)
-        if rectify is None:
-            out += result
-        else:
-            result += rectify
-            np.maximum(result, LEAK * result, out=out)
+        _store((rows @ matrix).reshape(out.shape), out, rectify)
 
     thread_map(run, blocks(source.shape[:n_shared], BLOCK_VALUES // max(matrix.shape)))
+
+
+def convolve(
+    weights: Array, x: Array, target: Array, *, rectify: Array | None = None
+) -> None:
+    """As `apply`, for a layer over the 3 places around each of a feature map."""
+    _, n_rows, *others, _ = target.shape
+    is_large = (
+        n_rows >= winograd.STRIP and n_rows * prod(others) >= LEAST_WINOGRAD_PLACES
+    )
+    if len(others) != 1 or not is_large:
+        return apply(weights, _neighbourhoods(x), target, rectify=rectify)
+    matrices = winograd.transform_kernel(weights)
+
+    def run(block: Block) -> None:
+        samples, strips = block
+        top, bottom = winograd.STRIP * strips.start, winograd.STRIP * strips.stop
+        result = winograd.convolve_strips(matrices, x[samples, top : bottom + 2])
+        _store(result, target[samples, top:bottom], rectify)
+
+    n_strips = -(-n_rows // winograd.STRIP)
+    strip_values = winograd.N_POINTS * x.shape[2] * max(weights.shape[2:])
+    thread_map(run, blocks((len(x), n_strips), BLOCK_VALUES // strip_values))
+
+
+def _store(result: Array, out: Array, rectify: Array | None) -> None:
+    if rectify is None:
+        out += result
+    else:
+        result += rectify
+        np.maximum(result, LEAK * result, out=out)
 
 
 def u_net(weights: Weights, maps: list[Array]) -> None:
@@ -100,7 +128,7 @@ def unfold(weights: Weights, x: Array, n_channels: int) -> Array:
     *places, _ = interior(x).shape
     used = np.s_[..., : n_channels * 2 ** (x.ndim - 2)]
     output = np.tile(weights["tail.bias"][used], (*places, 1))
-    apply(weights["tail"][used], neighbourhoods(x), output)
+    convolve(weights["tail"][used], x, output)
     result = np.empty((len(x), n_channels, *(2 * n for n in places[1:])), "f4")
     groups = _by_group(result)
     groups[...] = output.reshape(groups.shape)
@@ -116,6 +144,6 @@ def _residual_blocks(weights: Weights, name: str, x: Array, scratch: Array) -> N
     index = 0
     while (first := f"{name}.{index}.first") in weights:
         bias = weights[f"{first}.bias"]
-        apply(weights[first], neighbourhoods(x), interior(scratch), rectify=bias)
-        apply(weights[f"{name}.{index}.second"], neighbourhoods(scratch), interior(x))
+        convolve(weights[first], x, interior(scratch), rectify=bias)
+        convolve(weights[f"{name}.{index}.second"], scratch, interior(x))
         index += 1

@@ -14,10 +14,10 @@ from skqwp._utils.typing import Array, Shape
 from skqwp.networks.layers import (
     LEAK,
     apply,
+    convolve,
     feature_map,
     fold,
     interior,
-    neighbourhoods,
     u_net,
     unfold,
 )
@@ -76,7 +76,7 @@ def _shrink(weights: Weights, inputs: Inputs) -> tuple[Array, Array]:
     bias = inputs.condition @ weights["gain.condition"] + weights["gain.hidden.bias"]
     hidden = np.empty((len(energy), *grid, bias.shape[-1]), "f4")
     hidden[...] = bias.reshape(len(hidden), 1, 1, -1)
-    apply(weights["gain.hidden"], neighbourhoods(energy), hidden)
+    convolve(weights["gain.hidden"], energy, hidden)
     logit = interior(energy) * weights["gain.own"]
     if inputs.guide is not None:
         guide = inputs.guide.reshape(logit.shape)
@@ -106,7 +106,7 @@ def _refine(
 
     start = fold(planes)
     head = weights["head"][:, :, : start.shape[-1]]
-    apply(head, neighbourhoods(start), interior(maps[0]))
+    convolve(head, start, interior(maps[0]))
     apply(weights["join"][: hidden[0, 0, 0].size], hidden, interior(maps[2]))
     u_net(weights, maps)
     return unfold(weights, maps[0], n_channels)

@@ -20,8 +20,7 @@ def correct(weights: Weights, planes: tuple[Array, ...]) -> Array:
     for step, name in (2, "head"), (4, "down.0"):
         reduced = tuple(n // step for n in shape)
         maps.append(layers.feature_map(n_samples, reduced, weights[name].shape[-1]))
-    start = layers.neighbourhoods(layers.fold(planes))
-    layers.apply(weights["head"], start, layers.interior(maps[0]))
+    layers.convolve(weights["head"], layers.fold(planes), layers.interior(maps[0]))
     layers.u_net(weights, maps)
     # To the correction proper come the other estimates, each with a weight of its own.
     outputs, others = layers.unfold(weights, maps[0], 4), np.hstack(planes[2:])
