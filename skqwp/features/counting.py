@@ -12,6 +12,18 @@ MAX_WORDS = 255
 BLOCK_FLAGS = 2**19  # about a core's second-level cache
 
 
+def count_in_short(values: Array, thresholds: Array) -> Array:
+    """Count along axis 1 of ``(series, positions, *rows)``, to at most 255.
+
+    `thresholds` and the result are ``(series, k, *rows)``.
+    """
+    counts = np.empty(thresholds.shape, np.uint8)
+    for some in blocks(thresholds.shape[:2], BLOCK_FLAGS // values[0].size):
+        flags = values[some[0], None] > thresholds[some][:, :, None]
+        np.add.reduce(flags.view(np.uint8), axis=2, out=counts[some])
+    return counts
+
+
 def count_above(values: Array, thresholds: Array) -> Array:
     """Count along the last axis of ``(*series, samples, positions)``.
 

@@ -80,7 +80,7 @@ class RaggedBank:
     def respond(self, x: RaggedSignals, mixture: Array | None = None) -> Array:
         """As `SlidingBank`. Responses past a sample's `lengths` mean nothing."""
         n_rows = x.values.shape[1] if mixture is None else len(mixture)
-        shape = len(self.lengths), n_rows, len(self.bands), self.lengths.max() + 1
+        shape = len(self.lengths), n_rows, len(self.bands), self.lengths.max()
         z = np.zeros(shape, np.result_type(x.values, np.complex64))
         spectra = x.spectra(list(self.longest), self.padding)
         for (run, axis), spectrum in zip(self.longest.items(), spectra, strict=True):

@@ -1,20 +1,23 @@
 """The statistics that pool a bank's responses over position."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from math import prod
 
 import numpy as np
 
 from skqwp._utils.typing import Array
-from skqwp.features.counting import count_above
+from skqwp.features.counting import count_above, count_in_short
 from skqwp.features.gaps import counted
 from skqwp.features.tables import Table, as_second, cross, length, take
 
 # Multiples of an irrational number, modulo 1, fill [0, 1) evenly with no seed.
 GOLDEN = (5**0.5 - 1) / 2
+# NumPy is slow along a short axis. So if signals have at most this many positions, and
+# fewer than the rows, their responses are stored one position after another.
+SHORT = 128
 
 
 class Responses:
@@ -23,7 +26,7 @@ class Responses:
     A modulus below `floor` counts as rounding error. If `z` responds to envelopes,
     `parent` holds the responses whose envelopes they are. Where a sample is not
     `known`, they count only for peaks. With `lengths`, each sample has only so many
-    positions, and at least one more is spare.
+    positions.
     """
 
     def __init__(
@@ -45,6 +48,7 @@ class Responses:
         self.lengths, self.modulus = lengths, abs(z)
         self.amplitude = self.mean(flat(self.modulus))
         self.unit = self.amplitude + floor  # Squares in this unit cannot overflow.
+        self.is_short = z.ndim == 3 and z.shape[2] <= min(SHORT, prod(z.shape[:2]))
         self._phases: Array | None = None
 
     def mean(self, values: Array) -> Array:
@@ -64,13 +68,20 @@ class Responses:
         """Return the real responses at 2 or 4 phases, evenly spaced from 0° to 180°.
 
         The shape is ``(count, bands, samples, *positions)``, so that the responses
-        which meet one threshold lie together.
+        which meet one threshold lie together. Past a sample's length they are NaN.
         """
         if self._phases is None or len(self._phases) < count:
             z = self.z.swapaxes(0, 1)
-            self._phases = np.empty((count, *z.shape), z.real.dtype)
+            if self.is_short:
+                stored = np.empty((count, z.shape[2], *z.shape[:2]), z.real.dtype)
+                self._phases = np.moveaxis(stored, 1, 3)
+            else:
+                self._phases = np.empty((count, *z.shape), z.real.dtype)
             real, imag = self._phases[:: count // 2]
             real[...], imag[...] = z.real, z.imag
+            if self.lengths is not None:
+                assert self.counted is not None
+                self._phases[:: count // 2] *= _or_nan(self.counted, self._phases)
             if count == 4:
                 np.add(imag, real, out=self._phases[1])
                 np.subtract(imag, real, out=self._phases[3])
@@ -158,13 +169,12 @@ class Peak(Statistic):
 
     def pool(self, responses: Responses, thresholds: Array) -> Array:
         highs = lows = responses.at_phases(self.n_phases // 2)
-        if responses.lengths is not None:
-            highs, lows = _ragged_extremes(highs, responses.lengths, *self.parts)
-        else:
-            for axis, count in reversed(list(enumerate(self.parts, 3))):
-                starts = np.arange(count) * highs.shape[axis] // count
-                highs = np.maximum.reduceat(highs, starts, axis)
-                lows = np.minimum.reduceat(lows, starts, axis)
+        for axis, count in reversed(list(enumerate(self.parts, 3))):
+            high_parts = low_parts = _cut(highs, count, axis, responses.lengths)
+            if lows is not highs:
+                low_parts = _cut(lows, count, axis, None)
+            highs = np.stack([np.fmax.reduce(part, axis) for part in high_parts], axis)
+            lows = np.stack([np.fmin.reduce(part, axis) for part in low_parts], axis)
         # Half a turn of phase changes the sign.
         peaks = np.concatenate([highs, -lows]).swapaxes(0, 2)
         return peaks.reshape(len(peaks), -1)
@@ -178,13 +188,32 @@ class Peak(Statistic):
         return table if count == 1 else cross(table, {"region": np.arange(count)})
 
 
-def _ragged_extremes(values: Array, lengths: Array, count: int) -> Iterator[Array]:
-    """The highs and lows in `count` parts of each row's first `lengths` values."""
-    starts = np.arange(count + 1) * lengths[:, None] // count
-    starts += values.shape[-1] * np.arange(len(lengths))[:, None]
-    for extreme in np.maximum, np.minimum:
-        found = extreme.reduceat(flat(values), starts.ravel(), 2)
-        yield found.reshape(*values.shape[:3], -1)[..., :count]
+def _cut(values: Array, count: int, axis: int, lengths: Array | None) -> list[Array]:
+    """Cut an axis, or each sample's length on it, into parts of at least one value.
+
+    NaN takes the place of what lies outside a sample's own part.
+    """
+    if count == 1:
+        return [values]
+    sizes = np.reshape(values.shape[axis] if lengths is None else lengths, (-1, 1))
+    parts = []
+    for starts, stops in pairwise(k * sizes // count for k in range(count + 1)):
+        stops = np.maximum(stops, starts + 1)
+        first, end = starts.min(), stops.max()
+        part = values[(slice(None),) * axis + (slice(first, end),)]
+        if lengths is not None:
+            places = np.arange(first, end)
+            inside = (starts <= places) & (places < stops)
+            part = np.multiply(part, _or_nan(inside, part), np.empty_like(part))
+        parts.append(part)
+    return parts
+
+
+def _or_nan(inside: Array, values: Array) -> Array:
+    """Return 1 or NaN for ``(sample, position)``, stored in the order of `values`."""
+    factors = np.full_like(values[0, 0], np.nan)
+    factors[inside] = 1
+    return factors
 
 
 @dataclass(frozen=True)
@@ -198,15 +227,24 @@ class Exceedance(Statistic):
         values = responses.series(self.n_phases)
         sizes = np.full((1, 1), values.shape[-1])
         if responses.counted is not None:
-            values = np.where(responses.counted, values, -np.inf)
             sizes = responses.counted.sum(axis=1, keepdims=True)
+            if responses.lengths is None:
+                values = np.where(responses.counted, values, np.nan)
         # The rows are samples, or by turns the views of each.
-        n_views, n_bands = len(thresholds), values.shape[1]
-        views = values.reshape(self.n_phases, n_bands, -1, n_views, values.shape[-1])
-        limits = thresholds.reshape(n_views, n_bands, self.n_phases, self.n_thresholds)
-        limits = limits.swapaxes(0, 2).astype(values.dtype)
-        counts = count_above(views.swapaxes(2, 3), limits).transpose(4, 2, 1, 0, 3)
-        counts = counts.astype(values.dtype, order="C").reshape(values.shape[2], -1)
+        n_views, (n_phases, n_bands, n_rows, n_positions) = (
+            len(thresholds),
+            values.shape,
+        )
+        limits = thresholds.reshape(n_views, n_bands, n_phases, -1).astype(values.dtype)
+        if responses.is_short:
+            limits = limits.transpose(2, 3, 1, 0).take(np.arange(n_rows) % n_views, 3)
+            counts = count_in_short(np.moveaxis(values, 3, 1), limits)
+            counts = counts.transpose(3, 2, 0, 1)
+        else:
+            views = values.reshape(n_phases, n_bands, -1, n_views, n_positions)
+            counts = count_above(views.swapaxes(2, 3), limits.swapaxes(0, 2))
+            counts = counts.transpose(4, 2, 1, 0, 3)
+        counts = counts.astype(values.dtype, order="C").reshape(n_rows, -1)
         return counts / sizes.astype(values.dtype)
 
     def find_thresholds(self, responses: Responses) -> Array:
@@ -214,14 +252,13 @@ class Exceedance(Statistic):
         values, lengths = responses.series(self.n_phases), responses.lengths
         if lengths is None:
             lengths = np.array([values.shape[-1]])
-        else:
-            assert responses.counted is not None
-            values = np.where(responses.counted, values, np.inf)
-        values = np.sort(values).swapaxes(0, 2)
-        values = values.reshape(len(values), -1, values.shape[-1])
-        ranks = self._quantiles(responses.z.shape[1]) * (lengths[:, None, None] - 1)
+        values = np.ascontiguousarray(values)
+        values.sort()  # No other statistic reads these responses, so this saves a copy.
+        values = values.swapaxes(0, 2)
+        quantiles = self._quantiles(values.shape[1]).reshape(*values.shape[1:3], -1)
+        ranks = quantiles * (lengths.reshape(-1, 1, 1, 1) - 1)
         below, above = (
-            np.take_along_axis(values, whole(ranks).astype(int), 2)
+            np.take_along_axis(values, whole(ranks).astype(int), 3)
             for whole in (np.floor, np.ceil)
         )
         # A threshold lies midway between two values, and the floor lifts it above tied

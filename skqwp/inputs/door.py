@@ -116,17 +116,18 @@ def check_layout(shape: Shape, channel_axis: Any) -> None:
         )
 
 
-def check_some_known(batch: Batch, first: int = 0) -> None:
-    """Refuse a sample or a channel with no known value. Samples count from `first`."""
+def check_some_known(batch: Batch, numbers: Array | None = None) -> None:
+    """Refuse a sample or a channel with no known value. `numbers` name the samples."""
     seen: Array = np.zeros((len(batch), batch.n_channels), bool)
     for places, channels, x in batch.scan():
         seen[places, channels] |= ~np.isnan(x).reshape(*x.shape[:2], -1).all(axis=2)
         if seen[-1, -1] and seen.all():
             return
     sample, channel = np.argwhere(~seen)[0]
+    sample = sample if numbers is None else numbers[sample]
     where = f" in channel {channel}" * (batch.n_channels > 1)
     raise ValueError(
-        f"Every value of sample {first + sample} is missing{where}, so there is "
+        f"Every value of sample {sample} is missing{where}, so there is "
         "nothing to go by. Drop it, or check the mask: True marks what is missing."
     )
 

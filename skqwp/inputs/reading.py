@@ -24,9 +24,8 @@ def spread(length: int, most: int, classes: Array | None = None) -> Array:
 
 def subset(batch: Batch, places: Array) -> Batch:
     """Return some samples, each of which must have a known value."""
-    for place in places:
-        check_some_known(batch[place : place + 1], first=place)
-    return batch[places]
+    check_some_known(some := batch[places], places)
+    return some
 
 
 def split(batch: Batch, n_values: int) -> Sequence[Places]:

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skqwp import QWPFeatures
+from skqwp.features import statistics
 from skqwp.features.banks import Centred, sliding_banks
 from skqwp.features.design import ROTATABLE, STATISTICS
 
@@ -103,3 +104,12 @@ def test_rings_summarise_the_plain_columns(rng):
             members &= (first == row.ring) & (second == row.second_ring)
         expected = getattr(np, row.summary)(plain.value[members].to_numpy())
         assert row.value == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("bank", ["fixed", "learned"])
+def test_the_layout_of_short_responses_changes_no_value(rng, monkeypatch, bank):
+    X = [rng.normal(size=(2, n)) for n in rng.integers(40, 60, 30)]
+    features = QWPFeatures(bank=bank, channel_axis=1)
+    short = features.fit_transform(X)
+    monkeypatch.setattr(statistics, "SHORT", 0)
+    assert_allclose(features.fit_transform(X), short, rtol=1e-6)
