@@ -20,17 +20,21 @@ LENGTHS = [
 # How often each source is drawn, in each group.
 SOURCES = {
     "speech": (0.7, 0.02, 0),
-    "music": (0.25, 0.05, 0.02),
+    "music": (0.3, 0.05, 0.02),
     "calls": (0.03, 0.04, 0.03),
-    "tremors": (0.02, 0.14, 0.06),
+    "tremors": (0.03, 0.32, 0.1),
     "beats": (0.04, 0.18, 0.1),
     "spectrum": (0.03, 0.2, 0.18),
-    "sensor": (0.08, 0.24, 0.3),
-    "machine": (0.04, 0.16, 0.09),
+    "sensor": (0.1, 0.3, 0.34),
+    "fluctuation": (0.05, 0.18, 0.18),
+    "swaying": (0.06, 0.26, 0.14),
+    "machine": (0.05, 0.2, 0.09),
     "events": (0.05, 0.17, 0.1),
-    "motion": (0.04, 0.17, 0.13),
-    "shapes": (0.06, 0.2, 0.16),
-    "mixture": (0.04, 0.16, 0.12),
+    "motion": (0.06, 0.26, 0.18),
+    "shapes": (0.06, 0.24, 0.18),
+    "logic": (0.03, 0.13, 0.12),
+    "ringing": (0.03, 0.11, 0.12),
+    "mixture": (0.05, 0.22, 0.16),
 }
 LEAST_NOISE = 2e-3  # An error below this fraction of the signal's deviation is no harm.
 LEAST_ERROR = 3e-3  # Over the noise's variance. Below it a signal has little to teach.

@@ -16,7 +16,8 @@ HIGHEST_CORNER = 0.45
 def chain(rng: Generator, clean: np.ndarray, *, sparse: bool) -> Gain:
     """Draw a filter such as a user would set for this signal.
 
-    It lets the signal through. A `sparse` signal's filter may also block slow changes.
+    It lets the signal through. Only under a `sparse` signal can slow noise be told,
+    or slow changes be blocked.
     """
     least = max(LOWEST_CORNER, 10 / len(clean), rng.uniform(0.7, 3) * _bandwidth(clean))
     corner = log_uniform(rng, min(least, 0.25), HIGHEST_CORNER)
@@ -25,7 +26,7 @@ def chain(rng: Generator, clean: np.ndarray, *, sparse: bool) -> Gain:
         _steep: 0.25,
         _smoothing: 0.18,
         _derivative: 0.12,
-        _flicker: 0.12,
+        _flicker: 0.15 * sparse,
         _band: 0.3 * sparse,
     }
     return choose(rng, odds)(rng, corner)

@@ -20,6 +20,7 @@ class Odds(NamedTuple):
     ambient: float = 0  # Of any colour, which only pauses can reveal.
     filtered: float = 0  # Shaped by the instrument.
     counted: float = 0
+    absent: float = 0.07  # Whatever its kind, the noise is too weak to matter.
 
 
 ODDS = {
@@ -30,19 +31,29 @@ ODDS = {
     "beats": Odds(ambient=0.12, filtered=0.25, counted=0.03),
     "spectrum": Odds(filtered=0.35, counted=0.45),
     "sensor": Odds(counted=0.12),
+    "fluctuation": Odds(),
+    "swaying": Odds(absent=0.12),
     "machine": Odds(),
     "events": Odds(ambient=0.05, filtered=0.6, counted=0.1),
     "motion": Odds(filtered=0.65, counted=0.05),
-    "shapes": Odds(filtered=0.25, counted=0.08),
+    "shapes": Odds(filtered=0.25, counted=0.08, absent=0.2),
+    "logic": Odds(filtered=0.12, absent=0.35),
+    "ringing": Odds(absent=0.12),
     "mixture": Odds(counted=0.03),
 }
-SPARSE = ("tremors", "events", "beats")
+SPARSE = ("tremors", "events", "beats", "spectrum")
 PAUSING = ("speech", "calls", "tremors", "music")
+STEADY = ("fluctuation", "swaying", "machine", "ringing")
+# How often ambient noise has a slow part: rumble, drift, or the ground's swell.
+RUMBLING = {"speech": 0.4, "calls": 0.4, "tremors": 0.7}
 # How often each source is interpolated onto another grid.
 REBINNED = {"spectrum": 0.35, "shapes": 0.1, "beats": 0.1}
 # White noise swells less often under these, whose own roughness may look the same.
-SWELLING = {"machine": 0.03, "sensor": 0.08}
-CLEAN_FRACTION = 0.07
+SWELLING = {"swaying": 0.05, "machine": 0.03, "fluctuation": 0.05, "sensor": 0.08}
+# The ranges of the white floor under filtered noise, over its power, with their odds.
+# Data that was filtered as floats has next to none.
+FLOORS = {(1e-16, 1e-11): 0.25, (1e-11, 1e-5): 0.25, (1e-5, 0.3): 0.5}
+EXACT_FRACTION = 0.6  # Of the clean signals, which were computed and not measured.
 TOLD_COLOURED = 0.25  # Noise that the denoiser is told of can be anything.
 
 
@@ -65,6 +76,8 @@ def disturb(
     sigma = log_uniform(rng, *sigma)
     if kind in ("speech", "tremors") and rng.random() < 0.7:
         sigma = log_uniform(rng, 0.1, 1.1)
+    if kind in STEADY and rng.random() < 0.35:
+        sigma = log_uniform(rng, 0.002, 0.08)  # Here a false estimate harms most.
     if (draw := rng.random()) < colour:
         noise, power = _coloured(rng, n, kind, speech, told)
         variance = _swell(rng, n, 0.6 if kind != "beats" else 0.9)
@@ -78,8 +91,10 @@ def disturb(
     else:
         variance = _swell(rng, n, 0.15 if told else SWELLING.get(kind, 0.22), most=2.4)
         noise = _white(rng, n) * np.sqrt(variance)
-    if rng.random() < CLEAN_FRACTION and not told:
+    if rng.random() < odds.absent and not told:
         sigma = log_uniform(rng, 1e-5, 1e-3)
+        if rng.random() < EXACT_FRACTION:
+            return Track(clean, 0 * clean, np.full(n, 1e-10), np.ones(N_BANDS))
     level = sigma / np.sqrt(variance.mean())
     track = Track(clean + level * noise, level * noise, level**2 * variance, power)
     track = _recorded(rng, track, kind, sigma)
@@ -118,7 +133,7 @@ def _filtered(
         clean = tracks.unit(passed - passed.mean())
     power = gain(FREQUENCIES) ** 2
     # The converter adds a little white noise after the filter.
-    floor = power.mean() * rng.choice([1e-7, log_uniform(rng, 1e-5, 0.3)])
+    floor = power.mean() * log_uniform(rng, *choose(rng, FLOORS))
     power = power + floor
     noise = tracks.coloured(rng, len(clean), lambda f: np.sqrt(gain(f) ** 2 + floor))
     return clean, noise / np.sqrt(power.mean()), power / power.mean()
@@ -142,17 +157,20 @@ def _coloured(
         other = tracks.unit(other * np.sqrt(_swell(rng, n, 0.8)))
         weight = log_uniform(rng, 0.1, 1.5)
         noise, power = noise + weight * other, power + weight**2 * own / own.mean()
-    if kind in PAUSING[:3] and rng.random() < 0.4:  # rumble, or an instrument's drift
-        corner = log_uniform(rng, 1.5 / n, max(0.004, 25 / n))
+    if rng.random() < RUMBLING.get(kind, 0):
+        corner = log_uniform(rng, 0.7 / n, max(0.004, 25 / n))
+        peak = rng.choice([0, 0, rng.uniform(1, 2)])
 
         def slow(f: np.ndarray) -> np.ndarray:
-            return 1 / (1 + (f / corner) ** 2) ** steepness
+            return 1 / (1 + (f / corner - peak) ** 2) ** steepness
 
-        steepness, weight = rng.uniform(0.8, 2), log_uniform(rng, 0.3, 6)
+        # The sea shakes the ground far more than all that is faster does.
+        weight = log_uniform(rng, 0.3, 40 if kind == "tremors" else 6)
+        steepness = rng.uniform(0.8, 3)
         other, own = tracks.coloured(rng, n, slow), slow(FREQUENCIES) ** 2
         noise = noise + weight * tracks.unit(other - other.mean())
         power = power + weight**2 * own / own.mean()
-    if rng.random() < (0.35 if told else 0.15 * (kind in PAUSING[:3])):  # hum
+    if rng.random() < (0.35 if told else 0.15 * (kind in RUMBLING)):  # hum
         rate, weight = (
             log_uniform(rng, 0.003, 0.2),
             log_uniform(rng, 0.1, 30 if told else 1),
@@ -190,13 +208,13 @@ def _recorded(rng: Generator, track: Track, kind: str, sigma: float) -> Track:
     is_rebinned = rng.random() < REBINNED.get(kind, 0)
     if (draw := rng.random()) < 0.07 or is_rebinned:
         cut, order = log_uniform(rng, 0.07, 0.47), rng.choice([4, 8, 30])
-        spill = rng.uniform(0.03, 0.4)
+        spill, leak = rng.uniform(0.03, 0.4), log_uniform(rng, 1e-8, 1e-3)
 
         def gain(f: np.ndarray) -> np.ndarray:
             if is_rebinned:  # Each value spills into its neighbours.
                 return 1 - spill + spill * np.cos(2 * np.pi * f)
             # a filter against aliasing, or upsampling
-            return 1 / np.sqrt(1 + (f / cut) ** (2 * order)) + 1e-4
+            return 1 / np.sqrt(1 + (f / cut) ** (2 * order)) + leak
 
         clean, noise = tracks.filtered(clean, gain), tracks.filtered(noise, gain)
         share = np.mean(power * gain(FREQUENCIES) ** 2) / power.mean()

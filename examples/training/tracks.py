@@ -1,6 +1,7 @@
 """Clean signals to train on, each of any length, and the noise that they meet."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -271,6 +272,42 @@ def sensor(rng: Generator, n: int) -> np.ndarray:
     return x
 
 
+def fluctuation(rng: Generator, n: int) -> np.ndarray:
+    """A signal that is as random as noise: turbulence, prices or brain waves."""
+    slope, corner = rng.uniform(0.35, 1.15), log_uniform(rng, 0.1, 10) / n
+    if rng.random() < 0.25:
+        corner = log_uniform(rng, 0.002, 0.1)
+    centre, width = log_uniform(rng, 0.01, 0.3), log_uniform(rng, 0.01, 0.4)
+    height = rng.choice([0, log_uniform(rng, 0.5, 10)], p=[0.65, 0.35])
+    is_sampled = rng.random() < 0.5  # Then its spectrum levels off at the top.
+
+    def gain(f: np.ndarray) -> np.ndarray:
+        rhythm = height / np.hypot(1, (f / centre - 1) / width)
+        f = np.sin(np.pi * f) / np.pi if is_sampled else f
+        return (1 + rhythm) / np.hypot(f, corner) ** slope
+
+    return coloured(rng, n, gain)
+
+
+def swaying(rng: Generator, n: int) -> np.ndarray:
+    """A few modes that are driven at random: a bridge, the sea or a brain's rhythms."""
+    x = np.zeros(n)
+    for _ in range(rng.choice([1, 1, 2, 3])):
+        centre = log_uniform(rng, min(0.05, max(0.002, 2 / n)), 0.35)
+        gain = partial(_mode, centre, log_uniform(rng, 0.7, 40), rng.random() < 0.7)
+        x += rng.lognormal(0, 0.7) * unit(coloured(rng, 2 * n, gain))[:n]
+    if rng.random() < 0.3:  # The recorder passes only one band.
+        top, order = min(0.45, centre * log_uniform(rng, 2, 20)), rng.choice([2, 4, 8])
+        x = filtered(x, lambda f: 1 / np.hypot(1, (f / top) ** order))
+    return x
+
+
+def _mode(centre: float, quality: float, is_speed: bool, f: np.ndarray) -> np.ndarray:
+    """The gain of a damped oscillator, from its force to its position or speed."""
+    f = f / centre
+    return f**is_speed / np.hypot(1 - f**2, f / quality)
+
+
 def machine(rng: Generator, n: int) -> np.ndarray:
     """A steady spectrum: resonances, the harmonics of a shaft, and perhaps knocks."""
     centres, widths = rng.uniform(0, 0.45, 6), np.exp(rng.uniform(-6.5, -2.5, 6))
@@ -304,7 +341,7 @@ def machine(rng: Generator, n: int) -> np.ndarray:
 def shapes(rng: Generator, n: int) -> np.ndarray:
     """Jumps, ramps, cusps and sweeps, and square waves."""
     t = np.linspace(0, 1, n)
-    if (kind := rng.integers(7)) == 0:
+    if (kind := rng.choice([0, 1, 1, 2, 3, 4, 4, 4])) == 0:
         start = log_uniform(rng, 0.02, 0.5)
         turns = log_uniform(rng, 0.01, 0.4) * n * start**2
         return (
@@ -350,7 +387,34 @@ def events(rng: Generator, n: int) -> np.ndarray:
         kernel = np.exp(-(t**2) / 2) * np.cos(turn * t + 6 * rng.random())
         train *= rng.choice([1, -1], n) if kind == 2 else 1
     x = unit(signal.fftconvolve(train, kernel, "same"))
-    return x + rng.choice([0, 0, rng.exponential(1)]) * drift(rng, n, n / 3)
+    # A baseline belongs to a signal that decays. Under one that swings, it is noise.
+    return x + (kind == 1) * rng.choice([0, rng.exponential(1)]) * drift(rng, n, n / 3)
+
+
+def logic(rng: Generator, n: int) -> np.ndarray:
+    """Levels that hold and jump: a trigger, a bus, a valve or a machine's state."""
+    hold = log_uniform(rng, min(4, n / 4), n / 3)
+    count = int(2 * n / hold) + 4
+    # It follows a clock, has a duty cycle, or switches at random.
+    cycle = np.resize([duty := rng.uniform(0.1, 1.9), 2 - duty], count)
+    stays = rng.choice([np.ones(count), cycle, 0.3 + rng.exponential(0.7, count)])
+    n_levels = rng.choice([2, 2, 2, 3, 4, 16])
+    steps = rng.integers(rng.integers(2), n_levels, count)
+    turns = np.searchsorted(np.cumsum(stays), np.arange(n) / hold + rng.random())
+    return 1.0 * (np.cumsum(steps) % n_levels).take(turns, mode="clip")
+
+
+def ringing(rng: Generator, n: int) -> np.ndarray:
+    """Modes that are struck and die away: a bell, a building or nuclear spins."""
+    t, x = np.arange(n, dtype="f4"), np.zeros(n, "f4")
+    top, life = rng.uniform(0.3, 3.1), n * log_uniform(rng, 0.03, 1.5)
+    spread = rng.choice([0, 3])  # Modes may start in phase.
+    for _ in range(int(log_uniform(rng, 1, 25))):
+        rate, phase = np.float32([rng.uniform(0.01, top), rng.normal(0, spread)])
+        decay = np.exp(-(t / (life * rng.lognormal(0, 0.5))).clip(max=30))
+        x += rng.lognormal(0, 0.7) * decay * np.cos(rate * t + phase)
+    start = rng.choice([0, 0, rng.integers(n // 3)])
+    return np.r_[np.zeros(start), x[: n - start]]
 
 
 def motion(rng: Generator, n: int) -> np.ndarray:

@@ -31,13 +31,14 @@ from skqwp.restoration.noise.frames import describe, frame_energy
 from skqwp.restoration.noise.model import BRIGHTNESS_WIDTH
 from skqwp.restoration.noise.pictures.cells import tents
 
-N_VALUES = [100_000, 60_000, 8000]  # in a batch of each group
-WEIGHTS = [0.3, 0.45, 0.25]  # of each group's loss
+N_VALUES = [55_000, 55_000, 8000]  # in a batch of each group
+WEIGHTS = [0.22, 0.48, 0.3]  # of each group's loss
 MOST_SAMPLES = 32
 N_PLACES = 512  # The variance is compared at so many places.
 MOST_LOG = 30  # Of a factor of the variance.
-HARM_WEIGHT = 3  # A decibel lost costs this much more than one gained earns.
+HARM_WEIGHT = 4  # A decibel lost costs this much more than one gained earns.
 MODEL_WEIGHT = 0.3  # Of the model's own error, which keeps its σ true.
+SHORTFALL_WEIGHT = 0.25  # Within that, of the noise that it overlooks.
 
 
 def estimate(
@@ -86,6 +87,12 @@ def errors(net: Trainable, batch: Track) -> tuple[Tensor, Tensor]:
     floor = LEAST_NOISE**2 + 0.02 * true_level
     pairs = (variance, true_variance), (level * spectrum, true_level * true_spectrum)
     misfit = sum(((a + floor) / (b + floor)).log().abs().mean(dim=1) for a, b in pairs)
+    # That has no slope far below the floor, so overlooked noise gets its own term.
+    found, true = pairs[1]
+    shortfall = (
+        (true.log() - (found + 1e-30).log()).relu().log1p() * true / (true + floor)
+    )
+    misfit = misfit + SHORTFALL_WEIGHT * shortfall.mean(dim=1)
 
     clean, noise = (a - a.mean(axis=1, keepdims=True) for a in (x - noise, noise))
     n_frames = length // (2 * n_bands)
@@ -111,7 +118,7 @@ def errors(net: Trainable, batch: Track) -> tuple[Tensor, Tensor]:
 
 
 def main() -> None:
-    parser = parse_options(__doc__, steps=6000, rate=1.5e-3, photographs=False)
+    parser = parse_options(__doc__, steps=30_000, rate=1.5e-3, photographs=False)
     parser.add_argument(
         "--speech", type=Path, required=True, help="a folder of WAV files"
     )

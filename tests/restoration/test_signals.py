@@ -113,6 +113,13 @@ def test_a_clean_signal_stays(rng, kind):
     assert rms(QWPDenoiser().fit_transform(clean[None]), clean) < 0.01 * clean.std()
 
 
+@pytest.mark.parametrize("length", [100, 1000, 12_000])
+@pytest.mark.parametrize("hold", [7, 30])
+def test_exact_bits_stay(rng, length, hold):
+    X = rng.integers(2, size=(4, length))[:, np.arange(length) // hold]
+    assert rms(QWPDenoiser().fit_transform(X), X) < 0.01 * X.std()
+
+
 @pytest.mark.parametrize("method", ["learned", "adaptive"])
 def test_counted_peaks_keep_their_areas_and_their_baseline(rng, method):
     t = np.arange(12_000)
@@ -147,6 +154,44 @@ def test_a_thermometer_beats_a_moving_mean(rng, logger):
     x = np.round(2 * x) / 2 if logger == "coarse" else x[::2].repeat(2)
     mean = min(rms(ndimage.uniform_filter1d(x, n), clean) for n in (9, 15, 25, 41))
     assert rms(denoise(x), clean) < mean
+
+
+# For each instrument: its clean signal, and the filter that its noise has passed.
+INSTRUMENTS = {
+    "lock-in amplifier": (
+        lambda t: np.sum(
+            np.exp(-(((t - np.c_[[500, 1400, 1600, 3100]]) / 40) ** 2)), 0
+        ),
+        ([0.2], [1, -0.8]),
+    ),
+    "patch clamp": (
+        lambda t: signal.lfilter(*signal.bessel(4, 0.2), np.sin(t**1.3 / 900) > 0.3),
+        signal.bessel(4, 0.2),
+    ),
+    "speed from positions": (
+        lambda t: np.sin(t / 47) + np.sin(t / 110),
+        ([1, -1], [1]),
+    ),
+    "pulse oximeter": (
+        lambda t: np.exp(2 * np.sin(t / 30 + np.sin(t / 400))),
+        (np.ones(4) / 4, [1]),
+    ),
+}
+
+
+@pytest.mark.parametrize(("source", "chain"), INSTRUMENTS.values(), ids=INSTRUMENTS)
+def test_filtered_noise_goes_better_than_by_a_tuned_polynomial(rng, source, chain):
+    clean, noise = source(TIME[:4000]), signal.lfilter(*chain, rng.normal(size=4000))
+    x = clean + 0.3 * clean.std() * noise / noise.std()
+    peer = min(rms(signal.savgol_filter(x, n, 3), clean) for n in (11, 21, 41, 81))
+    assert rms(denoise(x), clean) < peer
+
+
+@pytest.mark.parametrize("slope", [1, 5 / 3, 2])
+def test_a_clean_signal_that_is_as_rough_as_noise_stays(rng, slope):
+    spectra = np.fft.rfft(rng.normal(size=(4, 6000)))
+    X = np.fft.irfft(spectra * np.arange(1, 3002) ** (-slope / 2))
+    assert rms(QWPDenoiser().fit_transform(X), X) < 0.02 * X.std()
 
 
 def test_a_recorded_hum_goes_better_than_by_a_notch(rng):

@@ -20,6 +20,9 @@ N_GROUPS = 8  # A frame's spectrum is summarised in this many groups of bands.
 N_PARTS = 8  # A frame is cut into this many parts, to show what lies between pulses.
 QUANTILES = np.array([0.05, 0.2, 0.5, 0.8, 0.97])
 MOST_GAPS = 0.1  # A frame with a larger fraction of gaps is left out.
+# A band with this fraction of the loud bands' energy is empty. How far below that a
+# filter has pushed it says nothing of the noise.
+EMPTY = 1e-6
 TINY = 1e-16  # Of the signal's variance: the floor of the logarithms.
 
 
@@ -53,7 +56,9 @@ def describe(x: Array) -> Description:
     values = framed(x)
     energy = frame_energy(values)
     median = _quantiles(np.log(energy), usable)[..., 2]
-    floor = np.quantile(median, 0.15, axis=1, keepdims=True)
+    floor, loud = np.quantile(median, [0.15, 0.9], axis=1, keepdims=True)
+    least = (EMPTY * np.exp(loud[..., None])).astype("f4")
+    energy, floor = energy + least, np.logaddexp(floor, np.log(least[..., 0]))
     energy /= np.exp(floor[..., None])
     quantiles = _quantiles(np.log(energy), usable)
     relative = np.log(energy) - quantiles[:, None, :, 2]
@@ -61,7 +66,8 @@ def describe(x: Array) -> Description:
     # Short frames see between pulses, and have coarse bands.
     side = max(4, 2 * n_bands // N_PARTS)
     parts = values[:, :: len(starts) // 512 + 1]
-    brief = np.log(frame_energy(parts.reshape(len(x), -1, side))) - floor[..., None]
+    brief = frame_energy(parts.reshape(len(x), -1, side))
+    brief = np.log(brief + least) - floor[..., None]
     kept = usable[:, :: len(starts) // 512 + 1].repeat(parts.shape[2] // side, axis=1)
     brief = _quantiles(brief, kept).repeat(2 * n_bands // side, axis=1)
 

@@ -10,6 +10,7 @@ from skqwp.networks.weights import load_weights
 from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.frames import LEAST_LENGTH, describe
 from skqwp.restoration.noise.model import Model
+from skqwp.restoration.noise.white import confirmed_sigma
 from skqwp.restoration.units import deviation, mean
 
 # A curve, map or spectrum is flat if its logarithm deviates by less than
@@ -18,6 +19,8 @@ FLAT = 0.1
 CHANCE = 1.2
 # With a smaller fraction of frames free of gaps, the noise is white.
 LEAST_USABLE = 0.2
+# The limits of a measured variance over the network's, which errs low in doubt.
+AGREEMENT = (0.75, 1.8)
 
 
 def signal_noise(x: Array, *, pooled: bool = False) -> Model:
@@ -43,8 +46,12 @@ def signal_noise(x: Array, *, pooled: bool = False) -> Model:
     )
     sigma = scale * np.sqrt(floor * first * second * third).reshape(*batch, 1)
 
-    # Scattered gaps leave no whole frame, but the values themselves still tell a σ.
     gaps = np.isnan(lines).mean(axis=1)
+    if (plain := ~np.c_[curve, field, spectrum, gaps].any(axis=1)).any():
+        chosen = plain.reshape(batch)
+        sigma[chosen] = confirmed_sigma(sigma[chosen], x[chosen][:, None], AGREEMENT)
+
+    # Scattered gaps leave no whole frame, but the values themselves still tell a σ.
     if (scarce := (gaps > 0) & (frames.usable.mean(axis=1) < LEAST_USABLE)).any():
         chosen = scarce.reshape(batch)
         sigma[chosen] = gapped_sigma(x[chosen][:, None])

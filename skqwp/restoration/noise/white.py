@@ -28,6 +28,16 @@ class _Quiet(NamedTuple):
     n_cells: Array  # (sample, channel, 1)
 
 
+def confirmed_sigma(predicted: Array, x: Array, limits: tuple[float, float]) -> Array:
+    """Return the measured σ, if its variance over the predicted one is within limits.
+
+    A network tells whether noise is white, but a measurement tells its level better.
+    """
+    measured = white_sigma(x)
+    low, high = (np.sqrt(ratio) * predicted for ratio in limits)
+    return np.where((low < measured) & (measured < high), measured, predicted)
+
+
 def white_sigma(x: Array) -> Array:
     """Return the σ of the white part of the noise, as ``(sample, channel)``."""
     scale = deviation(x)

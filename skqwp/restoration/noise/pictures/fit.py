@@ -8,7 +8,7 @@ from skqwp.networks.weights import load_weights
 from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.model import Model, mixed_brightness
 from skqwp.restoration.noise.pictures.cells import CELL, describe
-from skqwp.restoration.noise.white import white_sigma
+from skqwp.restoration.noise.white import confirmed_sigma
 from skqwp.restoration.units import Units
 
 # A curve, map or spectrum is flat if its logarithm deviates by less than
@@ -34,13 +34,9 @@ def fit_model(x: Array, scale: Array, n_frames: int) -> Model:
     level, terms, spectrum = (values.reshape(*batch, -1) for values in found)
     gaps: Array = np.isnan(components).sum(axis=(2, 3)) > 0
 
-    # The level of plain white noise is measured more exactly than it is predicted.
     if (plain := ~(terms.any(axis=2) | spectrum.any(axis=2) | gaps)).any():
-        measured, predicted = white_sigma(components[plain][:, None]) ** 2, level[plain]
-        low, high = (ratio * predicted for ratio in AGREEMENT)
-        level[plain] = np.where(
-            (low < measured) & (measured < high), measured, predicted
-        )
+        predicted, planes = np.sqrt(level[plain]), components[plain][:, None]
+        level[plain] = confirmed_sigma(predicted, planes, AGREEMENT) ** 2
 
     # Scattered gaps leave no whole cell, but the values themselves still tell a σ.
     n_cells = cells.usable.reshape(len(x), -1).sum(axis=1)
