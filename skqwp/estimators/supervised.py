@@ -30,14 +30,15 @@ class SupervisedDenoiser(Restorer[DenoiserSettings]):
 
     `fit` measures the noise from the pairs, and trains the network of `QWPDenoiser` on.
     It keeps whichever does best on a part of the pairs that it holds out: the default
-    denoiser, that denoiser with the measured noise, or the trained one. Only training
-    needs torch, from the extra ``skqwp[train]``.
+    denoiser, that denoiser with the measured noise, or the trained one. Training that
+    wins takes its last steps on all the data. Only training needs torch, from the extra
+    ``skqwp[train]``.
 
     Parameters
     ----------
     max_iter : int, default=250
-        The steps of training, whose time does not depend on the number of pairs. With
-        0 the noise is only measured, and torch is not needed.
+        The most steps of training, whose time does not depend on the number of pairs.
+        With 0 the noise is only measured, and torch is not needed.
     validation_fraction : float, default=0.2
         The part of each pair that is held out.
     random_state : int, RandomState or None, default=0

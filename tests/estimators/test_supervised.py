@@ -17,7 +17,8 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skqwp import QWPDenoiser, SupervisedDenoiser
 from skqwp.inputs.batch import Batch
-from skqwp.restoration.supervised import lessons, pairs
+from skqwp.restoration.noise.model import Noise
+from skqwp.restoration.supervised import lessons, pairs, selection
 
 PICTURES = (
     data.camera()[64:256, 160:352]
@@ -121,6 +122,33 @@ def test_mixed_instruments_are_judged_on_samples_that_training_never_saw(
     errors = [list(map(rms, y, clean)) for y in (x, QWPDenoiser().fit_transform(x))]
     gain = 20 * np.log10(np.divide(*errors)).mean()
     assert denoiser.validation_scores_["default"] == pytest.approx(gain, abs=0.05)
+
+
+@pytest.mark.parametrize("wins", [False, True])
+def test_only_training_that_wins_goes_on_to_what_was_held_out(
+    torch, rng, monkeypatch, wins
+):
+    n_hidden, of_signals = [], lessons.of_signals
+
+    def watched(seen, *others):
+        n_hidden.append(sum(np.isnan(pair.y).sum() for pair in seen))
+        return of_signals(seen, *others)
+
+    monkeypatch.setitem(lessons.BY_AXES, 1, watched)
+    monkeypatch.setattr(selection, "_best", lambda _: "trained" if wins else "measured")
+    denoiser = SupervisedDenoiser(max_iter=5).fit(skewed(rng, SIGNALS), SIGNALS)
+    assert n_hidden == [0.2 * SIGNALS.size, 0][: 1 + wins]
+    assert denoiser.n_iter_ == (5 if wins else 3)
+
+
+def test_a_cut_of_a_long_signal_keeps_its_target_and_its_noise(rng):
+    x = np.arange(100.0)[None, None]
+    noise = Noise(x + 1, np.ones((1, 1, 1)), inside=(..., slice(10, 90)))
+    for _ in range(50):
+        cut = lessons.Lesson(x, -x, noise, 3).cut(rng, 64)
+        assert_array_equal(np.diff(cut.x.ravel()), np.ones(63))
+        assert 10 <= cut.x.min() < cut.x.max() < 90
+        assert_array_equal([-cut.target, cut.noise.sigma - 1], [cut.x, cut.x])
 
 
 @pytest.mark.parametrize(

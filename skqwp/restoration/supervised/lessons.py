@@ -19,7 +19,10 @@ from skqwp.restoration.supervised.pairs import Pair, noise_of
 from skqwp.restoration.tiling.survey import Survey
 from skqwp.restoration.tiling.windows import whole_window
 
-SIGNAL_VALUES = 12_000  # Of a crop, over all channels.
+SIGNAL_VALUES = 12_288  # Of a crop, over all channels.
+# Noise is harder to find in a crop than in a whole signal, so it is found in a stretch
+# that is this many times as long.
+CONTEXT = 5
 PICTURE_SIDE = 96
 VOLUME_SIDE = 24
 CLEAN_SHARE = 0.85  # If x has more of the noise, y counts as clean.
@@ -68,6 +71,16 @@ class Lesson(NamedTuple):
             x, target, self.noise._replace(sigma=sigma, inside=(...,)), self.level
         )
 
+    def cut(self, rng: Generator, length: int) -> "Lesson":
+        """Return a part of a signal, unless its own values are no more than that."""
+        places = np.arange(self.x.shape[2])[self.noise.inside_along(2)]
+        if len(places) <= length:
+            return self
+        start = rng.choice(places[:-length])
+        part: Index = np.s_[..., start : start + length]
+        noise = self.noise._replace(sigma=self.noise.sigma[part], inside=(...,))
+        return Lesson(self.x[part], self.target[part], noise, self.level)
+
     def channels(self, chosen: list[int]) -> "Lesson":
         sigma, spectrum = (a[:, np.mod(chosen, a.shape[1])] for a in self.noise[:2])
         noise = self.noise._replace(sigma=sigma, spectrum=spectrum)
@@ -84,10 +97,9 @@ def of_signals(
     while True:
         k = rng.integers(len(pairs))
         x, y, *_ = pairs[k]
-        length = min(
-            x.shape[2],
-            max(SIGNAL_VALUES // x.shape[1], 2 ** (solvers[k].layout.levels[0] + 1)),
-        )
+        cell = 2 ** solvers[k].layout.levels[0]
+        crop = cell * max(2, SIGNAL_VALUES // x.shape[1] // cell)
+        length = min(x.shape[2], CONTEXT * crop)
         start = rng.integers(x.shape[2] - length + 1)
         x, y = x[..., start : start + length], y[..., start : start + length]
         if is_additive and rng.random() < REMIXED_FRACTION:
@@ -97,7 +109,7 @@ def of_signals(
             noise = noise.take(places, 2, mode="wrap")[..., :: rng.choice([1, -1])]
             noise = noise * rng.choice([1, -1]) * rng.lognormal(0, GAIN_SPREAD)
             x = smooth_fill(y) + noise
-        yield Lesson.of(solvers[k], x, y)
+        yield Lesson.of(solvers[k], x, y).cut(rng, crop)
 
 
 def _varied(y: Array, rng: Generator) -> Array:

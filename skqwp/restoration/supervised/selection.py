@@ -1,5 +1,6 @@
 """Trying the default, the measured noise and trained weights on what is held out."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ LOSS_WEIGHT = 2.5  # A piece that gets worse than by default counts this many ti
 # Few pairs are soon learnt by heart. So the weights go only these fractions of the way
 # from the shipped to the trained ones, and the best fraction is kept.
 BLENDS = (0.4, 0.7, 1)
+# If training wins on what is held out, this fraction of its steps follows on all data.
+LAST_FRACTION = 0.45
 MIXED_LOSS = 0.7  # In dB. If one model of the noise loses more, the pairs are mixed.
 # Training can correct an estimate of the noise, unless that is off by more than this.
 MOST_SIGMA_RATIO = 1.6
@@ -59,23 +62,35 @@ def learn(
             with reporting(None):
                 gains = {name: _gains(c, validated) for name, c in candidates.items()}
     losses: list[float] = []
-    if n_steps and (usable := [p for p in seen if presets.can_learn(p.held.shape)]):
+    if n_steps and any(presets.can_learn(pair.held.shape) for pair in seen):
         from skqwp.restoration.supervised.training import Training  # It needs torch.
 
         blind = _best(gains) == "default" and _finds_the_level(default, validated)
-        start = candidates["default" if blind else "measured"]
-        solvers = [_solver(start, pair.held.shape, pair.x.shape[1]) for pair in usable]
-        training = Training(ndim, lessons.BY_AXES[ndim](usable, solvers, rng), n_steps)
-        with part_of_progress(0.85):
-            for _ in progress(range(n_steps)):
-                with reporting(None):
-                    losses.append(training.step())
-        blends = [start._replace(weights=training.weights(part)) for part in BLENDS]
-        tried = [_gains(blend, validated) for blend in progress(blends)]
-        k = int(np.argmax(np.mean(tried, axis=1)))
-        candidates["trained"], gains["trained"] = blends[k], tried[k]
+        start, training = candidates["default" if blind else "measured"], Training(ndim)
+        n_last = int(LAST_FRACTION * n_steps)
+        with part_of_progress(0.55):
+            training.run(_lessons(start, seen, rng), n_steps - n_last)
+        with part_of_progress(0.2):
+            tried = {
+                part: _gains(start._replace(weights=training.weights(part)), validated)
+                for part in progress(BLENDS)
+            }
+        part = max(tried, key=lambda part: tried[part].mean())
+        gains["trained"] = tried[part]
+        if n_last and _best(gains) == "trained":
+            training.run(_lessons(start, pairs, rng), n_last)
+        candidates["trained"] = start._replace(weights=training.weights(part))
+        losses = training.losses
     name, means = _best(gains), {k: float(v.mean()) for k, v in gains.items()}
     return Outcome(name, candidates[name], noise, means, losses)
+
+
+def _lessons(
+    settings: DenoiserSettings, pairs: list[Pair], rng: np.random.Generator
+) -> Iterator[lessons.Lesson]:
+    usable = [pair for pair in pairs if presets.can_learn(pair.held.shape)]
+    solvers = [_solver(settings, pair.held.shape, pair.x.shape[1]) for pair in usable]
+    return lessons.BY_AXES[pairs[0].held.ndim](usable, solvers, rng)
 
 
 def _bounded(pairs: list[Pair]) -> list[Pair]:

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from skqwp._utils.progress import progress, reporting
 from skqwp.networks import signals
 from skqwp.networks.trainable import pictures, volumes
 from skqwp.networks.trainable.backend import Trainable
@@ -52,7 +53,7 @@ class Recipe(NamedTuple):
 
 RECIPES = {
     1: Recipe("signals", Trainable, _in_signal, n_places=12_000, rate=1.2e-3),
-    2: Recipe("pictures", pictures.Network, _in_picture, n_places=24_000, rate=6e-5),
+    2: Recipe("pictures", pictures.Network, _in_picture, n_places=18_000, rate=6e-5),
     3: Recipe("volumes", volumes.Network, _in_volume, n_places=40_000, rate=2e-4),
 }
 
@@ -60,41 +61,37 @@ RECIPES = {
 class Training:
     """Adam on the logarithm of each crop's error, so that all crops count alike."""
 
-    def __init__(self, ndim: int, lessons: Iterator[Lesson], n_steps: int) -> None:
-        self.recipe, self.lessons = RECIPES[ndim], lessons
-        with torch.random.fork_rng(
-            []
-        ):  # The caller's random numbers stay as they were.
+    def __init__(self, ndim: int) -> None:
+        self.recipe = RECIPES[ndim]
+        self.losses: list[float] = []  # of each step, in dB over its targets
+        # The caller's random numbers stay as they were.
+        with torch.random.fork_rng([]):
             self.network = self.recipe.network()
         self.network.load_arrays(load_weights(self.recipe.weights))
-        self.optimiser = torch.optim.Adam(
-            self.network.parameters(), self.recipe.rate, (0.9, 0.99)
-        )
-        self.schedule = torch.optim.lr_scheduler.LambdaLR(
-            self.optimiser,
-            lambda k: min((k + 1) / (WARM_UP * n_steps), 1 - k / n_steps),
-        )
+        self.optimiser = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99))
 
-    def step(self) -> float:
-        """Return the mean error of the step's crops, in dB over their targets."""
+    def run(self, lessons: Iterator[Lesson], n_steps: int) -> None:
+        """Train on, with a learning rate that rises quickly and then falls to zero."""
+        for step in progress(range(n_steps)):
+            height = min((step + 1) / (WARM_UP * n_steps), 1 - step / n_steps)
+            self.optimiser.param_groups[0]["lr"] = height * self.recipe.rate
+            with reporting(None), _one_thread():
+                self._step(lessons)
+
+    def _step(self, lessons: Iterator[Lesson]) -> None:
         self.optimiser.zero_grad()
         losses: list[float] = []
         n_places = 0
-        with _one_thread():
-            while n_places < self.recipe.n_places and len(losses) < MOST_LESSONS:
-                lesson = next(self.lessons)
-                n_places += lesson.x[0, 0].size
-                loss = _loss(*self.recipe.run(self.network, lesson))
-                loss.backward()
-                losses.append(loss.item())
-            length = torch.nn.utils.clip_grad_norm_(
-                self.network.parameters(), LONGEST_GRADIENT
-            )
-            if not length.isfinite():
-                self.optimiser.zero_grad()
+        while n_places < self.recipe.n_places and len(losses) < MOST_LESSONS:
+            lesson = next(lessons)
+            n_places += lesson.x[0, 0].size
+            loss = _loss(*self.recipe.run(self.network, lesson))
+            loss.backward()
+            losses.append(loss.item())
+        parameters = self.network.parameters()
+        if torch.nn.utils.clip_grad_norm_(parameters, LONGEST_GRADIENT).isfinite():
             self.optimiser.step()
-        self.schedule.step()
-        return 10 * float(np.mean(losses) / np.log(10))
+        self.losses.append(10 * float(np.mean(losses) / np.log(10)))
 
     def weights(self, fraction: float) -> Weights:
         """Return the weights at this `fraction` of the way from the shipped ones."""
