@@ -23,7 +23,7 @@ def speckle(rng: Generator, scene: np.ndarray) -> Noisy:
     shape = rng.choice([1, 1, 1, 2, 4, 8]), *scene.shape  # the first axis counts looks
     passband = _passband(rng, shape[-1], widths)
     echo = _waves(rng, shape, passband)
-    hiss = _waves(rng, shape, passband ** rng.choice([0, 1, 1]))
+    hiss = _waves(rng, shape, passband ** rng.choice([0, 1]))
     decibels, floor = log_uniform(rng, 5, 45), log_uniform(rng, 0.03, 2)
     exponent = rng.choice([0, 0, 0, 0.25, 0.5, 1])  # zero stands for the logarithm
 
@@ -73,6 +73,21 @@ def multiplier(rng: Generator, scene: np.ndarray) -> Noisy:
         lost = (x - np.quantile(x, rng.uniform(0.95, 1))).clip(0)
         clean, x = clean - smooth(lost, 6), x - lost
     return rotated(rng, clean, x, variance + read**2)
+
+
+def screen(rng: Generator, scene: np.ndarray) -> Noisy:
+    """The noise of the light has passed the optics, and the detector's has not.
+
+    So the noise is coarse where the scene is bright, and white where it is dark.
+    """
+    widths = log_uniform(rng, 0.4, 1.6) * rng.lognormal(0, 0.4, 2)
+    scene = smooth(scene - scene.min(), widths.mean())
+    light = (scene / (scene.mean() + 1e-3)).clip(0, 6) ** rng.uniform(0.5, 2)
+    light *= log_uniform(rng, 0.15, 4)
+    grain = _waves(rng, scene.shape, _passband(rng, scene.shape[-1], widths)).real
+    noise = rng.normal(size=scene.shape) + np.sqrt(2 * light) * grain
+    sigma = (scene.std() + 0.01) * log_uniform(rng, 0.1, 2) / noise.std()
+    return rotated(rng, scene, scene + sigma * noise, sigma**2 * (1 + light))
 
 
 def scanner(rng: Generator, scene: np.ndarray) -> Noisy:

@@ -34,6 +34,7 @@ GENERATED = {
     scenes.layers: 300,
     scenes.tissue: 400,
     scenes.organs: 300,
+    scenes.mottle: 400,
     scenes.sky: 250,
     scenes.cloth: 500,
     scenes.grit: 300,
@@ -54,16 +55,17 @@ EVERYDAY = {
     "surface": 0.015,
 }
 SCIENTIFIC = {
-    "photographs": 0.17,
+    "photographs": 0.15,
     "dead_leaves": 0.05,
-    "specimen": 0.15,
+    "specimen": 0.14,
     "fringes": 0.03,
     "clouds": 0.03,
     "lattice": 0.09,
     "layers": 0.11,
     "tissue": 0.16,
     "organs": 0.12,
-    "sky": 0.11,
+    "mottle": 0.2,
+    "sky": 0.15,
     "waves": 0.08,
 }
 TEXTURES = {

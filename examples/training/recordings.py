@@ -23,11 +23,12 @@ EVERYDAY = {
     noises.camera: (0.08, 0.44),
 }
 SCIENTIFIC = {
-    instruments.speckle: (0.15, 0.01),
+    instruments.speckle: (0.17, 0.01),
     instruments.magnitude: (0.03, 0),
-    instruments.multiplier: (0.08, 0.04),
+    instruments.multiplier: (0.1, 0.04),
+    instruments.screen: (0.05, 0.01),
     instruments.scanner: (0.1, 0.02),
-    instruments.tomograph: (0.05, 0),
+    instruments.tomograph: (0.06, 0),
     instruments.faint: (0.05, 0.03),
     instruments.detector: (0.06, 0.02),
 }

@@ -94,6 +94,21 @@ def organs(rng: Generator) -> np.ndarray:
     return _stained(rng, body * (picture + rng.uniform(0.3, 1.5)).clip(0))
 
 
+def mottle(rng: Generator) -> np.ndarray:
+    """Detail with no edges, as of grains, pores or cells too small to be resolved."""
+    picture, stretch = np.zeros((SIDE, SIDE)), rng.choice([1, 1, rng.uniform(1, 2)])
+    width = log_uniform(rng, 0.8, 5)
+    for _ in range(rng.integers(1, 4)):
+        field = ndimage.zoom(smooth_field(rng, width), (1, stretch), order=1)[:, :SIDE]
+        # Packed grains keep their distance, which removes the slow changes.
+        field -= rng.choice([0, 1]) * ndimage.gaussian_filter(field, 1.5 * width)
+        picture += rng.uniform(0.3, 1) * field / field.std()
+        width *= rng.uniform(1.5, 5)
+    picture *= np.exp(rng.exponential(0.15) * smooth_field(rng, 25)) / picture.std()
+    skew = rng.normal(0.1, 0.25)
+    return _stained(rng, np.expm1(skew * picture.clip(-5, 5)) / skew)
+
+
 def sky(rng: Generator) -> np.ndarray:
     """Points of light of all magnitudes, most of them faint, on a haze."""
     count = int(log_uniform(rng, 15, 1500))

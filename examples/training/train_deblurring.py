@@ -41,6 +41,7 @@ from skqwp.restoration.tiling.windows import whole_window
 
 SIDE = 96  # Pictures are blurred periodically, so that they need no margin.
 KERNEL_SIDES = (7, 11, 15, 19, 19, 23, 27)
+DEPTHS = (1, 1, 3, 1, 1)  # It runs four times, so it has only the prior's first blocks.
 N_PICTURES = 2  # in a step
 COLOUR_FRACTION = 0.25
 GAP_FRACTION = 0.17
@@ -55,7 +56,7 @@ class Looped(Network):
     """The prior, and the constants of the steps in which it serves."""
 
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__(depths=DEPTHS)
         start = torch.zeros(N_STEPS, 3, 5)
         start[:, 0, 0], start[:, 1, 0], start[:, 2, 0] = (
             torch.linspace(2, 0.6, N_STEPS),

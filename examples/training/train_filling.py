@@ -68,7 +68,7 @@ def main() -> None:
     options = parse_options(__doc__, steps=4000, rate=9e-4).parse_args()
     pictures, network = (
         load_pictures(options.photographs, options.folder),
-        Network(32, 2),
+        Network(32, depths=(1, 1, 2, 1, 1)),
     )
     pools = {n: deque(maxlen=POOL) for n in COUNTS}
 

@@ -41,6 +41,7 @@ KINDS = {
     noises.camera: (0.01, 0.08),
     noises.compressed: (0.07, 0.06),
 }
+SCENE_FRACTION = 0.07  # Of those crops, which show what an instrument looks at.
 # For the other crops it is told what the estimator finds in a whole recording.
 ESTIMATED_FRACTION = {1: 0.45, 3: 0.38}
 RECORDING_SIDE = 176
@@ -71,7 +72,7 @@ def stack(examples: Sequence[Example]) -> tuple[Inputs, torch.Tensor]:
 def told(pictures: Pictures, rng: Generator, side: int, n_channels: int) -> Example:
     """Return a crop with a description of its noise that is true, or nearly."""
     kind = choose(rng, {kind: pair[n_channels > 1] for kind, pair in KINDS.items()})
-    source = pictures.scene if rng.random() < 0.05 else pictures.draw
+    source = pictures.scene if rng.random() < SCENE_FRACTION else pictures.draw
     noisy = kind(rng, source(rng, side, n_channels))
     if kind in (noises.coloured, noises.photons, noises.camera):
         noisy = noises.misjudged(rng, noisy)

@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 import torch
 from corpus import Volumes
-from drawings import log_uniform
-from fit_gains import draw_noise
+from drawings import choose, log_uniform
 from loop import parse_options, train
 from numpy.random import Generator
+from scipy import fft, ndimage
 from threadpoolctl import threadpool_limits
 from torch import Tensor
 from tqdm import trange
@@ -26,19 +26,58 @@ from skqwp.networks.trainable.volumes import Network
 from skqwp.restoration.denoisers.learned.volumes import describe
 from skqwp.restoration.noise.model import Noise
 
-N_EXAMPLES, N_HELD_OUT = 440, 12
-CROP, BATCH = 24, 4
-MARGIN = 3  # the examples are not periodic, so their edges are cut off
-BORDER, MIRRORED_FRACTION = 4, 0.3  # of the axes, which end in a mirror image as in use
-UNEVEN_RATIO, UNEVEN_WEIGHT = 0.85, 3
-LEAST_ERROR = 2e-3  # over the noise's variance; below it a crop has little to teach
+N_EXAMPLES = 1000
+N_HELD_OUT = 12
+CROP = 24
+BATCH = 4
+MARGIN = 3  # The examples are not periodic, so this much of their edges is cut off.
+MIRRORED_FRACTION = 0.3  # Of the axes, which end in a mirror image as in use.
+BORDER = 4  # The least width of such a mirror image.
+# The ranges of σ, for a scene from 0 to 1, with their odds.
+SIGMAS = {(0.04, 0.2): 0.52, (0.01, 0.6): 0.35, (0.6, 10): 0.13}
+CORRELATED_FRACTION = 0.35  # Of the examples, whose noise is not white.
+SOFT_FRACTION = 0.2  # Of the examples, whose scene an instrument has blurred.
+N_BANDS = 16  # Of the noise's spectrum, along each axis.
+UNEVEN_RATIO = 0.85  # An example is uneven if one axis's slices have this much error.
+UNEVEN_WEIGHT = 3  # Uneven examples are drawn this many times as often.
+LEAST_ERROR = 2e-3  # Over the noise's variance. Below it a crop has little to teach.
+
+
+def draw_noise(rng: Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Return the noise of a volume with one channel, and its spectrum."""
+    noise = rng.normal(size=(SIDE,) * 3)
+    if rng.random() > CORRELATED_FRACTION:
+        return noise[None, None], np.ones((1,) * 5)
+    # An instrument smooths each axis by its own width, and may take slices one by one.
+    widths = (
+        log_uniform(rng, 0.4, 1.6) * rng.lognormal(0, 0.3, 3) * (rng.random(3) < 0.8)
+    )
+    floor, is_tomograph = log_uniform(rng, 0.002, 0.1), rng.random() < 0.25
+    first, second, _ = rng.permutation(3)
+
+    def power(frequencies: np.ndarray) -> np.ndarray:
+        grid = np.ix_(*[frequencies] * 3)
+        radius = sum(
+            (2 * np.pi * w * f) ** 2 for w, f in zip(widths, grid, strict=True)
+        )
+        # Tomography's ramp filter removes the slowest noise.
+        ramp = 0.1 + 5 * np.hypot(grid[first], grid[second]) if is_tomograph else 1
+        values = ramp * np.exp(-radius)
+        values = values / values.mean() + floor
+        return values / values.mean()
+
+    noise = fft.ifftn(fft.fftn(noise) * np.sqrt(power(fft.fftfreq(SIDE)))).real
+    spectrum = power((np.arange(N_BANDS) + 0.5) / N_BANDS / 2)
+    return noise[None, None], spectrum[None, None]
 
 
 def draw_example(corpus: Volumes, rng: Generator) -> np.ndarray:
     """Return the network's inputs, and then the correction that it should find."""
-    limits = (0.04, 0.2) if rng.random() < 0.6 else (0.01, 0.6)
+    limits = choose(rng, SIGMAS)
     clean = corpus.draw(SIDE, 1)[None] / log_uniform(rng, *limits)
-    noise, spectrum = draw_noise(clean.shape, rng)
+    if rng.random() < SOFT_FRACTION:
+        clean = ndimage.gaussian_filter(clean, log_uniform(rng, 0.5, 2), axes=(2, 3, 4))
+    noise, spectrum = draw_noise(rng)
     both = np.hstack([clean - clean.mean(), noise]).astype("f4")
     for axis in 2 + np.flatnonzero(rng.random(3) < MIRRORED_FRACTION):
         length = rng.choice([SIDE - 2 * BORDER, rng.integers(5, 24)])
@@ -93,7 +132,7 @@ def validate(network: Network, examples: np.ndarray) -> str:
 
 
 def main() -> None:
-    parser = parse_options(__doc__, steps=13_000, rate=1.5e-3, photographs=False)
+    parser = parse_options(__doc__, steps=30_000, rate=1.5e-3, photographs=False)
     options = parser.parse_args()
     held_out, examples = np.split(load_examples(options.folder), [N_HELD_OUT])
     network, chances = Network(), odds(examples)

@@ -27,9 +27,11 @@ def convolve(x, kernel):
     return np.dstack([signal.correlate(padded, k, "valid", "direct") for k in kernels])
 
 
-def residual(x, name):
-    hidden = leaky(convolve(x, W[f"{name}.first"]) + W[f"{name}.first.bias"])
-    return x + convolve(hidden, W[f"{name}.second"])
+def residual(x, name, count):
+    for block in (f"{name}.{k}" for k in range(count)):
+        hidden = leaky(convolve(x, W[f"{block}.first"]) + W[f"{block}.first.bias"])
+        x = x + convolve(hidden, W[f"{block}.second"])
+    return x
 
 
 def down(x, kernel):
@@ -82,17 +84,16 @@ def plain_network(x, sigma, spectrum):
     start = np.dstack([p[i::2, j::2] for p in planes for i, j in np.ndindex(2, 2)])
     code = (condition.ravel() @ W["embed"][: condition.size] + W["embed.bias"]).clip(0)
     biases = [code @ W[f"bias.{k}"] + W[f"bias.{k}.bias"] for k in range(3)]
-    half = residual(convolve(start, W["head"]) + biases[0], "encode.0.0")
-    quarter = residual(down(half, W["down.0"]) + biases[1], "encode.1.0")
+    half = residual(convolve(start, W["head"]) + biases[0], "encode.0", 1)
+    quarter = residual(down(half, W["down.0"]) + biases[1], "encode.1", 2)
     eighth = (
         down(quarter, W["down.1"])
         + biases[2]
         + np.dstack(hidden) @ W["join"][: 96 * count]
     )
-    for k in range(3):
-        eighth = residual(eighth, f"middle.{k}")
-    quarter = residual(quarter + up(eighth, W["up.1"]), "decode.1.0")
-    half = residual(half + up(quarter, W["up.0"]), "decode.0.0")
+    eighth = residual(eighth, "middle", 5)
+    quarter = residual(quarter + up(eighth, W["up.1"]), "decode.1", 2)
+    half = residual(half + up(quarter, W["up.0"]), "decode.0", 2)
     tail = convolve(half, W["tail"]) + W["tail.bias"]
     for channel, i, j in np.ndindex(count, 2, 2):
         removed[channel, i::2, j::2] += tail[..., 4 * channel + 2 * i + j]

@@ -46,17 +46,20 @@ class UNet(nn.Module):
     """A subclass adds the first and the last layer."""
 
     def __init__(self, widths: Sequence[int], depths: Sequence[int], ndim: int) -> None:
-        """Each scale has its channels, and its residual blocks on the way down."""
+        """Each scale has its channels, from the finest on.
+
+        `depths` counts the residual blocks at each scale, on the way down and then up.
+        """
         super().__init__()
 
-        def residuals(width: int, count: int = 1) -> nn.Sequential:
+        def residuals(width: int, count: int) -> nn.Sequential:
             return nn.Sequential(*(Residual(width, ndim) for _ in range(count)))
 
         pairs = list(pairwise(widths))
         doubling = nn.ConvTranspose2d if ndim == 2 else nn.ConvTranspose3d
         self.encode = nn.ModuleList(map(residuals, widths[:-1], depths))
-        self.middle = residuals(widths[-1], depths[-1])
-        self.decode = nn.ModuleList(map(residuals, widths[:-1]))
+        self.middle = residuals(widths[-1], depths[len(pairs)])
+        self.decode = nn.ModuleList(map(residuals, widths[:-1], depths[::-1]))
         self.down = nn.ModuleList(convolution(a, b, 2, ndim=ndim) for a, b in pairs)
         self.up = nn.ModuleList(doubling(b, a, 2, 2, bias=False) for a, b in pairs)
         for layer in self.up:

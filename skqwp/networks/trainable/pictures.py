@@ -1,5 +1,6 @@
 """The learned prior in torch, layer for layer as skqwp runs it in NumPy."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -15,6 +16,7 @@ N_BANDS = 128
 N_CONDITIONS = 66
 N_HIDDEN = 96
 N_CODES = 32
+DEPTHS = (1, 2, 5, 2, 2)
 # The packets see one cell more on each side than the U-Net, to keep their seam away.
 INNER = (..., slice(CELL, -CELL), slice(CELL, -CELL))
 
@@ -49,12 +51,13 @@ class Gain(nn.Module):
 
 
 class Network(UNet):
-    """A `plain` one, for comparison, spends the packets' cost on more convolutions."""
+    """The finest scale has `width` channels. A `plain` network has no packets."""
 
-    def __init__(self, width: int = 48, depth: int = 3, *, plain: bool = False) -> None:
-        """The finest scale has `width` channels, and the coarsest `depth` blocks."""
+    def __init__(
+        self, width: int = 48, depths: Sequence[int] = DEPTHS, *, plain: bool = False
+    ) -> None:
         widths = width, 64, 96
-        super().__init__(widths, (1, 1 + plain, depth), ndim=2)
+        super().__init__(widths, depths, ndim=2)
         self.gain = None if plain else Gain()
         self.join = convolution(3 * N_HIDDEN, widths[2], 1, 0.3)
         self.embed = nn.Linear(3 * N_CONDITIONS, N_CODES)

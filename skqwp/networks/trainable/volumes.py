@@ -8,7 +8,7 @@ from skqwp.networks.trainable.layers import UNet, convolution
 
 class Network(UNet):
     def __init__(self) -> None:
-        super().__init__((32, 48), (1, 1), ndim=3)
+        super().__init__((32, 48), (1, 1, 1), ndim=3)
         self.head = convolution(40, 32, 3, 1.5, ndim=3)
         self.tail = convolution(32, 32, 3, 0.02, bias=True, ndim=3)
         self.to(memory_format=torch.channels_last_3d)

@@ -12,8 +12,9 @@ BLANK = 1e-8  # With this fraction of its energy in its colours, a picture is gr
 
 
 def used_channels(x: Array) -> Array:
-    """Return 1 for each picture that is grey, and else its number of channels."""
-    energy = np.einsum("ncij,ncij->nc", x, x, dtype=float)
+    """Return 1 for each sample that is grey, and else its number of channels."""
+    values = x.reshape(*x.shape[:2], -1)
+    energy = np.einsum("nci,nci->nc", values, values, dtype=float)
     return np.where(energy[:, 1:].sum(axis=1) <= BLANK * energy[:, 0], 1, x.shape[1])
 
 

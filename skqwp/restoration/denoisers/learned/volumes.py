@@ -17,6 +17,7 @@ from skqwp.networks.volumes import correct
 from skqwp.networks.weights import Weights, own_or_shipped
 from skqwp.restoration.denoisers.adaptive.shrinkage import Adaptive
 from skqwp.restoration.denoisers.base import OneAtATime
+from skqwp.restoration.denoisers.learned.groups import used_channels
 from skqwp.restoration.denoisers.learned.pictures import Learned
 from skqwp.restoration.dimensions import axes
 from skqwp.restoration.noise.model import Noise
@@ -33,6 +34,9 @@ class LearnedVolume(OneAtATime):
     weights: Weights | None = None
 
     def _denoise_one(self, x: Array, noise: Noise) -> Array:
+        if used_channels(x)[0] < x.shape[1]:
+            # The packets' estimate would take blank channels as evidence.
+            return np.hstack([self._denoise_one(x[:, :1], noise.first(1)), x[:, 1:]])
         for axis in axes(x):
             if len(_own_places(x, noise, axis)) < LEAST_DEPTH:
                 return _by_slice(x, noise, axis)
