@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from unittest import mock
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -24,11 +23,8 @@ from fast_bm3d import bm3d
 from matplotlib.ticker import LogLocator
 from scipy import signal
 from skimage import data, restoration
-from threadpoolctl import threadpool_limits
 
 from skqwp import QWPDenoiser, denoise
-from skqwp.networks import layers
-from skqwp.networks import pictures as network
 
 Denoiser = Callable[[np.ndarray, float], np.ndarray]
 
@@ -180,28 +176,5 @@ def tuning(options: Options) -> None:
     tuning_table(QWPDenoiser, grids, noisy, clean)
 
 
-def efficiency(options: Options) -> None:
-    """The learned prior's matrix products, against the machine's rate for large ones"""
-    square, noisy = np.ones((2048, 2048), "f4"), add_noise(np.zeros((1024, 1024)), 25)
-    with (
-        mock.patch.object(layers, "apply", wraps=layers.apply) as layer,
-        mock.patch.object(network, "apply", layer),
-    ):
-        ours(noisy, 25, "learned")
-    products = sum(
-        weights.size * np.prod(source.shape[:3])
-        for (weights, source, _), _ in layer.call_args_list
-    )
-    with threadpool_limits(1):
-        jobs = {
-            "peak": lambda: square @ square,
-            "own": lambda: ours(noisy, 25, "learned"),
-        }
-        peak, own = median_times(jobs, 3).values()
-    rate = 2048**3 / peak
-    print(f"{products / noisy.size:,.0f} multiplications a pixel.")
-    print(f"A call reaches {products / own / rate:.0%} of {rate / 5e8:.0f} GFLOP/s.")
-
-
 if __name__ == "__main__":
-    run(__doc__, [pictures, science, signals, signal_speed, tuning, efficiency])
+    run(__doc__, [pictures, science, signals, signal_speed, tuning])

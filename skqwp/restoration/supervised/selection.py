@@ -65,7 +65,8 @@ def learn(
     if n_steps and any(presets.can_learn(pair.held.shape) for pair in seen):
         from skqwp.restoration.supervised.training import Training  # It needs torch.
 
-        blind = _best(gains) == "default" and _finds_the_level(default, validated)
+        leads = gains["default"].mean() > gains["measured"].mean()
+        blind = leads and _finds_the_level(default, validated)
         start, training = candidates["default" if blind else "measured"], Training(ndim)
         n_last = int(LAST_FRACTION * n_steps)
         with part_of_progress(0.55):
