@@ -231,10 +231,8 @@ class Exceedance(Statistic):
             if responses.lengths is None:
                 values = np.where(responses.counted, values, np.nan)
         # The rows are samples, or by turns the views of each.
-        n_views, (n_phases, n_bands, n_rows, n_positions) = (
-            len(thresholds),
-            values.shape,
-        )
+        n_views = len(thresholds)
+        n_phases, n_bands, n_rows, n_positions = values.shape
         limits = thresholds.reshape(n_views, n_bands, n_phases, -1).astype(values.dtype)
         if responses.is_short:
             limits = limits.transpose(2, 3, 1, 0).take(np.arange(n_rows) % n_views, 3)

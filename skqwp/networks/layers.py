@@ -70,10 +70,8 @@ def convolve(
 ) -> None:
     """As `apply`, for a layer over the 3 places around each of a feature map."""
     _, n_rows, *others, _ = target.shape
-    is_large = (
-        n_rows >= winograd.STRIP and n_rows * prod(others) >= LEAST_WINOGRAD_PLACES
-    )
-    if len(others) != 1 or not is_large:
+    is_small = n_rows < winograd.STRIP or n_rows * prod(others) < LEAST_WINOGRAD_PLACES
+    if is_small or len(others) != 1:
         return apply(weights, _neighbourhoods(x), target, rectify=rectify)
     matrices = winograd.transform_kernel(weights)
 

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from skqwp._utils.typing import Array
 
 STRIP = 6  # The rows of output that are computed together.
-POINTS = (0, 1, -1, 2, -2, 0.5, -0.5)  # And infinity. These round least.
+POINTS = (0, 1, -1, 2, -2, 0.5, -0.5)  # And infinity. Small ones round little.
 N_POINTS = STRIP + 2
 
 

@@ -36,7 +36,7 @@ def rms(a, b):
 
 
 def blotched(rng, clean, width=2.5):
-    """Noise that one sample does not give away."""
+    """Smooth noise, which looks much like a signal."""
     noise = ndimage.gaussian_filter(
         rng.normal(size=clean.shape), width, axes=range(1, clean.ndim)
     )
@@ -56,15 +56,17 @@ def test_the_checks_of_scikit_learn(estimator, check):
 
 @pytest.mark.parametrize("second_shot", [False, True])
 def test_measured_noise_beats_the_default(rng, second_shot):
-    X = blotched(rng, SIGNALS)
-    y = blotched(rng, SIGNALS) if second_shot else SIGNALS
+    # Under a fast tone, one sample cannot tell slow noise from a baseline.
+    clean = 50 * np.sin(np.arange(3000) * np.array([[0.9], [1.0], [1.1], [1.2]]))
+    X = blotched(rng, clean)
+    y = blotched(rng, clean) if second_shot else clean
     denoiser = SupervisedDenoiser(max_iter=0).fit(X[:3], y[:3])
     assert denoiser.kept_ == "measured"
     assert denoiser.noise_.sigma == pytest.approx(20, rel=0.1)
     scores = denoiser.validation_scores_
     assert denoiser.gain_ == scores["measured"] - scores["default"] > 1
-    default = QWPDenoiser().fit(X).score(X[3:], SIGNALS[3:])
-    assert denoiser.score(X[3:], SIGNALS[3:]) > default + 3
+    default = QWPDenoiser().fit(X).score(X[3:], clean[3:])
+    assert denoiser.score(X[3:], clean[3:]) > default + 3
 
 
 def test_mixed_instruments_keep_the_default(rng):
