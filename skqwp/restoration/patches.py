@@ -92,8 +92,6 @@ def _cuts(
 
 def nearest(patches: Array, references: Array, size: int, *, itself: bool) -> Array:
     """Return up to `size` patches most like each reference, perhaps `itself`."""
-    # The terms nearly cancel. In single precision, rounding would choose the patches.
-    patches = patches.astype(float)
     distances = (-2 * patches[references]) @ patches.T
     distances += np.einsum("ij,ij->i", patches, patches)
     distances[np.arange(len(references)), references] = -np.inf if itself else np.inf

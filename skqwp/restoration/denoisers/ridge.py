@@ -30,7 +30,7 @@ COLOURED_PILOT_WEIGHT = 0.5  # Only the pilot knows the spectrum of the noise.
 SINGLE_RANGE = 200
 DOUBLE_RANGE = 3e4
 DIRECT_SIZE = 18  # Inversion by halves pays for larger matrices.
-BENIGN_CONDITION = 5000  # It is accurate below this condition number.
+BENIGN_CONDITION = 300  # It is accurate below this condition number.
 
 
 class Rounds(NamedTuple):
