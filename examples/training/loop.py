@@ -1,6 +1,7 @@
 """The training loop of all networks: options, schedule, progress and checkpoints."""
 
 import argparse
+import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -47,8 +48,11 @@ def train(
     torch.set_num_threads(options.threads)
     torch.set_flush_denormal(True)
     threadpool_limits(1, "blas")
+    seed = 0
     if options.start:
         network.load_arrays(dict(np.load(options.start)))
+        # A run that goes on from another must not draw the same examples again.
+        seed = zlib.crc32(options.start.read_bytes())
     optimiser, done = Soap(network.parameters(), WEIGHT_DECAY), 0
     checkpoint = options.folder / "checkpoint.pt"
     if checkpoint.exists():
@@ -61,7 +65,7 @@ def train(
         left = (1 - step / options.steps) / DECAY_FRACTION + 0.003
         optimiser.param_groups[0]["lr"] = options.rate * min(step / WARM_UP, 1, left)
         optimiser.zero_grad()
-        for loss in losses(np.random.default_rng([step, bool(options.start)]), step):
+        for loss in losses(np.random.default_rng([step, seed]), step):
             loss.backward()
             mean_loss += (1 - MEMORY) * loss.nan_to_num().item()
         mean_loss *= MEMORY
