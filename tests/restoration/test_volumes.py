@@ -124,6 +124,11 @@ def test_photon_noise_is_found(rng):
         denoise(counts[0], noise=model)
 
 
+def test_white_noise_in_small_volumes_is_found_within_5_percent(rng):
+    sigmas = [NoiseModel.estimate(x).sigma for x in rng.normal(size=(8, 16, 16, 16))]
+    assert np.mean(sigmas) == pytest.approx(1, rel=0.05)
+
+
 def test_noise_that_is_smooth_along_the_depth_is_found(rng):
     clean = organ((32, 40, 40))
     noise = ndimage.gaussian_filter(rng.normal(size=clean.shape), 0.7)

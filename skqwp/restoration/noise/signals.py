@@ -21,6 +21,9 @@ CHANCE = 1.2
 LEAST_USABLE = 0.2
 # The limits of a measured variance over the network's, which errs low in doubt.
 AGREEMENT = (0.75, 1.8)
+# A long signal is measured in this many stretches, of this many values each.
+N_STRETCHES = 16
+STRETCH = 8192
 
 
 def signal_noise(x: Array, *, pooled: bool = False) -> Model:
@@ -49,7 +52,8 @@ def signal_noise(x: Array, *, pooled: bool = False) -> Model:
     gaps = np.isnan(lines).mean(axis=1)
     if (plain := ~np.c_[curve, field, spectrum, gaps].any(axis=1)).any():
         chosen = plain.reshape(batch)
-        sigma[chosen] = confirmed_sigma(sigma[chosen], x[chosen][:, None], AGREEMENT)
+        stretches = _stretches(x)[chosen][:, None]
+        sigma[chosen] = confirmed_sigma(sigma[chosen], stretches, AGREEMENT)
 
     # Scattered gaps leave no whole frame, but the values themselves still tell a σ.
     if (scarce := (gaps > 0) & (frames.usable.mean(axis=1) < LEAST_USABLE)).any():
@@ -72,6 +76,16 @@ def signal_noise(x: Array, *, pooled: bool = False) -> Model:
         curve=curve.reshape(*batch, -1) if curve.any() else None,
         field=field.reshape(*batch, -1) if field.any() else None,
     )
+
+
+def _stretches(x: Array) -> Array:
+    """Evenly spread parts of a long signal, joined; or the whole of a short one."""
+    spacing = x.shape[2] // N_STRETCHES
+    if spacing <= STRETCH:
+        return x
+    return x[
+        ..., np.add.outer(spacing * np.arange(N_STRETCHES), range(STRETCH)).ravel()
+    ]
 
 
 def _normalised(logs: Array, weights: Array, flat: Array) -> tuple[Array, Array]:
