@@ -210,6 +210,14 @@ def test_stripes_go_on_request(rng, axis, channel_axis):
         assert rms(denoise(x, channel_axis=channel_axis), clean) < rms(x, clean)
 
 
+def test_stripes_are_read_where_the_picture_is_flat(rng):
+    """The flat third of each column holds its offset exactly, but for their mean."""
+    clean = np.zeros((128, 128))
+    clean[40:] = 5 * ndimage.gaussian_filter(rng.normal(0, 100, (88, 128)), 3)
+    x = clean + rng.normal(0, 10, 128)
+    assert np.std(denoise(x, stripes=0, sigma=0) - clean) < np.std(x - clean) / 5
+
+
 @pytest.mark.parametrize("kind", ["counts", "correlated"])
 def test_the_self_score_finds_the_best_of_a_grid(rng, kind):
     X = NOISES[kind][0](rng)[None]

@@ -1,9 +1,10 @@
 """Stripes: an offset for each column or row, as a sensor's amplifiers leave."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from skqwp._utils.fill import smooth_fill
 from skqwp._utils.typing import Array
@@ -16,6 +17,9 @@ WHITE = np.geomspace(1e-4, 1e2, 19)
 SMOOTH = np.geomspace(1e-8, 1e1, 19)
 EDGE_SIGMAS = 4  # A larger step is an edge along a whole column, and no offset.
 MOST_EDGES = 20
+SHADING_SIDE = 5  # The picture's own slope is measured over so many pixels.
+NOISE_WEIGHT = 0.5  # Beside that slope: noise averages out along a column.
+N_ROUNDS = 2
 LEAST_AGREEMENT = 0.9  # The correlation of stripes at opposite ends of a picture.
 
 
@@ -28,7 +32,7 @@ def without_stripes(batch: Batch, axis: int | None) -> Batch:
         sample = batch[place : place + 1]
         lines = slice(None, None, sample.shape[axis - 2] // MOST_LINES + 1)
         x = smooth_fill(sample.read((slice(None),) * axis + (lines,), float))[0]
-        steps = column_steps(np.moveaxis(x, axis - 1, 1))
+        steps = _flat_steps(np.moveaxis(x, axis - 1, 1))
         found = np.expand_dims(list(map(_offsets, steps)), axis - 1)
         offsets.append(np.broadcast_to(found, sample.samples[0].shape))
     return replace(batch, offsets=Batch(offsets))
@@ -57,6 +61,18 @@ def column_steps(x: Array) -> Array:
     steps = np.sort(np.diff(x, axis=-1), axis=-2)
     quarter = steps.shape[-2] // 4
     return steps[..., quarter : steps.shape[-2] - quarter, :].mean(axis=-2)
+
+
+def _flat_steps(x: Array) -> Array:
+    """Return the steps from column to column, read where the picture is flattest."""
+    differences, steps = np.diff(x), column_steps(x)
+    smooth = partial(ndimage.uniform_filter, size=SHADING_SIDE, axes=(1, 2))
+    for _ in range(N_ROUNDS):
+        rest = differences - steps[:, None]
+        rest /= abs(rest).max(axis=(1, 2), keepdims=True, initial=1e-300)
+        doubt = smooth(smooth(rest) ** 2 + NOISE_WEIGHT * rest**2)
+        steps = np.average(differences, axis=1, weights=1 / (doubt + 1e-12))
+    return steps
 
 
 def _offsets(steps: Array) -> Array:
