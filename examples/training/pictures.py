@@ -77,6 +77,7 @@ TEXTURES = {
     "sand": 0.34,
 }
 TEXTURE_TRIES = 12
+STAINED_FRACTION = 0.2  # Of the scenes, whose bright parts stand on a dark ground.
 
 
 class Pictures:
@@ -117,6 +118,8 @@ class Pictures:
         """Return a crop as an instrument sees it, with less detail than pixels."""
         name = choose(rng, SCIENTIFIC)
         crop = _vary(rng, _crop(rng, self.pools[name], side), n_channels)
+        if rng.random() < STAINED_FRACTION:
+            crop = (crop / (crop.max() + 1e-6)) ** rng.uniform(1.5, 3.5)
         is_sharp = name == "sky" or rng.random() < 0.25
         width = 0 if is_sharp else drawings.log_uniform(rng, 0.5, 3)
         return ndimage.gaussian_filter(crop, width, axes=(1, 2))

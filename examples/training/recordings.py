@@ -36,6 +36,7 @@ ADDITIVE = (noises.white, noises.coloured, noises.grain, noises.varying)
 TEXTURE_FRACTION = 0.42  # of everyday pictures
 RESAMPLED_FRACTION = 0.09
 MASKED_FRACTION = 0.08
+BANDED_FRACTION = 0.25  # of the everyday pictures with noise
 
 
 class Recording(NamedTuple):
@@ -49,7 +50,7 @@ class Recording(NamedTuple):
 def record(pictures: Pictures, rng: Generator, side: int, n_channels: int) -> Recording:
     odds = {k: pair[n_channels > 1] for k, pair in (EVERYDAY | SCIENTIFIC).items()}
     kind, strength = choose(rng, odds), 1.0
-    if kind in SCIENTIFIC or rng.random() < 0.16:
+    if kind in SCIENTIFIC or rng.random() < (0.4 if kind is noises.photons else 0.16):
         clean = pictures.scene(rng, side, n_channels)
     elif rng.random() < TEXTURE_FRACTION:
         clean = pictures.texture(rng, side, n_channels)
@@ -73,6 +74,8 @@ def record(pictures: Pictures, rng: Generator, side: int, n_channels: int) -> Re
         variance *= 0
         if rng.random() < 0.3:
             x = clean = noises.jpeg(clean, int(rng.integers(75, 98)))[0]
+    elif kind in EVERYDAY and rng.random() < BANDED_FRACTION:
+        x = x + np.std(x - clean) * _banding(rng, x.shape)
     if rng.random() < 0.5:  # stored in 8 bits
         if kind in ADDITIVE:
             clean, variance = clipped_moments(clean, np.sqrt(variance + 1e-12), 0, 1)
@@ -87,6 +90,13 @@ def record(pictures: Pictures, rng: Generator, side: int, n_channels: int) -> Re
 
 def _defocused(rng: Generator, clean: np.ndarray) -> np.ndarray:
     return noises.smooth(clean, log_uniform(rng, 0.4, 2))
+
+
+def _banding(rng: Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """An offset for each row or column, from amplifiers that differ or drift."""
+    count, side = rng.choice([1, shape[0]]), shape[-1]
+    offsets = rng.normal(size=(count, side, 1)) * log_uniform(rng, 0.1, 1.2)
+    return offsets.swapaxes(1, rng.choice([1, 2]))
 
 
 def _separated(rng: Generator, clean: np.ndarray) -> np.ndarray:

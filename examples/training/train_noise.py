@@ -14,6 +14,7 @@ from loop import parse_options, train
 from numpy.random import Generator
 from pictures import load_pictures
 from recordings import record
+from scipy import ndimage
 from torch import Tensor, nn
 from torch.nn import functional as F
 
@@ -24,7 +25,7 @@ from skqwp.restoration.noise.pictures.cells import CELL, band_energies, describe
 from skqwp.restoration.noise.pictures.estimate import quiet_steps
 from skqwp.restoration.units import Units
 
-N_FEATURES = 149
+N_FEATURES = 151
 N_BANDS = 64
 WIDTH = 48
 SUMMARY_WIDTH = 96
@@ -45,6 +46,9 @@ MOST_GRAIN = 2.5 / 255
 # To take signal for noise does harm, so beyond this log ratio it costs extra.
 HARMFUL_EXCESS = 0.7
 HARM_WEIGHT = 0.6
+SPECTRUM_WEIGHT = 0.7
+FILTER_WEIGHT = 2.5
+LEAST_ERROR = 0.02  # Of the filter, over the noise's variance.
 
 
 class Estimator(nn.Module):
@@ -97,7 +101,7 @@ class Estimator(nn.Module):
 
 
 def error(estimator: Estimator, records: np.ndarray) -> Tensor:
-    """The mean absolute errors of the log variances, over cells and over bands."""
+    """The errors of the log variances, and of a filter that is given them."""
     x, noise, variance = records.swapaxes(0, 1)
     scale = quiet_steps(x)
     units = Units.of(x, np.where(scale > 0, scale, LEAST_GRAIN))
@@ -116,23 +120,30 @@ def error(estimator: Estimator, records: np.ndarray) -> Tensor:
     counted = cells.usable & (variance > least / 99)
     counted |= cells.usable & ~counted.any(axis=1, keepdims=True)
     weights = counted / counted.sum(axis=1, keepdims=True).clip(1)
-    energies = (
-        band_energies(units.rotated(noise / units.scale))
-        .mean(axis=4)
-        .reshape(cells.energy.shape)
+    signal, energies = (
+        band_energies(part).mean(axis=4)
+        for part in (units.convert(x - noise), units.rotated(noise / units.scale))
     )
+    grid = -1, *signal.shape[2:]
+    signal = ndimage.uniform_filter(signal, 3, axes=(2, 3)).clip(0)
+    signal, energies = (a.reshape(cells.energy.shape) for a in (signal, energies))
     power = (weights[:, None] @ energies)[:, 0]
     power = power / (weights * variance).sum(axis=1, keepdims=True).clip(1e-12) + 1e-9
     variance = variance * power.mean(axis=1, keepdims=True)
     spectrum = power / power.mean(axis=1, keepdims=True)
-    weights, variance, spectrum, typical, least, grain = (
+    # The true spectrum changes from place to place, which the model cannot follow.
+    local = variance[..., None] * spectrum[:, None]
+    ratio = (energies / local).astype("f4").reshape(grid)
+    local *= ndimage.uniform_filter(ratio, (1, 5, 5, 3, 3)).reshape(local.shape).clip(0)
+    weights, variance, spectrum, least, grain, signal, local = (
         torch.tensor(a, dtype=torch.float32)
-        for a in (weights, variance, spectrum, cells.typical[:, None], least, grain)
+        for a in (weights, variance, spectrum, least, grain, signal, local)
     )
 
     cells = Cells(*map(torch.from_numpy, cells))
     fit = fit_noise(estimator.weights(), cells, torch)
-    found = typical * (cells.design @ fit.terms[..., None])[..., 0].clamp(-25, 15).exp()
+    logs = (cells.design @ fit.terms[..., None])[..., 0]
+    found = cells.typical[:, None] * logs.clamp(-25, 15).exp()
     misfit = _distance(found, found.detach().clamp(variance, variance + grain), least)
     excess = ((found + least) / (variance + grain + least)).log()
     misfit = misfit + HARM_WEIGHT * (excess - HARMFUL_EXCESS).relu()
@@ -141,7 +152,20 @@ def error(estimator: Estimator, records: np.ndarray) -> Tensor:
     # Bands count by their power, and spectra only where there is noise to speak of.
     bands = _distance(fit.spectrum.exp(), spectrum, 0.02) * (1 + spectrum.sqrt()) / 2
     visible = level / (level + 2 * grain)
-    return (weights * misfit).sum(dim=1).mean() + 0.7 * (visible * bands).mean()
+    told = found[..., None] * fit.spectrum.exp()[:, None]
+    left = (weights * _filter_error(signal, local, told)).sum(dim=1, keepdim=True)
+    left = (left / level.clip(1e-12) + LEAST_ERROR).log()
+    extra = visible * (SPECTRUM_WEIGHT * bands + FILTER_WEIGHT * left)
+    return (weights * misfit).sum(dim=1).mean() + extra.mean()
+
+
+def _filter_error(signal: Tensor, noise: Tensor, told: Tensor) -> Tensor:
+    """The error in each cell of a Wiener filter that knows only the data and `told`.
+
+    It keeps the noise that it is not told of, as the prior does.
+    """
+    dropped = told / (torch.maximum(signal + noise, told) + 1e-20)
+    return (dropped**2 * signal + (1 - dropped) ** 2 * noise).mean(dim=2)
 
 
 def _distance(a: Tensor, b: Tensor, floor: Tensor | float) -> Tensor:

@@ -14,6 +14,7 @@ CELL = 8  # Each cell of this side has one coefficient in each band.
 TINY = 1e-6  # The floor of the logarithms, over the typical energy.
 # A plane with this much of the strongest one's energy holds only rounding.
 BLANK = 1e-3
+RIM = ((0, 0), (0, 0), (1, 1), (1, 1))  # One pixel around each plane.
 
 
 def band_energies(x: Array) -> Array:
@@ -44,7 +45,8 @@ def describe(x: Array, brightness: Array, n_frames: int = 1) -> Cells:
     energy = trees.mean(axis=4)
     level = np.log(energy.mean(axis=(4, 5)))
 
-    brightness = _means(np.nan_to_num(brightness[crop]))
+    brightness = np.nan_to_num(brightness[crop])
+    growth, brightness = _growth(x, brightness), _means(brightness)
     spread = np.linspace(0, 1, N_KNOTS)
     knots = _place_knots(quantiles(brightness, usable, spread))
     knots += 1e-3 * spread * np.sqrt(unit[..., 0])
@@ -69,7 +71,7 @@ def describe(x: Array, brightness: Array, n_frames: int = 1) -> Cells:
     features = [s.reshape(*level.shape, -1) for s in _spectra(trees, level, unit)]
     features[-1] *= accompanied[..., None]
     features.append(np.stack(np.broadcast_arrays(*scalars, size), axis=-1))
-    features.append(_coarse_statistics(x / np.sqrt(unit), level))
+    features += [_coarse_statistics(x / np.sqrt(unit), level), growth]
 
     rows, columns = level.shape[2:]
     down = tents((np.arange(rows) + 0.5) / rows * n_frames % 1, FIELD_SIDE)
@@ -124,6 +126,21 @@ def _coarse_statistics(x: Array, level: Array) -> Array:
     return np.stack(features, axis=-1)
 
 
+def _growth(x: Array, brightness: Array) -> Array:
+    """How the finest detail correlates with brightness, in each cell and around it.
+
+    Photon noise grows with brightness, while a scene's detail lies at its edges.
+    """
+    detail = abs(np.diff(np.diff(np.pad(x, RIM, "reflect"), 2, axis=2), 2, axis=3))
+    light = ndimage.uniform_filter(brightness.astype("f4"), 3, axes=(2, 3))
+    detail, light = (
+        a - _means(a).repeat(CELL, 2).repeat(CELL, 3) for a in (detail, light)
+    )
+    spread = np.sqrt(_means(detail**2)) * np.sqrt(_means(light**2))
+    correlation = _means(detail * light) / (spread + 1e-30)
+    return 4 * np.stack([correlation, _around(correlation)], axis=-1)
+
+
 def _spectra(trees: Array, level: Array, unit: Array) -> list[Array]:
     """The features of each band, or of each 2×2 bands."""
     around, level = _around(trees), level[..., None, None]
@@ -155,7 +172,7 @@ def tents(places: Array, count: int) -> Array:
 
 def _pixel_statistics(x: Array) -> tuple[Array, ...]:
     """What the energies hide: blank and clipped values, and the shape of the tails."""
-    padded = np.pad(x, [(0, 0), (0, 0), (1, 1), (1, 1)], "edge")
+    padded = np.pad(x, RIM, "edge")
     sides = [padded[..., 1:-1, k : k + x.shape[3]] for k in (0, 2)]
     sides += [padded[..., k : k + x.shape[2], 1:-1] for k in (0, 2)]
     flat = np.logical_and.reduce([x == side for side in sides])

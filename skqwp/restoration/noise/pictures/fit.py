@@ -82,6 +82,6 @@ def _simplify(cells: Cells, terms: Array, spectrum: Array) -> tuple[Array, ...]:
     terms -= adjusted * np.log1p(average(np.expm1(logarithms())))
     spread = spectrum[:, 1:].std(axis=1, keepdims=True)
     # A doubtful spectrum is replaced by white noise at the level of its weaker bands.
-    doubtful = (flat < spread) & (spread < FEW_CELLS / count)
+    doubtful = spread < FEW_CELLS / count
     level *= np.exp(doubtful * np.quantile(spectrum, 0.35, axis=1, keepdims=True))
     return level, terms, spectrum * ((spread > flat) & ~doubtful)
