@@ -28,22 +28,23 @@ ODDS = {
     "calls": Odds(ambient=0.6),
     "tremors": Odds(ambient=0.75, filtered=0.08),
     "music": Odds(ambient=0.06),
-    "beats": Odds(ambient=0.12, filtered=0.25, counted=0.03),
+    "beats": Odds(ambient=0.12, filtered=0.25, counted=0.1),
     "spectrum": Odds(filtered=0.35, counted=0.45),
     "sensor": Odds(counted=0.12),
     "fluctuation": Odds(),
     "swaying": Odds(absent=0.12),
     "machine": Odds(),
+    "comb": Odds(counted=0.15, absent=0.15),
     "events": Odds(ambient=0.05, filtered=0.6, counted=0.1),
-    "motion": Odds(filtered=0.65, counted=0.05),
-    "shapes": Odds(filtered=0.25, counted=0.08, absent=0.2),
-    "logic": Odds(filtered=0.12, absent=0.35),
+    "motion": Odds(filtered=0.6, counted=0.2),
+    "shapes": Odds(filtered=0.25, counted=0.15, absent=0.2),
+    "logic": Odds(filtered=0.55, absent=0.24),
     "ringing": Odds(absent=0.12),
-    "mixture": Odds(counted=0.03),
+    "mixture": Odds(counted=0.1),
 }
 SPARSE = ("tremors", "events", "beats", "spectrum")
 PAUSING = ("speech", "calls", "tremors", "music")
-STEADY = ("fluctuation", "swaying", "machine", "ringing")
+STEADY = ("fluctuation", "swaying", "machine", "comb", "ringing")
 # How often ambient noise has a slow part: rumble, drift, or the ground's swell.
 RUMBLING = {"speech": 0.4, "calls": 0.4, "tremors": 0.7}
 # How often each source is interpolated onto another grid.
@@ -74,7 +75,7 @@ def disturb(
     variance, power = np.ones(n), np.ones(len(FREQUENCIES))
     sigma = choose(rng, {(0.08, 0.8): 0.66, (0.8, 3): 0.1, (0.003, 0.08): 0.24})
     sigma = log_uniform(rng, *sigma)
-    if kind in ("speech", "tremors") and rng.random() < 0.7:
+    if kind in ("speech", "tremors", "comb") and rng.random() < 0.7:
         sigma = log_uniform(rng, 0.1, 1.1)
     if kind in STEADY and rng.random() < 0.35:
         sigma = log_uniform(rng, 0.002, 0.08)  # Here a false estimate harms most.
@@ -129,7 +130,7 @@ def _filtered(
     gain = chain(rng, clean, sparse=kind in SPARSE)
     passed = tracks.filtered(clean, gain)
     # The filter acts on the signal too, if that lies in its band.
-    if rng.random() < 0.5 and 0.5 < passed.std() < 1.05:
+    if rng.random() < 0.7 and 0.5 < passed.std() < 1.05:
         clean = tracks.unit(passed - passed.mean())
     power = gain(FREQUENCIES) ** 2
     # The converter adds a little white noise after the filter.
@@ -232,6 +233,15 @@ def _recorded(rng: Generator, track: Track, kind: str, sigma: float) -> Track:
             noise = (np.round((clean + noise) / step + offset) - offset) * step - clean
             power = power / power.mean() * variance.mean() + step**2 / 12
             variance = variance + step**2 / 12
+    elif draw < 0.3 and kind not in PAUSING:  # Lost values were filled in.
+        lost, pull = rng.uniform(0.05, 0.35), rng.random()
+        filled = pull * ndimage.convolve1d(noise, [0.5, 0, 0.5])
+        noise = np.where(rng.random(n) < lost, filled, noise)
+        echo = pull * np.cos(2 * np.pi * FREQUENCIES)
+        power = power / power.mean()
+        scatter = lost * (1 - lost) * np.mean(power * (1 - echo) ** 2)
+        power = power * (1 - lost + lost * echo) ** 2 + scatter
+        variance = variance * power.mean()
     if kind in PAUSING and rng.random() < 0.25:  # near-silence, before or after
         length, quiet = (
             int(n * rng.uniform(0.05, 0.5)),

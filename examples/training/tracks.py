@@ -275,11 +275,12 @@ def sensor(rng: Generator, n: int) -> np.ndarray:
 def fluctuation(rng: Generator, n: int) -> np.ndarray:
     """A signal that is as random as noise: turbulence, prices or brain waves."""
     slope, corner = rng.uniform(0.35, 1.15), log_uniform(rng, 0.1, 10) / n
+    slope = 1 if rng.random() < 0.3 else slope  # a sum of independent steps
     if rng.random() < 0.25:
         corner = log_uniform(rng, 0.002, 0.1)
     centre, width = log_uniform(rng, 0.01, 0.3), log_uniform(rng, 0.01, 0.4)
     height = rng.choice([0, log_uniform(rng, 0.5, 10)], p=[0.65, 0.35])
-    is_sampled = rng.random() < 0.5  # Then its spectrum levels off at the top.
+    is_sampled = rng.random() < 0.6  # Then its spectrum levels off at the top.
 
     def gain(f: np.ndarray) -> np.ndarray:
         rhythm = height / np.hypot(1, (f / centre - 1) / width)
@@ -324,17 +325,35 @@ def machine(rng: Generator, n: int) -> np.ndarray:
     drive = rng.normal(size=n) * np.exp(
         rng.exponential(0.3) * np.sin(2 * np.pi * np.arange(n) / period)
     )
-    if rng.random() < 0.4:
-        knocks = np.diff(np.arange(n + 1) // period)
-        drive += (
-            knocks * np.sqrt(period) * log_uniform(rng, 0.5, 8) * rng.normal(1, 0.3, n)
-        )
+    knocks = np.diff((np.arange(n + 1) + period * rng.random()) // period)
+    knocks *= np.sqrt(period) * rng.normal(1, rng.uniform(0, 0.3), n)
+    if (draw := rng.random()) < 0.25:
+        drive += knocks * log_uniform(rng, 0.5, 8)
     x = unit(filtered(drive, gain))
-    for _ in range(rng.integers(4)):
+    if draw > 0.7:  # A defect rings a mode of its own.
+        mode = signal.iirpeak(rng.uniform(0.1, 0.9), log_uniform(rng, 3, 30))
+        x += log_uniform(rng, 0.5, 15) * unit(signal.lfilter(*mode, knocks))
+    for _ in range(rng.integers(4) * (draw < 0.85)):
         rate = np.full(n, log_uniform(rng, 0.002, 0.4))
         x += rng.exponential(0.6) * _partials(rng, rate, rng.integers(1, 10))
     if rng.random() < 0.15:  # The sensor tilts or warms.
         x += rng.exponential(2) * drift(rng, n, n * rng.uniform(0.1, 1))
+    return x
+
+
+def comb(rng: Generator, n: int) -> np.ndarray:
+    """Steady tones of any height: gears, a rectifier or a test signal."""
+    count = int(log_uniform(rng, 2, max(4, min(60, n / 16))))
+    count = 1 if rng.random() < 0.5 else count
+    rates = np.arange(1, count + 1) if rng.random() < 0.7 else count * rng.random(count)
+    rates = rates / count * min(rng.uniform(0.4, 0.49), log_uniform(rng, 0.03, 0.6))
+    turns = np.outer(rates, np.arange(n)) % 1 + rng.random((count, 1))
+    heights = rng.lognormal(0, rng.uniform(0.2, 1.3), count)
+    x = unit(heights @ np.sin(2 * np.pi * turns, dtype="f4"))
+    if n > 200 and rng.random() < 0.5:  # The tones ride on a slower signal.
+        width = log_uniform(rng, 6, 200)
+        slow = coloured(rng, n, lambda f: np.exp(-((width * f) ** 2)) + 1e-9)
+        x = x + log_uniform(rng, 0.1, 2) * unit(slow)
     return x
 
 

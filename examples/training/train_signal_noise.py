@@ -31,13 +31,13 @@ from skqwp.restoration.noise.frames import describe, frame_energy
 from skqwp.restoration.noise.model import BRIGHTNESS_WIDTH
 from skqwp.restoration.noise.pictures.cells import tents
 
-N_VALUES = [55_000, 55_000, 8000]  # in a batch of each group
+N_VALUES = [55_000, 55_000, 16_000]  # in a batch of each group
 WEIGHTS = [0.22, 0.48, 0.3]  # of each group's loss
-MOST_SAMPLES = 32
+MOST_SAMPLES = 64
 N_PLACES = 512  # The variance is compared at so many places.
 MOST_LOG = 30  # Of a factor of the variance.
-HARM_WEIGHT = 4  # A decibel lost costs this much more than one gained earns.
-MODEL_WEIGHT = 0.3  # Of the model's own error, which keeps its σ true.
+HARM_WEIGHT = 6  # A decibel lost costs this much more than one gained earns.
+MODEL_WEIGHT = 0.6  # Of the model's own error, which keeps its σ true.
 SHORTFALL_WEIGHT = 0.25  # Within that, of the noise that it overlooks.
 
 

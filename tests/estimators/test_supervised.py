@@ -79,7 +79,7 @@ def test_mixed_instruments_keep_the_default(rng):
 
 
 def test_one_pair_unequal_pairs_gaps_and_channels(rng):
-    X = blotched(rng, SIGNALS)
+    X = blotched(rng, SIGNALS, 6)
     X[0, 100:150] = np.nan
     unequal = [[a[k, : 3000 - 500 * k] for k in range(3)] for a in (X, SIGNALS)]
     for given, y, axis in [
@@ -196,7 +196,7 @@ def test_without_torch_the_error_names_the_extra(rng, monkeypatch):
 
 
 def test_it_shows_its_progress_and_its_gain(rng, capsys):
-    SupervisedDenoiser(max_iter=0, verbose=True).fit(blotched(rng, SIGNALS), SIGNALS)
+    SupervisedDenoiser(max_iter=0, verbose=True).fit(blotched(rng, SIGNALS, 6), SIGNALS)
     shown = capsys.readouterr()
     assert "Learning: 100%" in shown.err
     assert "Kept: measured" in shown.out

@@ -18,6 +18,9 @@ LEAST_LENGTH = 12  # A shorter signal has too few frames.
 SPARE_LEVELS = 5  # A signal has about 2 to this power frames, until they reach N_BANDS.
 N_GROUPS = 8  # A frame's spectrum is summarised in this many groups of bands.
 N_PARTS = 8  # A frame is cut into this many parts, to show what lies between pulses.
+LONG_FRAME = 32  # A long frame spans this many, to show what lies between tones.
+MOST_LONG_FRAMES = 4
+MOST_FRAMES = 512  # Statistics of the whole signal need only about this many.
 QUANTILES = np.array([0.05, 0.2, 0.5, 0.8, 0.97])
 MOST_GAPS = 0.1  # A frame with a larger fraction of gaps is left out.
 # A band with this fraction of the loud bands' energy is empty. How far below that a
@@ -65,11 +68,15 @@ def describe(x: Array) -> Description:
 
     # Short frames see between pulses, and have coarse bands.
     side = max(4, 2 * n_bands // N_PARTS)
-    parts = values[:, :: len(starts) // 512 + 1]
+    some = np.s_[:, :: len(starts) // MOST_FRAMES + 1]
+    parts = values[some]
     brief = frame_energy(parts.reshape(len(x), -1, side))
     brief = np.log(brief + least) - floor[..., None]
-    kept = usable[:, :: len(starts) // 512 + 1].repeat(parts.shape[2] // side, axis=1)
+    kept = usable[some].repeat(parts.shape[2] // side, axis=1)
     brief = _quantiles(brief, kept).repeat(2 * n_bands // side, axis=1)
+
+    fine = np.log(_fine_energy(x, n_bands) + least) - floor[..., None]
+    fine = _quantiles(fine, np.ones(fine.shape[:2], bool))
 
     band = np.arange(n_bands)
     size = np.log2(n_bands) / 3 - 2, np.log(min(len(starts), 256)) / 2 - 1.5
@@ -80,6 +87,7 @@ def describe(x: Array) -> Description:
         (brief - quantiles[..., 2:3]).clip(-12, 12) / 3,
         np.arcsinh(quantiles[..., 2:3]),
         np.broadcast_to(facts, (len(x), *facts.shape)),
+        (fine - quantiles[..., 2:3]).clip(-12, 12) / 3,
     ]
 
     brightness = ndimage.gaussian_filter1d(x, BRIGHTNESS_WIDTH[1], axis=1)
@@ -107,7 +115,7 @@ def describe(x: Array) -> Description:
         np.concatenate(frame_features, 2).clip(-8, 8),
         levels,
         design,
-        _by_knot(bends, places, knots, floor),
+        np.hstack([_by_knot(bends, places, knots, floor), _memory(parts)]),
         quantiles,
         np.concatenate(band_features, 2),
     )
@@ -125,6 +133,33 @@ def frame_energy(frames: Array) -> Array:
     power = abs(fft.rfft((frames - sums[..., None] / window.sum()) * window)) ** 2
     power[..., 0] = sums**2
     return ((power[..., 1:] + power[..., :-1]) / 2 + TINY).astype("f4")
+
+
+def _fine_energy(x: Array, n_bands: int) -> Array:
+    """The power at each frequency of a few long frames, as ``(signal, bin, band)``."""
+    length = x.shape[1]
+    side = 2 * n_bands * min(LONG_FRAME, length // (2 * n_bands))
+    count = min(MOST_LONG_FRAMES, length // side)
+    starts = (np.arange(count) + 0.5) / count * (length - side)
+    energy = frame_energy(sliding_window_view(x, side, axis=1)[:, starts.astype(int)])
+    energy = energy.reshape(len(x), count, n_bands, -1).swapaxes(2, 3)
+    return energy.reshape(len(x), -1, n_bands)
+
+
+def _memory(frames: Array) -> Array:
+    """How first and second differences, and their signs, correlate with the next two.
+
+    White noise takes back half of each step, and a random walk none of it.
+    """
+    features = []
+    for order in 1, 2:
+        differences = np.diff(frames, order)
+        for d in differences, np.sign(differences):
+            power = np.mean(d**2, axis=(1, 2)) + TINY
+            for lag in 1, 2:
+                products = d[..., lag:] * d[..., :-lag]
+                features.append(3 * products.mean(axis=(1, 2)) / power)
+    return np.stack(features, axis=1)
 
 
 def _quantiles(values: Array, usable: Array) -> Array:
