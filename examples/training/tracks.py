@@ -42,6 +42,11 @@ def coloured(
     return fft.irfft(spectrum, size)[:n]
 
 
+def _course(rng: Generator, n: int, period: float) -> np.ndarray:
+    """A random curve of unit deviation, with little that is faster than `period`."""
+    return unit(coloured(rng, n, lambda f: np.exp(-((period * f) ** 2)) + 1e-9))
+
+
 def timbre(rng: Generator, tilt: float, bumps: float) -> Callable[..., np.ndarray]:
     """A random gain, which falls as frequency to the power `tilt`."""
     knots = np.geomspace(3e-4, 0.5, rng.integers(4, 18))
@@ -351,9 +356,8 @@ def comb(rng: Generator, n: int) -> np.ndarray:
     heights = rng.lognormal(0, rng.uniform(0.2, 1.3), count)
     x = unit(heights @ np.sin(2 * np.pi * turns, dtype="f4"))
     if n > 200 and rng.random() < 0.5:  # The tones ride on a slower signal.
-        width = log_uniform(rng, 6, 200)
-        slow = coloured(rng, n, lambda f: np.exp(-((width * f) ** 2)) + 1e-9)
-        x = x + log_uniform(rng, 0.1, 2) * unit(slow)
+        slow = _course(rng, n, log_uniform(rng, 6, 200))
+        x = x + log_uniform(rng, 0.1, 2) * slow
     return x
 
 
@@ -439,8 +443,7 @@ def ringing(rng: Generator, n: int) -> np.ndarray:
 def motion(rng: Generator, n: int) -> np.ndarray:
     """A smooth course or a rhythm, which is sampled far more often than it changes."""
     period = log_uniform(rng, min(25, n / 2), min(1500, 1.5 * n))
-    width = rng.uniform(0.6, 1.5) * period
-    x = unit(coloured(rng, 2 * n, lambda f: np.exp(-((width * f) ** 2)) + 1e-9))[:n]
+    x = _course(rng, 2 * n, rng.uniform(0.6, 1.5) * period)[:n]
     if rng.random() < 0.5:  # a pulse, a breath or a gait
         rate = np.exp(log_uniform(rng, 0.01, 0.3) * drift(rng, n, 3 * period)) / period
         rhythm = _partials(rng, rate.clip(max=0.4), rng.integers(1, 6))
