@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from skimage import metrics
 
+from skqwp._utils.arrays import as_array, check_finite
+from skqwp._utils.batch import channels_first
 from skqwp._utils.checks import check_positive
 from skqwp._utils.typing import Array
-from skqwp.inputs.advice import warn_of_colour_batch
-from skqwp.inputs.arrays import as_array, check_finite
-from skqwp.inputs.batch import channels_first
-from skqwp.inputs.door import check_layout
+from skqwp.validation.advice import warn_of_colour_batch
+from skqwp.validation.samples import check_layout
 
 __all__ = ["psnr", "ssim"]
 

@@ -19,7 +19,7 @@ from skqwp import (
     denoise,
     inpaint,
 )
-from skqwp.restoration.tiling import driver, windows
+from skqwp.tiling import driver, windows
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")

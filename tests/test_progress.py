@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from skqwp import denoise, inpaint
 from skqwp._utils.parallel import run_tasks
-from skqwp.restoration.tiling import windows
+from skqwp.tiling import windows
 
 PATIENCE = 10  # seconds; only a test that fails waits so long
 

@@ -4,8 +4,6 @@ import ast
 import inspect
 from pathlib import Path
 
-import pytest
-
 import skqwp
 from skqwp import plot
 
@@ -41,36 +39,50 @@ def test_names_and_signatures():
     assert list(surface()) == (HERE / "public_api.txt").read_text().splitlines()
 
 
-# Each part may import itself, `_utils` and these.
-BELOW = {
-    "_utils": [],
-    "packets": ["inputs.arrays"],
-    "features": ["packets"],
-    "networks": ["packets"],
-    "metrics": ["inputs"],
-    "inputs": ["packets", "features", "restoration.noise"],
-    "restoration.noise": ["packets", "networks", "inputs.batch"],
-    "restoration.operators": ["restoration.noise"],
-    "restoration.denoisers": ["packets", "networks", "restoration.noise"],
-    "restoration.fillers": ["networks", "restoration.noise", "restoration.denoisers"],
-    "restoration.tiling": ["inputs.batch"],
-}
+# From the top down. A part may import itself, and the parts in later rows.
+LAYERS = [
+    ["__init__", "plot"],
+    ["estimators"],
+    ["metrics"],
+    ["validation"],
+    ["restoration.supervised", "features"],
+    ["restoration.presets", "restoration.blind"],
+    ["restoration.solvers"],
+    ["restoration.fillers"],
+    ["restoration.denoisers", "restoration.operators"],
+    ["restoration.scoring"],
+    ["restoration.noise"],
+    ["restoration.units", "restoration.bands", "restoration.patches"],
+    ["restoration.__init__"],
+    ["networks", "tiling"],
+    ["packets"],
+    ["_utils"],
+]
+DEPTHS = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 
 
-@pytest.mark.parametrize("part", BELOW)
-def test_imports_point_one_way(part):
-    root = Path(skqwp.__file__).parent
-    paths = [*root.glob(f"{part}.py"), *root.glob(f"{part.replace('.', '/')}/**/*.py")]
-    imported = {
-        node.module.removeprefix("skqwp.")
-        for path in paths
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("skqwp")
-    }
-    assert imported
-    if part.startswith(("restoration", "inputs")):
-        imported -= {f"restoration.{p.stem}" for p in root.glob("restoration/[!p]*.py")}
-        imported -= {"restoration.patches"}
-    assert not [
-        name for name in imported if not name.startswith(("_utils", part, *BELOW[part]))
-    ]
+def part_of(name):
+    parts = [part for part in DEPTHS if f"{name}.".startswith(f"skqwp.{part}.")]
+    assert parts, f"Give {name} a place in LAYERS."
+    return parts[0]
+
+
+def imported_by(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import."
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_imports_point_down():
+    root, upward = Path(skqwp.__file__).parent, []
+    for path in root.rglob("*.py"):
+        module = ".".join(path.relative_to(root.parent).with_suffix("").parts)
+        own = part_of(module)
+        for name in imported_by(path):
+            part = part_of(name) if name.startswith("skqwp") else own
+            if part != own and DEPTHS[part] <= DEPTHS[own]:
+                upward.append(f"{module} imports {name}")
+    assert not upward

@@ -35,7 +35,7 @@ from skqwp import (
     denoise,
     inpaint,
 )
-from skqwp.restoration.tiling import windows
+from skqwp.tiling import windows
 
 
 def photograph(height: int, width: int) -> np.ndarray:

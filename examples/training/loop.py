@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import torch
 from numpy.random import Generator
-from soap import Soap
 from threadpoolctl import threadpool_limits
 from tqdm import trange
+
+from soap import Soap
 
 WARM_UP = 60
 DECAY_FRACTION = 0.85

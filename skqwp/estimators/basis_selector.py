@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
+from skqwp._utils.batch import Batch
 from skqwp._utils.checks import check_count, check_option
 from skqwp._utils.memory import check_fits
 from skqwp._utils.parallel import run_tasks, threads
@@ -18,7 +19,6 @@ from skqwp._utils.typing import Array, Kind, Level, Shape
 from skqwp.estimators.coefficients import CoefficientEstimator
 from skqwp.features import discriminant
 from skqwp.features.coefficients import Coefficients, Output
-from skqwp.inputs.batch import Batch
 from skqwp.packets import bases, search
 from skqwp.packets.extension import mirror
 from skqwp.packets.plan import Plan

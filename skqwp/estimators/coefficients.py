@@ -8,18 +8,18 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skqwp._utils.arrays import as_array, check_finite, float_dtype
+from skqwp._utils.batch import Batch, channels_back
 from skqwp._utils.blocks import blocks
 from skqwp._utils.checks import check_option
 from skqwp._utils.typing import Array, Kind, Level, Shape
 from skqwp.estimators import tabular
 from skqwp.features.coefficients import OUTPUTS, Coefficients, Output
-from skqwp.inputs.arrays import as_array, check_finite, float_dtype
-from skqwp.inputs.batch import Batch, channels_back
-from skqwp.inputs.door import check_batch
 from skqwp.packets.extension import padded_shape
 from skqwp.packets.parameters import check_levels
 from skqwp.packets.plan import Plan
 from skqwp.packets.transform import PacketTransform
+from skqwp.validation.samples import check_batch
 
 
 class CoefficientEstimator(tabular.TabularEstimator[Coefficients]):

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skqwp._utils.batch import Batch, Samples, channels_first
 from skqwp._utils.checks import (
     check_flag,
     check_option,
@@ -17,10 +18,6 @@ from skqwp._utils.parallel import threads
 from skqwp._utils.typing import Array, Kind, Level
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.estimators.restorer import Restorer
-from skqwp.inputs import diagnosis
-from skqwp.inputs.advice import check_markers
-from skqwp.inputs.batch import Batch, Samples, channels_first
-from skqwp.inputs.parameters import check_rank, check_stripes, picture_axes
 from skqwp.networks import pictures
 from skqwp.packets.parameters import KINDS
 from skqwp.restoration.denoisers.threshold import BASES
@@ -33,8 +30,11 @@ from skqwp.restoration.presets import (
     can_learn,
 )
 from skqwp.restoration.scoring import Restore, estimated_risk
-from skqwp.restoration.tiling.survey import frames
-from skqwp.restoration.tiling.windows import BOUNDARIES, Boundary
+from skqwp.tiling.survey import frames
+from skqwp.tiling.windows import BOUNDARIES, Boundary
+from skqwp.validation import diagnosis
+from skqwp.validation.advice import check_markers
+from skqwp.validation.parameters import check_rank, check_stripes, picture_axes
 
 METHODS = ("auto", "learned", "adaptive", "nonlocal", "hard")
 

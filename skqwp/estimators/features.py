@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from sklearn.utils import Tags
 
+from skqwp._utils.batch import Batch
 from skqwp._utils.checks import check_flag, check_option
 from skqwp._utils.memory import check_fits
 from skqwp._utils.parallel import threads
@@ -20,11 +21,10 @@ from skqwp.features import gaps, learned, pooling
 from skqwp.features.design import DESIGNS, LEARNED_DESIGNS
 from skqwp.features.learned import Learned
 from skqwp.features.pooling import Pooling
-from skqwp.inputs import feature_options, reading
-from skqwp.inputs.batch import Batch
-from skqwp.inputs.door import check_batch, check_some_known
-from skqwp.inputs.targets import as_classes, renumber
 from skqwp.packets.parameters import check_order
+from skqwp.validation import feature_options, reading
+from skqwp.validation.samples import check_batch, check_some_known
+from skqwp.validation.targets import as_classes, renumber
 
 BANKS = ("fixed", "learned")
 # `fit` reads only some training samples, so that its cost does not grow with X.

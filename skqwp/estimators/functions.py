@@ -6,18 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import config_context
 
+from skqwp._utils.batch import axes
 from skqwp._utils.checks import is_option
 from skqwp._utils.parallel import threads
 from skqwp._utils.typing import Array
 from skqwp.estimators.denoiser import QWPDenoiser
 from skqwp.estimators.inpainter import SBIInpainter
 from skqwp.estimators.restorer import Restorer
-from skqwp.inputs.diagnosis import warn_of_no_effect
-from skqwp.inputs.single import Single
-from skqwp.restoration.dimensions import axes
 from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.estimate import any_noise
-from skqwp.restoration.tiling.survey import survey
+from skqwp.tiling.survey import survey
+from skqwp.validation.diagnosis import warn_of_no_effect
+from skqwp.validation.single import Single
 
 
 def denoise(x: ArrayLike, *, channel_axis: int | None = None, **params: Any) -> Array:

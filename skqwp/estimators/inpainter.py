@@ -6,6 +6,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skqwp._utils.arrays import as_stored
+from skqwp._utils.batch import Batch, Samples
 from skqwp._utils.checks import (
     check_count,
     check_option,
@@ -17,25 +19,23 @@ from skqwp._utils.parallel import run_tasks, threads
 from skqwp._utils.typing import Array, Level, Limits
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.estimators.restorer import Restorer
-from skqwp.inputs.advice import check_markers, warn
-from skqwp.inputs.arrays import as_stored
-from skqwp.inputs.batch import Batch, Samples
-from skqwp.inputs.door import check_some_known
-from skqwp.inputs.kernels import (
-    check_kernel,
-    check_kernel_size,
-    warn_of_kernel,
-    warn_of_no_kernel,
-)
-from skqwp.inputs.parameters import check_limits
 from skqwp.restoration.blind.search import default_side, find_kernel, refine_kernel
 from skqwp.restoration.denoisers.threshold import BASES
 from skqwp.restoration.operators.blur import convolve
 from skqwp.restoration.presets import InpainterSettings, NoiseSetting, default_n_iter
 from skqwp.restoration.scoring import Restore, held_out_error
 from skqwp.restoration.solvers.inpainting import NO_LIMITS
-from skqwp.restoration.tiling.survey import frames
-from skqwp.restoration.tiling.windows import BOUNDARIES, Boundary
+from skqwp.tiling.survey import frames
+from skqwp.tiling.windows import BOUNDARIES, Boundary
+from skqwp.validation.advice import check_markers, warn
+from skqwp.validation.kernels import (
+    check_kernel,
+    check_kernel_size,
+    warn_of_kernel,
+    warn_of_no_kernel,
+)
+from skqwp.validation.parameters import check_limits
+from skqwp.validation.samples import check_some_known
 
 METHODS = ("auto", "l1", "adaptive")
 CG_ITER = 30

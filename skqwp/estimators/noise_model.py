@@ -7,18 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from skqwp._utils.batch import NAMES, Batch, axes, n_axes
 from skqwp._utils.parallel import threads
 from skqwp._utils.typing import Array
-from skqwp.inputs.batch import Batch
-from skqwp.inputs.door import as_batch, as_samples, check_layout
-from skqwp.inputs.pairs import warn_of_shots
-from skqwp.inputs.single import Single
-from skqwp.restoration.dimensions import NAMES, axes, n_axes
 from skqwp.restoration.noise.estimate import Estimator, any_noise
 from skqwp.restoration.noise.measured import recorded_noise, repeated_noise
 from skqwp.restoration.noise.model import Model, Noise, mixed_brightness
-from skqwp.restoration.tiling.survey import spread_places, survey
 from skqwp.restoration.units import per_channel
+from skqwp.tiling.survey import spread_places, survey
+from skqwp.validation.pairs import warn_of_shots
+from skqwp.validation.samples import as_batch, as_samples, check_layout
+from skqwp.validation.single import Single
 
 # Noise is named by the deviation of the logarithm of its spectrum.
 WHITE_SPREAD = 0.01

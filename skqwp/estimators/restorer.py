@@ -9,24 +9,24 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skqwp._utils.arrays import float_dtype, load
+from skqwp._utils.batch import Batch, Samples, channels_back, channels_first
 from skqwp._utils.checks import check_option, check_unused, is_option
 from skqwp._utils.memory import check_fits
 from skqwp._utils.parallel import threads
 from skqwp._utils.typing import Array, Level, Shape
 from skqwp.estimators.base import PacketEstimator
 from skqwp.estimators.noise_model import NoiseModel
-from skqwp.inputs import advice
-from skqwp.inputs.arrays import float_dtype, load
-from skqwp.inputs.batch import Batch, Samples, channels_back, channels_first
-from skqwp.inputs.door import as_batch, check_batch, check_clean
-from skqwp.inputs.parameters import check_missing_values, check_sigma
 from skqwp.metrics import decibels, psnr
 from skqwp.packets.parameters import check_levels, check_order, max_level
 from skqwp.restoration import presets
 from skqwp.restoration.noise.estimate import any_noise, white_noise
 from skqwp.restoration.noise.model import Model
 from skqwp.restoration.scoring import Restore
-from skqwp.restoration.tiling.driver import Solver, restore_batch
+from skqwp.tiling.driver import Solver, restore_batch
+from skqwp.validation import advice
+from skqwp.validation.parameters import check_missing_values, check_sigma
+from skqwp.validation.samples import as_batch, check_batch, check_clean
 
 NOISES = ("auto", "white", "fit")
 SCORE_VALUES = 2**22  # So many values are scored at a time.

@@ -8,21 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags, check_random_state
 
+from skqwp._utils.arrays import load
+from skqwp._utils.batch import Batch
 from skqwp._utils.checks import check_flag, check_positive, is_integer
 from skqwp._utils.parallel import threads
 from skqwp._utils.progress import progress_bar, reporting
 from skqwp._utils.typing import Array
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.estimators.restorer import Restorer
-from skqwp.inputs.advice import check_markers, warn
-from skqwp.inputs.arrays import load
-from skqwp.inputs.batch import Batch
-from skqwp.inputs.door import check_clean
-from skqwp.inputs.pairs import check_pairs
 from skqwp.restoration.presets import DenoiserSettings, can_learn
 from skqwp.restoration.scoring import Restore, estimated_risk
 from skqwp.restoration.supervised.pairs import cut_pairs
 from skqwp.restoration.supervised.selection import learn
+from skqwp.validation.advice import check_markers, warn
+from skqwp.validation.pairs import check_pairs
+from skqwp.validation.samples import check_clean
 
 
 class SupervisedDenoiser(Restorer[DenoiserSettings]):

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from sklearn.utils.validation import check_is_fitted
 
+from skqwp._utils.batch import Batch
 from skqwp._utils.memory import check_fits
 from skqwp._utils.parallel import run_tasks
 from skqwp._utils.typing import Array, Shape
@@ -18,7 +19,6 @@ from skqwp.features.coefficients import Coefficients
 from skqwp.features.learned import Learned
 from skqwp.features.pooling import Pooling
 from skqwp.features.tables import Table, to_names
-from skqwp.inputs.batch import Batch
 
 AnyLayout = Coefficients | Pooling | Learned
 Layout = TypeVar("Layout", bound=AnyLayout)

@@ -2,10 +2,10 @@
 
 from numpy.typing import ArrayLike
 
+from skqwp._utils.batch import Batch
 from skqwp._utils.typing import Kind, Level, Shape
 from skqwp.estimators.coefficients import CoefficientEstimator
 from skqwp.features.coefficients import Coefficients, Output
-from skqwp.inputs.batch import Batch
 from skqwp.packets.bases import level_depths
 
 

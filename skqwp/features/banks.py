@@ -13,12 +13,12 @@ import numpy as np
 
 from skqwp._utils.typing import Array, Shape
 from skqwp.features.design import DESIGNS, Design
-from skqwp.features.sliding import Extension, Padding, SlidingAxis
 from skqwp.features.tables import Table, as_second, cross, take
 from skqwp.packets.bases import Basis
 from skqwp.packets.extension import mirror
 from skqwp.packets.geometry import band_table
 from skqwp.packets.plan import Plan
+from skqwp.packets.sliding import Extension, Padding, SlidingAxis
 
 MIN_POSITIONS = 8  # Fewer responses of an envelope would leave little to pool.
 

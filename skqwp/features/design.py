@@ -5,7 +5,7 @@ Stored estimators lay out their columns from this table, so its values are fixed
 
 from dataclasses import dataclass, replace
 
-from skqwp.features.sliding import Padding
+from skqwp.packets.sliding import Padding
 
 ROTATABLE = ("energy", "amplitude", "correlation", "modulation")
 STATISTICS = (*ROTATABLE, "share", "modulation_share", "peak", "local_peak")

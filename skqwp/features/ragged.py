@@ -13,7 +13,7 @@ from scipy import fft
 
 from skqwp._utils.typing import Array
 from skqwp.features.banks import SlidingBank
-from skqwp.features.sliding import Padding, SlidingAxis
+from skqwp.packets.sliding import Padding, SlidingAxis
 
 
 class Run(NamedTuple):

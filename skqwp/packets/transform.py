@@ -7,10 +7,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skqwp._utils.arrays import as_array, check_finite, float_dtype
 from skqwp._utils.checks import check_option, is_integer
 from skqwp._utils.memory import check_fits
 from skqwp._utils.typing import Array, Kind, Shape
-from skqwp.inputs.arrays import as_array, check_finite, float_dtype
 from skqwp.packets import bases, geometry, search
 from skqwp.packets.bases import Basis
 from skqwp.packets.extension import crop, fold, mirror, padded_shape

@@ -27,7 +27,6 @@ from skqwp.restoration.denoisers.ridge import Nonlocal, Ridge
 from skqwp.restoration.denoisers.subspace import Subspace
 from skqwp.restoration.denoisers.threshold import HardThreshold
 from skqwp.restoration.denoisers.wiener import Wiener
-from skqwp.restoration.dimensions import JPEG_BLOCK
 from skqwp.restoration.fillers import kriging
 from skqwp.restoration.fillers.autoregression import Autoregression
 from skqwp.restoration.fillers.base import Filler
@@ -55,9 +54,10 @@ from skqwp.restoration.solvers.denoising import Denoising
 from skqwp.restoration.solvers.inpainting import NO_LIMITS, Inpainting
 from skqwp.restoration.solvers.loop import Schedule
 from skqwp.restoration.solvers.unrolled import Unrolled
-from skqwp.restoration.tiling.driver import Solver
-from skqwp.restoration.tiling.near_gaps import NearGaps
-from skqwp.restoration.tiling.windows import Boundary, Layout, make_layout
+from skqwp.tiling.driver import Solver
+from skqwp.tiling.near_gaps import NearGaps
+from skqwp.tiling.survey import JPEG_BLOCK
+from skqwp.tiling.windows import Boundary, Layout, make_layout
 
 # "auto", "white", the arrays of a given model, or None where there is no noise to find.
 NoiseSetting = str | dict[str, Array] | None

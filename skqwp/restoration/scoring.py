@@ -10,14 +10,13 @@ from math import ceil
 import numpy as np
 from scipy import fft
 
+from skqwp._utils.batch import Batch, axes
 from skqwp._utils.fill import smooth_fill
 from skqwp._utils.typing import Array
-from skqwp.inputs.batch import Batch
-from skqwp.restoration.dimensions import axes
 from skqwp.restoration.noise.estimate import Estimator, any_noise
 from skqwp.restoration.noise.model import Noise
-from skqwp.restoration.tiling.survey import SURVEY_VALUES, Survey, survey
 from skqwp.restoration.units import mean
+from skqwp.tiling.survey import SURVEY_VALUES, Survey, survey
 
 Restore = Callable[[Array], Array]
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from skqwp._utils.batch import axes, n_axes
 from skqwp._utils.fill import smooth_fill
 from skqwp._utils.typing import Array
-from skqwp.restoration.dimensions import axes, n_axes
 
 # No scale is less than this fraction of the data's range, so single precision suffices.
 RESOLUTION = 1e-7

@@ -15,10 +15,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
 from skqwp import QWPDenoiser, QWPTransform, SBIInpainter
-from skqwp.inputs import batch
+from skqwp._utils import batch
 from skqwp.metrics import psnr
 from skqwp.restoration import presets
-from skqwp.restoration.tiling import driver
+from skqwp.tiling import driver
 
 RESTORERS = [
     QWPDenoiser(),

@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skqwp import QWPDenoiser, SupervisedDenoiser
-from skqwp.inputs.batch import Batch
+from skqwp._utils.batch import Batch
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.supervised import lessons, pairs, selection
 

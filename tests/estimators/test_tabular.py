@@ -312,7 +312,7 @@ def test_names_that_cannot_fit_are_refused(monkeypatch, estimator, shape):
 
 
 def test_a_large_input_is_checked_as_it_is_read(rng, estimator, monkeypatch):
-    monkeypatch.setattr("skqwp.inputs.door.SCAN_VALUES", 10)
+    monkeypatch.setattr("skqwp.validation.samples.SCAN_VALUES", 10)
     X = rng.normal(size=(6, 20))
     estimator.fit(X, Y)
     X[-1, -1] = np.inf

@@ -10,7 +10,7 @@ from scipy import ndimage, signal
 from skimage import data, draw, morphology, restoration
 
 from skqwp import SBIInpainter, deblur
-from skqwp.inputs.batch import Batch
+from skqwp._utils.batch import Batch
 from skqwp.restoration.blind import regions, search
 
 SCENE = data.camera()[70:230, 170:330] * 1.0

@@ -10,7 +10,7 @@ from scipy import ndimage
 from skimage import data
 
 from skqwp import NoiseModel, QWPDenoiser, denoise
-from skqwp.restoration.tiling import windows
+from skqwp.tiling import windows
 
 PICTURE = data.camera()[90:218, 180:308] * 1.0
 # The networks never saw this one.

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import ndimage
 
-from skqwp.inputs.batch import Batch
+from skqwp._utils.batch import Batch
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.noise.estimate import Estimator
 from skqwp.restoration.noise.model import Model, Noise
@@ -19,8 +19,8 @@ from skqwp.restoration.solvers.inpainting import Inpainting
 from skqwp.restoration.solvers.loop import Stage, Step, iterate
 from skqwp.restoration.solvers.problem import Problem
 from skqwp.restoration.solvers.schedules import Annealing
-from skqwp.restoration.tiling import windows
-from skqwp.restoration.tiling.driver import restore_batch
+from skqwp.tiling import windows
+from skqwp.tiling.driver import restore_batch
 
 LAYOUT = windows.make_layout((4,), None, "symmetric")
 CLEAN = np.sin(np.arange(3000) / 20)[None, None]

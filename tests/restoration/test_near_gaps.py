@@ -8,7 +8,7 @@ from skimage import data, draw
 
 from skqwp import SBIInpainter, inpaint
 from skqwp.restoration.solvers.inpainting import Inpainting
-from skqwp.restoration.tiling import near_gaps, windows
+from skqwp.tiling import near_gaps, windows
 
 PICTURE = data.astronaut()[:300, 100:400].astype(float)
 

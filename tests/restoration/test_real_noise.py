@@ -11,7 +11,7 @@ from skimage import data
 
 from skqwp import NoiseModel, QWPDenoiser, denoise
 from skqwp.restoration.noise.clipping import clipped_moments
-from skqwp.restoration.tiling import survey, windows
+from skqwp.tiling import survey, windows
 
 # The networks saw neither of its parts.
 MOON = ndimage.gaussian_filter(1.0 * data.moon(), 1.5)[:320:2, 64:384:2]

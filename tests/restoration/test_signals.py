@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage, signal
 
 from skqwp import NoiseModel, QWPDenoiser, denoise
-from skqwp.restoration.tiling import survey, windows
+from skqwp.tiling import survey, windows
 
 
 def rms(a, b):

@@ -13,9 +13,9 @@ from scipy import ndimage
 from skimage import data
 
 from skqwp import NoiseModel, QWPDenoiser, SBIInpainter, denoise, inpaint
-from skqwp.inputs.batch import Batch, channels_first
-from skqwp.restoration.tiling import survey, windows
-from skqwp.restoration.tiling.driver import restore_batch
+from skqwp._utils.batch import Batch, channels_first
+from skqwp.tiling import survey, windows
+from skqwp.tiling.driver import restore_batch
 
 PICTURE = data.camera()[:400, 100:330].astype(float)
 KERNEL = np.ones((3, 3)) / 9

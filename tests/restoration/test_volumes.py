@@ -11,7 +11,7 @@ from skqwp import NoiseModel, QWPDenoiser, denoise, estimate_noise, inpaint, met
 from skqwp.networks.volumes import correct
 from skqwp.networks.weights import load_weights
 from skqwp.restoration.bands import get_bands
-from skqwp.restoration.tiling import windows
+from skqwp.tiling import windows
 
 W = load_weights("volumes")
 CORNERS = [tuple(np.s_[k::2] for k in corner) for corner in np.ndindex(2, 2, 2)]

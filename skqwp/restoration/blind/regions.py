@@ -6,9 +6,9 @@ from math import ceil, prod
 import numpy as np
 from scipy import ndimage
 
+from skqwp._utils.batch import Batch
 from skqwp._utils.fill import smooth_fill
 from skqwp._utils.typing import Array, Shape
-from skqwp.inputs.batch import Batch
 from skqwp.restoration.blind.evidence import gradients
 from skqwp.restoration.noise.clipping import is_blown
 from skqwp.restoration.units import Units, deviation

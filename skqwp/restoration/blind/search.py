@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from skqwp._utils.batch import Batch
 from skqwp._utils.progress import check_cancelled
 from skqwp._utils.typing import Array, Shape
-from skqwp.inputs.batch import Batch
 from skqwp.networks.backend import Backend
 from skqwp.networks.kernels import improve
 from skqwp.networks.weights import load_weights

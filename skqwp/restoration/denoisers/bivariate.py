@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skqwp._utils.neighbours import local_mean
 from skqwp._utils.typing import Array, Shape
 from skqwp.packets.plan import Plan
 from skqwp.packets.spinning import make_spins, scale_levels
 from skqwp.restoration.bands import get_bands
 from skqwp.restoration.denoisers.base import Denoiser
-from skqwp.restoration.neighbours import local_mean
 from skqwp.restoration.noise.model import Noise
 
 # The modulus shrinks by STRENGTH·v/s: v is the noise variance, and s² is the energy

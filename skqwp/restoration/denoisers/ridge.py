@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skqwp._utils.batch import axes
 from skqwp._utils.progress import part_of_progress, progress
 from skqwp._utils.typing import Array
 from skqwp.restoration.denoisers.base import Denoiser
-from skqwp.restoration.dimensions import axes
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.patches import (
     Grouping,

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from skqwp._utils.batch import axes
 from skqwp._utils.typing import Array, Shape
 from skqwp.packets.plan import Plan
 from skqwp.packets.spinning import Spin, make_spins
 from skqwp.restoration.denoisers.base import Denoiser
-from skqwp.restoration.dimensions import axes
 from skqwp.restoration.noise.model import Noise
 
 # The constants come from a coarse search on synthetic speech.

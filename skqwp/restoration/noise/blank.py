@@ -6,8 +6,8 @@ They hold no noise, and their edge is no edge of the subject. So they count as g
 import numpy as np
 from scipy import ndimage
 
+from skqwp._utils.batch import n_axes
 from skqwp._utils.typing import Array
-from skqwp.restoration.dimensions import n_axes
 
 SIDE = 5  # A blank region holds a box of this side.
 LEAST_EQUAL = 0.005  # With a smaller fraction of equal neighbours, there is none.

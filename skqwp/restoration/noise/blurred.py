@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
 
+from skqwp._utils.batch import axes
 from skqwp._utils.typing import Array
-from skqwp.restoration.dimensions import axes
 from skqwp.restoration.noise import jpeg
 from skqwp.restoration.noise.damaged import rounding_sigma
 from skqwp.restoration.noise.model import Model, Noise

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from skqwp._utils.batch import axes
 from skqwp._utils.typing import Array, Shape
-from skqwp.restoration.dimensions import axes
 
 LEAST_BINS = 48  # The lowest band has so many. Each further one has twice as many.
 # Recordings of one scene correlate this much in some band, or that much overall.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skqwp._utils.batch import axes, n_axes
 from skqwp._utils.typing import Array, Index
-from skqwp.restoration.dimensions import JPEG_BLOCK, axes, n_axes
 from skqwp.restoration.noise.blank import blank_values, without_blank
 from skqwp.restoration.noise.channels import CUBE_CHANNELS, cube_sigma, is_trigger
 from skqwp.restoration.noise.damaged import gapped_sigma
@@ -15,6 +15,7 @@ from skqwp.restoration.noise.pictures.estimate import picture_noise
 from skqwp.restoration.noise.signals import signal_noise
 from skqwp.restoration.noise.volumes import volume_noise
 from skqwp.restoration.noise.wide_range import Compression
+from skqwp.tiling.survey import JPEG_BLOCK
 
 BY_AXES = {1: signal_noise, 2: picture_noise, 3: volume_noise}
 MOST_SUBJECT = 0.8  # A subject that fills more of its sample is not worth cropping to.

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import fft, ndimage
 
 from skqwp._utils.typing import Array
-from skqwp.restoration.dimensions import JPEG_BLOCK as BLOCK
 from skqwp.restoration.noise.damaged import rounding_sigma
 from skqwp.restoration.noise.model import Model
 from skqwp.restoration.units import OPPONENT, Units
+from skqwp.tiling.survey import JPEG_BLOCK as BLOCK
 
 MOST_BLOCKS = 2000  # More blocks would show the steps no better.
 LEAST_BLOCKS = 12  # Fewer could lie on a lattice by chance.

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, ndimage
 
+from skqwp._utils.batch import axes, n_axes
 from skqwp._utils.fill import smooth_fill
 from skqwp._utils.typing import Array, Shape
 from skqwp.networks.pictures import ORDER
 from skqwp.packets.filters import packet_spectra
-from skqwp.restoration.dimensions import axes, n_axes
 from skqwp.restoration.noise.model import BRIGHTNESS_WIDTH, Model, mixed_brightness
 from skqwp.restoration.noise.pictures.cells import tents
 from skqwp.restoration.units import Units, deviation, mean, mix, per_channel

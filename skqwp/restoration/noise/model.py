@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
+from skqwp._utils.batch import axes, n_axes
+from skqwp._utils.neighbours import cell_means, interpolate
 from skqwp._utils.typing import Array, Index, Shape
 from skqwp.packets.spinning import Spin
-from skqwp.restoration.dimensions import axes, n_axes
-from skqwp.restoration.neighbours import cell_means, interpolate
 from skqwp.restoration.units import Units, mix, per_channel
 
 # Past its ends a curve goes on straight, but falls no lower than this fraction of them.

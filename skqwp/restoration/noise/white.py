@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from skqwp._utils.batch import axes
+from skqwp._utils.neighbours import local_mean
 from skqwp._utils.typing import Array, Index
 from skqwp.packets.parameters import max_level
 from skqwp.packets.plan import Plan
-from skqwp.restoration.dimensions import axes
-from skqwp.restoration.neighbours import local_mean
 from skqwp.restoration.units import deviation, mean, per_channel
 
 ORDER = 8  # Sharp bands keep strong low frequencies from leaking upwards.

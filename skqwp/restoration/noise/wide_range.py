@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from skqwp._utils.batch import axes, n_axes
 from skqwp._utils.typing import Array
-from skqwp.restoration.dimensions import axes, n_axes
 from skqwp.restoration.noise.model import Model, join, mixed_brightness
 
 DARK_QUANTILE = 0.25

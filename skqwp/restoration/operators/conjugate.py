@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from skqwp._utils.batch import axes
 from skqwp._utils.progress import check_cancelled
 from skqwp._utils.typing import Array
-from skqwp.restoration.dimensions import axes
 
 Linear = Callable[[Array], Array]
 

@@ -21,9 +21,9 @@ from skqwp.restoration.noise.estimate import Estimator
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.operators.base import Damage
 from skqwp.restoration.operators.conjugate import conjugate_gradient
-from skqwp.restoration.tiling.survey import Survey
-from skqwp.restoration.tiling.windows import Layout, Window, whole_window
 from skqwp.restoration.units import Units, deviation, per_channel
+from skqwp.tiling.survey import Survey
+from skqwp.tiling.windows import Layout, Window, whole_window
 
 # The default λ for data of unit deviation, from the paper's three cases: a multiple of
 # the noise variance, and a floor. The default μ makes the threshold λ/μ that deviation.

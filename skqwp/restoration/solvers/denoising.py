@@ -14,9 +14,9 @@ from skqwp.restoration.noise.estimate import Estimator
 from skqwp.restoration.noise.impulses import Impulses
 from skqwp.restoration.noise.model import Model
 from skqwp.restoration.noise.wide_range import Compression, compress_wide_ranges
-from skqwp.restoration.tiling.survey import Survey
-from skqwp.restoration.tiling.windows import Layout, Window, whole_window
 from skqwp.restoration.units import Units
+from skqwp.tiling.survey import Survey
+from skqwp.tiling.windows import Layout, Window, whole_window
 
 
 class Calibration(NamedTuple):

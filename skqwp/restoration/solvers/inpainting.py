@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from skqwp._utils.batch import axes, working_dtype
 from skqwp._utils.fill import smooth_fill
 from skqwp._utils.progress import part_of_progress, progress
 from skqwp._utils.typing import Array, Limits
-from skqwp.restoration.dimensions import axes, working_dtype
 from skqwp.restoration.fillers.base import Filler
 from skqwp.restoration.noise.estimate import Estimator
 from skqwp.restoration.noise.model import Noise
@@ -17,9 +17,9 @@ from skqwp.restoration.operators.base import Damage
 from skqwp.restoration.operators.clipping import Clipping
 from skqwp.restoration.solvers.loop import Schedule, iterate
 from skqwp.restoration.solvers.problem import Calibration, Problem
-from skqwp.restoration.tiling.survey import Survey
-from skqwp.restoration.tiling.windows import Layout, Window
 from skqwp.restoration.units import Units, deviation, per_channel
+from skqwp.tiling.survey import Survey
+from skqwp.tiling.windows import Layout, Window
 
 NO_LIMITS = (-np.inf, np.inf)
 SPARSE = 0.2  # From this fraction of gaps on, what they hide settles slowly.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 from skqwp._utils.typing import Array
 from skqwp.restoration.noise.model import Model
 from skqwp.restoration.operators.base import Operator
-from skqwp.restoration.tiling.windows import Window
 from skqwp.restoration.units import Units
+from skqwp.tiling.windows import Window
 
 
 class Calibration(NamedTuple):

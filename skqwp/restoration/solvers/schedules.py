@@ -12,9 +12,9 @@ from functools import cache, partial
 import numpy as np
 from scipy import ndimage
 
+from skqwp._utils.batch import axes, n_axes
 from skqwp._utils.typing import Array
 from skqwp.restoration.denoisers.base import Denoiser
-from skqwp.restoration.dimensions import axes, n_axes
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.solvers.denoising import remove_noise
 from skqwp.restoration.solvers.loop import Stage, Step

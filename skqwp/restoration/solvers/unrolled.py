@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from skqwp._utils.neighbours import cell_means
 from skqwp._utils.typing import Array
 from skqwp.networks.pictures import CELL
 from skqwp.networks.weights import load_weights
 from skqwp.restoration.denoisers.learned.deblurring import Deblurring
 from skqwp.restoration.denoisers.learned.ensemble import Turned
-from skqwp.restoration.neighbours import cell_means
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.operators.blur import frequency_response
 from skqwp.restoration.solvers.loop import Stage, Step

@@ -7,17 +7,17 @@ import numpy as np
 from numpy.random import Generator
 from scipy import fft, interpolate
 
+from skqwp._utils.batch import axes
 from skqwp._utils.fill import smooth_fill
 from skqwp._utils.typing import Array, Index
 from skqwp.networks.pictures import CELL
 from skqwp.restoration.denoisers.learned import volumes
-from skqwp.restoration.dimensions import axes
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.presets import default_packets
 from skqwp.restoration.solvers.denoising import Denoising
 from skqwp.restoration.supervised.pairs import Pair, noise_of
-from skqwp.restoration.tiling.survey import Survey
-from skqwp.restoration.tiling.windows import whole_window
+from skqwp.tiling.survey import Survey
+from skqwp.tiling.windows import whole_window
 
 SIGNAL_VALUES = 12_288  # Of a crop, over all channels.
 # Noise is harder to find in a crop than in a whole signal, so it is found in a stretch

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skqwp._utils.batch import Batch
 from skqwp._utils.typing import Array, Shape
-from skqwp.inputs.batch import Batch
 from skqwp.restoration.noise.differences import Bands
 from skqwp.restoration.noise.measured import measured_noise
 from skqwp.restoration.noise.model import Model

@@ -13,8 +13,8 @@ from skqwp.restoration.presets import DenoiserSettings
 from skqwp.restoration.solvers.denoising import Denoising
 from skqwp.restoration.supervised import lessons
 from skqwp.restoration.supervised.pairs import Pair, by_samples, noise_of
-from skqwp.restoration.tiling.driver import restore_whole
 from skqwp.restoration.units import deviation, mean
+from skqwp.tiling.driver import restore_whole
 
 VALIDATION_VALUES = {1: 2**19, 2: 2**20, 3: 2**18}  # by the number of axes
 MOST_VALIDATED = 64

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skqwp._utils.blocks import Block
+from skqwp._utils.neighbours import local_mean, neighbour_sum
 from skqwp._utils.typing import Array
 from skqwp.packets.plan import Plan
 from skqwp.restoration.bands import get_bands
-from skqwp.restoration.neighbours import local_mean, neighbour_sum
 
 # Energies are in units of the noise variance. Outside this range the gain is settled.
 FLOOR = 0.03

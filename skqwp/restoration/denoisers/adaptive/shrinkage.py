@@ -10,7 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skqwp._utils.batch import NAMES, n_axes, working_dtype
 from skqwp._utils.blocks import blocks, thread_map
+from skqwp._utils.neighbours import local_mean
 from skqwp._utils.progress import progress
 from skqwp._utils.typing import Array, Shape
 from skqwp.networks.gains import Gain, load_gains
@@ -19,8 +21,6 @@ from skqwp.packets.spinning import Spin, make_spins
 from skqwp.restoration.bands import get_bands
 from skqwp.restoration.denoisers.adaptive.context import Context, describe
 from skqwp.restoration.denoisers.base import Denoiser
-from skqwp.restoration.dimensions import NAMES, n_axes, working_dtype
-from skqwp.restoration.neighbours import local_mean
 from skqwp.restoration.noise.model import Noise
 
 # Beyond this energy over the noise's, shrinkage fades as a Wiener filter's does. So a

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
+from skqwp._utils.neighbours import cell_means
 from skqwp._utils.typing import Array
 from skqwp.networks.pictures import CELL, LEVELS, Inputs, packets
 from skqwp.packets.extension import mirror, padded_shape
-from skqwp.restoration.neighbours import cell_means
 from skqwp.restoration.noise.model import Noise
 
 LOWPASS_WIDTH = 1.5  # In cells. The noise that so wide a mean keeps is negligible.

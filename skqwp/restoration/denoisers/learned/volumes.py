@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
+from skqwp._utils.batch import axes
 from skqwp._utils.progress import progress
 from skqwp._utils.typing import Array, Shape
 from skqwp.networks.pictures import ORDER, saturate
@@ -19,7 +20,6 @@ from skqwp.restoration.denoisers.adaptive.shrinkage import Adaptive
 from skqwp.restoration.denoisers.base import OneAtATime
 from skqwp.restoration.denoisers.learned.groups import used_channels
 from skqwp.restoration.denoisers.learned.pictures import Learned
-from skqwp.restoration.dimensions import axes
 from skqwp.restoration.noise.model import Noise
 
 LEAST_DEPTH = 3  # A thinner volume's window is mostly copies of the same noise.

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
+from skqwp._utils.neighbours import cell_means
 from skqwp._utils.typing import Array
 from skqwp.networks.noise import FIELD_SIDE, N_KNOTS, Cells
 from skqwp.packets.plan import Plan
-from skqwp.restoration.neighbours import cell_means
 
 ORDER = 4
 LEVELS = (3, 3)

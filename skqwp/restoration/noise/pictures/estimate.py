@@ -4,8 +4,8 @@ from math import isqrt
 
 import numpy as np
 
+from skqwp._utils.neighbours import cell_means
 from skqwp._utils.typing import Array
-from skqwp.restoration.neighbours import cell_means
 from skqwp.restoration.noise.clipping import find_clipping, piles_up
 from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.jpeg import with_jpeg

@@ -1,0 +1,1 @@
+"""One recipe for each file of weights in ``skqwp/networks``."""

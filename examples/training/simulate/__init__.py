@@ -1,0 +1,1 @@
+"""Generated scenes, noise, blur and signals, on which the networks train."""

@@ -1,0 +1,103 @@
+"""Checks that pairs, or repeated shots, differ by noise alone."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from skqwp._utils.batch import axes
+from skqwp._utils.fill import smooth_fill
+from skqwp._utils.typing import Array
+from skqwp.restoration.noise import differences
+from skqwp.restoration.noise.estimate import any_noise
+from skqwp.restoration.noise.model import Model
+from skqwp.validation.advice import warn
+
+N_CHECKED = 6  # So many pairs are looked at.
+LEAST_VALUES = 128  # Fewer are too few to judge by.
+MOST_GAIN = 1.2  # Between the units of a pair.
+MOST_OFFSET = 1.5  # Between them, over the deviation of their difference.
+LEAST_SHARE = 0.2  # With less of the noise, X is the clean one.
+SCENE_RATIO = 4  # A difference with this many times the noise's variance is scene.
+CHANGE_SIDE = 8  # A part of a scene that moves or changes fills a box of this side.
+CHANGE_RATIO = 12  # There, the difference has this many times its usual variance.
+
+ADVICE = {
+    "shift": "Register them first, as with skimage.registration.",
+    "units": "Bring them to the same units first.",
+    "scene": "Check that they are in the same order, and aligned.",
+    "swap": "Call fit(noisy, clean).",
+}
+
+
+def check_pairs(pairs: Sequence[tuple[Array, Array]]) -> None:
+    """Refuse pairs of which half or more are plainly unfit to learn from."""
+    chosen = pairs[:: -(-len(pairs) // N_CHECKED)]
+    faults = [fault for x, y in chosen if (fault := _fault(x, y, "X", "y"))]
+    if 2 * len(faults) >= len(chosen):
+        ((kind, _),) = Counter(kind for kind, _ in faults).most_common(1)
+        raise ValueError(f"{dict(faults[::-1])[kind]} {ADVICE[kind]}")
+
+
+def warn_of_shots(shots: Array, model: Model) -> None:
+    """Warn if some shot plainly differs from the first by more than noise."""
+    others = np.linspace(0, len(shots) - 1, N_CHECKED).round().astype(int)
+    for k in np.unique(others)[1:]:
+        fault = _fault(shots[:1], shots[k : k + 1], "shot 0", f"shot {k}")
+        if fault is None and _has_changed(shots[:1] - shots[k], model):
+            fault = "scene", f"A part of the scene changes from shot 0 to shot {k}."
+        if fault is not None:
+            advice = (
+                ADVICE[fault[0]]
+                if fault[0] in ("shift", "units")
+                else "Leave that out."
+            )
+            warn(f"The shots differ by more than noise. {fault[1]} {advice}")
+            return
+
+
+def _fault(x: Array, y: Array, first: str, second: str) -> tuple[str, str] | None:
+    """The kind of fault, and a sentence on it."""
+    gaps = np.isnan(x + y)
+    if np.sum(~gaps[0, 0]) < LEAST_VALUES:
+        return None
+    x, y = (smooth_fill(np.where(gaps, np.nan, v)) for v in (x, y))
+    if not (top := max(abs(x).max(), abs(y).max())):
+        return None
+    x, y = x / top, y / top
+    bands, both = differences.Bands.of(x, y), f"{first} and {second}"
+    units = f"{both} are in different units"
+    if shift := differences.shift(x, y * (x.std() / (y.std() or 1))):
+        return "shift", f"{both} are misaligned, by a shift of {shift}."
+    if (gain := bands.gain()) is None:
+        # Pure noise is unrelated too.
+        noise = np.mean(any_noise(x).sigma() ** 2 + any_noise(y).sigma() ** 2)
+        if np.var(x - y) > SCENE_RATIO * noise:
+            return "scene", f"{both} do not show the same scene."
+    elif not 1 / MOST_GAIN < gain < MOST_GAIN:
+        return (
+            "units",
+            f"{units}: the scale of {second} is {gain:.3g} times as large.",
+        )
+    offsets, spreads = ((f(y - x, axes(x)))[0] for f in (np.mean, np.std))
+    if (far := abs(offsets) > MOST_OFFSET * spreads + 1e-6).any():
+        return (
+            "units",
+            f"{units}: {second} has an offset of {top * offsets[far][0]:.3g}.",
+        )
+    if bands.share() < LEAST_SHARE:
+        return "swap", f"{second} is far noisier than {first}, as if they were swapped."
+    return None
+
+
+def _has_changed(difference: Array, model: Model) -> bool:
+    """Whether the local means of a difference stand far out in some places."""
+    means = ndimage.uniform_filter(
+        np.nan_to_num(difference), CHANGE_SIDE, axes=axes(difference)
+    )
+    squares = np.square(means[means != 0] / (model.scale.max() or 1))
+    return bool(
+        squares.size >= LEAST_VALUES
+        and squares.mean() > CHANGE_RATIO * np.median(squares)
+    )
