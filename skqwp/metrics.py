@@ -8,7 +8,7 @@ from skimage import metrics
 
 from skqwp._utils.arrays import as_array, check_finite
 from skqwp._utils.batch import channels_first
-from skqwp._utils.checks import check_positive
+from skqwp._utils.checks import NONE, POSITIVE
 from skqwp._utils.typing import Array
 from skqwp.validation.advice import warn_of_colour_batch
 from skqwp.validation.samples import check_layout
@@ -113,8 +113,7 @@ def _unit_pairs(
     true: Array, predicted: Array, data_range: float | None
 ) -> Iterator[tuple[Array, Array]]:
     """Yield each pair of samples as doubles, in units of their range."""
-    if data_range is not None:
-        data_range = check_positive("data_range", data_range)
+    (POSITIVE | NONE).check("data_range", data_range)
     for clean, restored in zip(true, predicted, strict=True):
         clean = clean.astype(float)
         peak = data_range or np.ptp(clean) or 1

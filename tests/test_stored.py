@@ -11,7 +11,7 @@ import skqwp
 
 FOLDER = Path(__file__).parent / "pickles"
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::sklearn.exceptions.InconsistentVersionWarning", "ignore:cg_iter=5"
+    "ignore::sklearn.exceptions.InconsistentVersionWarning"
 )
 
 

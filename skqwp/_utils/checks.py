@@ -1,15 +1,37 @@
-"""Checks of single parameters."""
+"""Constraints on single parameters."""
 
 import reprlib
-from collections.abc import Collection
+from collections.abc import Callable
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, TypeGuard
 
 import numpy as np
 
 
+@dataclass(frozen=True)
+class Constraint:
+    """What a parameter may be, in words and as a test. ``a | b`` allows either."""
+
+    words: str
+    allows: Callable[[Any], Any]
+
+    def __or__(self, other: "Constraint") -> "Constraint":
+        words = f"{self.words}, or {other.words}"
+        return Constraint(words, lambda v: self.allows(v) or other.allows(v))
+
+    def check(self, name: str, value: Any) -> None:
+        if not self.allows(value):
+            got = reprlib.repr(value)
+            raise ValueError(f"{name} must be {self.words}; got {name}={got}.")
+
+
 def is_integer(value: Any) -> TypeGuard[int]:
     return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def is_number(value: Any) -> TypeGuard[float]:
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def is_option(value: Any, *names: str) -> bool:
@@ -17,37 +39,15 @@ def is_option(value: Any, *names: str) -> bool:
     return isinstance(value, str) and value in names
 
 
-def check_option(name: str, value: Any, allowed: Collection[str]) -> str:
-    if not is_option(value, *allowed):
-        options = ", ".join(map(repr, allowed))
-        raise ValueError(f"{name} must be one of {options}; got {name}={value!r}.")
-    return value
+def options(*names: str) -> Constraint:
+    words = "one of " * (len(names) > 1) + ", ".join(map(repr, names))
+    return Constraint(words, lambda v: is_option(v, *names))
 
 
-def check_flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False; got {name}={value!r}.")
-    return bool(value)
-
-
-def check_count(name: str, value: Any) -> int:
-    if not is_integer(value) or value < 1:
-        raise ValueError(f"{name} must be a positive integer; got {name}={value!r}.")
-    return int(value)
-
-
-def check_positive(name: str, value: Any, *, allow_zero: bool = False) -> float:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (is_number and (0 < float(value) < np.inf or (allow_zero and value == 0))):
-        wanted = "zero or a positive number" if allow_zero else "a positive number"
-        raise ValueError(f"{name} must be {wanted}; got {name}={value!r}.")
-    return float(value)
-
-
-def check_unused(reason: str, advice: str, **parameters: Any) -> None:
-    """Refuse parameters that are set but would have no effect."""
-    for name, value in parameters.items():
-        if value is not None:
-            raise ValueError(
-                f"{name}={reprlib.repr(value)} has no effect {reason}. {advice}"
-            )
+NONE = Constraint("None", lambda v: v is None)
+CALLABLE = Constraint("a function", callable)
+FLAG = Constraint("True or False", lambda v: isinstance(v, bool | np.bool_))
+ZERO = Constraint("0", lambda v: is_number(v) and v == 0)
+COUNT = Constraint("a positive integer", lambda v: is_integer(v) and v > 0)
+POSITIVE = Constraint("a positive number", lambda v: is_number(v) and 0 < v < np.inf)
+FRACTION = Constraint("between 0 and 1", lambda v: is_number(v) and 0 < v < 1)

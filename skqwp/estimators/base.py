@@ -1,10 +1,11 @@
 """What every estimator has in common."""
 
 import inspect
+import reprlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,16 +13,20 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skqwp._utils.checks import Constraint
 from skqwp._utils.typing import Array, Shape
+from skqwp.estimators import migrations
 
 
 class PacketEstimator(TransformerMixin, BaseEstimator):
     """A transformer of signals, images or volumes that keeps float32.
 
-    In `fit`, `door.check_batch` sets ``sample_shape_`` and ``_channel_axis``. For equal
+    In `fit`, `check_batch` sets ``sample_shape_`` and ``_channel_axis``. For equal
     sizes it also sets ``n_features_in_`` and, for a table, ``feature_names_in_``.
     """
 
+    # What `fit` allows for the parameters whose range does not depend on the data.
+    _constraints: ClassVar[dict[str, Constraint]]
     channel_axis: int | None
     n_jobs: int | None
     sample_shape_: Shape
@@ -35,22 +40,29 @@ class PacketEstimator(TransformerMixin, BaseEstimator):
         return tags
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # An estimator that was stored before a parameter existed gains its default.
-        parameters = inspect.signature(type(self)).parameters.values()
-        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
-        if "sample_shape_" in state:
-            defaults["_channel_axis"] = state["channel_axis"]
-        super().__setstate__(defaults | state)
+        super().__setstate__(migrations.upgrade(type(self), state))
 
     @contextmanager
     def _fitting(self) -> Iterator[None]:
-        """Drop the last fit first, and this one if it fails halfway."""
+        """Drop the last fit and check the parameters. Drop this fit if it fails."""
         self._forget()
+        for name, constraint in self._constraints.items():
+            constraint.check(name, getattr(self, name))
         try:
             yield
         except BaseException:
             self._forget()
             raise
+
+    def _check_unused(self, names: list[str], reason: str, advice: str) -> None:
+        """Refuse any of these parameters that is set, since it would have no effect."""
+        parameters = inspect.signature(type(self)).parameters
+        for name in names:
+            value = getattr(self, name)
+            if not np.array_equal(value, parameters[name].default):
+                raise ValueError(
+                    f"{name}={reprlib.repr(value)} has no effect {reason}. {advice}"
+                )
 
     def _forget(self) -> None:
         for name in [name for name in vars(self) if name.endswith("_")]:

@@ -12,7 +12,7 @@ from sklearn.utils import Tags, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
 from skqwp._utils.batch import Batch
-from skqwp._utils.checks import check_count, check_option
+from skqwp._utils.checks import CALLABLE, COUNT, NONE, options
 from skqwp._utils.memory import check_fits
 from skqwp._utils.parallel import run_tasks, threads
 from skqwp._utils.typing import Array, Kind, Level, Shape
@@ -23,7 +23,6 @@ from skqwp.packets import bases, search
 from skqwp.packets.extension import mirror
 from skqwp.packets.plan import Plan
 
-COSTS = (*search.COSTS, "discriminant")
 Cost = Literal["entropy", "l1", "discriminant"] | Callable[[Array], Any]
 BYTES_PER_COEFFICIENT = 64  # What `fit` holds for each real one, as measured on images.
 BYTES_PER_CLASS = 48  # What the discriminant measures add to that.
@@ -116,6 +115,11 @@ class BestBasisSelector(CoefficientEstimator):
     (0.125, 0.25, 96)
     """
 
+    _constraints = CoefficientEstimator._constraints | {
+        "cost": options(*search.COSTS, "discriminant") | CALLABLE,
+        "n_features": COUNT | NONE,
+    }
+
     def __init__(
         self,
         *,
@@ -138,8 +142,6 @@ class BestBasisSelector(CoefficientEstimator):
         self.n_jobs = n_jobs
 
     def _fit(self, batch: Batch, y: ArrayLike | None) -> None:
-        if not callable(self.cost):
-            check_option("cost", self.cost, COSTS)
         self._fit_packets(batch.shape)
         labels = _check_labels(batch, y) if self.cost == "discriminant" else None
         plan, shape = self._plan(), (batch.n_channels, *batch.shape)
@@ -160,7 +162,7 @@ class BestBasisSelector(CoefficientEstimator):
 
     def _check_n_features(self, n_columns: int) -> None:
         wanted = self.n_features
-        if wanted is not None and check_count("n_features", wanted) > n_columns:
+        if wanted is not None and wanted > n_columns:
             raise ValueError(
                 f"n_features must be at most {n_columns}, the number of columns for "
                 f"samples of shape {self.sample_shape_}; got n_features={wanted}."

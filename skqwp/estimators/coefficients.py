@@ -11,12 +11,12 @@ from sklearn.utils.validation import check_is_fitted
 from skqwp._utils.arrays import as_array, check_finite, float_dtype
 from skqwp._utils.batch import Batch, channels_back
 from skqwp._utils.blocks import blocks
-from skqwp._utils.checks import check_option
+from skqwp._utils.checks import options
 from skqwp._utils.typing import Array, Kind, Level, Shape
 from skqwp.estimators import tabular
 from skqwp.features.coefficients import OUTPUTS, Coefficients, Output
 from skqwp.packets.extension import padded_shape
-from skqwp.packets.parameters import check_levels
+from skqwp.packets.parameters import KINDS, ORDER, check_levels
 from skqwp.packets.plan import Plan
 from skqwp.packets.transform import PacketTransform
 from skqwp.validation.samples import check_batch
@@ -30,6 +30,11 @@ class CoefficientEstimator(tabular.TabularEstimator[Coefficients]):
     kind: Kind
     output: Output
     output_: Output
+    _constraints = {
+        "order": ORDER,
+        "kind": options(*KINDS),
+        "output": options(*OUTPUTS),
+    }
     _copied = ("output",)
 
     def _check(self, X: Any, *, reset: bool) -> Batch:
@@ -82,7 +87,6 @@ class CoefficientEstimator(tabular.TabularEstimator[Coefficients]):
 
     def _fit_packets(self, shape: Shape) -> None:
         """Check the shared parameters, and set ``packets_``."""
-        check_option("output", self.output, OUTPUTS)
         packets = PacketTransform(
             shape, order=self.order, level=self.level, kind=self.kind
         )

@@ -7,36 +7,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skqwp._utils.batch import Batch, Samples, channels_first
-from skqwp._utils.checks import (
-    check_flag,
-    check_option,
-    check_positive,
-    check_unused,
-    is_option,
-)
+from skqwp._utils.checks import FLAG, POSITIVE, ZERO, is_option, options
 from skqwp._utils.parallel import threads
 from skqwp._utils.typing import Array, Kind, Level
 from skqwp.estimators.noise_model import NoiseModel
-from skqwp.estimators.restorer import Restorer
-from skqwp.networks import pictures
+from skqwp.estimators.restorer import SHARED_CONSTRAINTS, Restorer
 from skqwp.packets.parameters import KINDS
-from skqwp.restoration.denoisers.threshold import BASES
 from skqwp.restoration.noise.impulses import Impulses
 from skqwp.restoration.noise.stripes import without_stripes
 from skqwp.restoration.presets import (
     LEAST_LEARNED,
     DenoiserSettings,
-    NoiseSetting,
     can_learn,
 )
 from skqwp.restoration.scoring import Restore, estimated_risk
 from skqwp.tiling.survey import frames
-from skqwp.tiling.windows import BOUNDARIES, Boundary
+from skqwp.tiling.windows import Boundary
 from skqwp.validation import diagnosis
 from skqwp.validation.advice import check_markers
 from skqwp.validation.parameters import check_rank, check_stripes, picture_axes
-
-METHODS = ("auto", "learned", "adaptive", "nonlocal", "hard")
 
 
 class QWPDenoiser(Restorer[DenoiserSettings]):
@@ -128,6 +117,12 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
     True
     """
 
+    _constraints = SHARED_CONSTRAINTS | {
+        "method": options("auto", "learned", "adaptive", "nonlocal", "hard"),
+        "strength": ZERO | POSITIVE,
+        "outliers": FLAG,
+        "kind": options(*KINDS),
+    }
     _function = "denoise"
     _label = "Denoising"
     _settings_type = DenoiserSettings
@@ -169,17 +164,50 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _choose(self, batch: Batch) -> None:
-        self.method_ = check_option("method", self.method, METHODS)
-        if self.method == "auto":
+    def _resolve(self, batch: Batch) -> DenoiserSettings:
+        self.method_ = self._method(batch)
+        is_hard, is_learned = self.method_ == "hard", self._is_learned(batch)
+        job = "paper" if is_hard else "learned" if is_learned else "denoising"
+        self._choose_packets(batch, job, self.order, self.level)
+        fraction = check_rank(self.threshold_rank, prod(self.sample_shape_))
+        if is_option(self.noise, "fit"):
+            x = frames(without_stripes(batch, self._stripe_axis()))
+            self._fit_noise(_without_outliers(x) if self.outliers else x, white=is_hard)
+        noise = self._noise_setting(batch, white=is_hard) if fraction is None else None
+        if fraction is not None:
+            diagnosis.warn_of_rank(fraction, self._levels(batch.shape), batch.shape)
+        axes = picture_axes(len(self.sample_shape_), self._channel_axis)
+        with threads(1):
+            diagnosis.warn_of_faults(
+                batch,
+                impulses=not self.outliers,
+                stripe_axes=axes if self.stripes is None else [],
+            )
+        return DenoiserSettings(
+            method=self.method_,
+            learned=is_learned,
+            order=self.order_,
+            noise=noise,
+            outliers=bool(self.outliers),
+            stripes=self._stripe_axis(),
+            boundary=self.boundary,
+            kind=self.kind,
+            basis=self.basis or "best",
+            fraction=fraction,
+            strength=float(self.strength),
+        )
+
+    def _method(self, batch: Batch) -> str:
+        """Choose the method, and refuse the parameters that it would not use."""
+        method: str = self.method
+        if method == "auto":
             usual = "learned" if self._can_learn(batch) else "adaptive"
-            self.method_ = usual if self.threshold_rank is None else "hard"
-        if self.method_ == "learned":
-            check_unused(
+            method = usual if self.threshold_rank is None else "hard"
+        if method == "learned":
+            self._check_unused(
+                ["order", "level"],
                 "with method='learned', which has its own",
                 "Leave it unset, or set method='adaptive'.",
-                order=self.order,
-                level=self.level,
             )
             if not self._can_learn(batch):
                 least = LEAST_LEARNED[len(batch.shape)]
@@ -187,65 +215,16 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
                     f"method='learned' needs at least {least} values along each axis; "
                     f"got samples of shape {batch.shape}. Set method='adaptive'."
                 )
-        job = "learned" if self._is_learned(batch) else "denoising"
-        self._choose_packets(
-            batch, "paper" if self.method_ == "hard" else job, self.order, self.level
-        )
-        if is_option(self.noise, "fit"):
-            x = frames(without_stripes(batch, self._stripe_axis()))
-            x = _without_outliers(x) if check_flag("outliers", self.outliers) else x
-            self._fit_noise(x, white=self.method_ == "hard")
-
-    def _resolve(self, batch: Batch) -> DenoiserSettings:
-        check_option("kind", self.kind, KINDS)
-        check_option("boundary", self.boundary, BOUNDARIES)
-        if self.method_ != "hard":
-            check_unused(
-                f"with method={self.method_!r}",
+        if method != "hard":
+            self._check_unused(
+                ["threshold_rank", "basis", "kind"],
+                f"with method={method!r}",
                 "Leave it unset, or set method='hard'.",
-                threshold_rank=self.threshold_rank,
-                basis=self.basis,
-                kind=None if self.kind == "qwp" else self.kind,
             )
-        fraction = check_rank(self.threshold_rank, prod(self.sample_shape_))
-        strength = check_positive("strength", self.strength, allow_zero=True)
-        noise: NoiseSetting = None
-        if fraction is None:
-            noise = self._noise_setting(batch, white=self.method_ == "hard")
-        else:
-            self._check_noise_unused(
-                "once threshold_rank is set",
-                strength=None if strength == 1 else strength,
-            )
-        return DenoiserSettings(
-            method=self.method_,
-            learned=self._is_learned(batch),
-            order=self.order_,
-            noise=noise,
-            outliers=check_flag("outliers", self.outliers),
-            stripes=self._stripe_axis(),
-            boundary=self.boundary,
-            kind=self.kind,
-            basis="best"
-            if self.basis is None
-            else check_option("basis", self.basis, BASES),
-            fraction=fraction,
-            strength=strength,
-        )
-
-    def _advise(self, batch: Batch) -> None:
-        settings = self._settings
-        if settings.fraction is not None:
-            diagnosis.warn_of_rank(
-                settings.fraction, self._levels(batch.shape), batch.shape
-            )
-        axes = picture_axes(len(self.sample_shape_), self._channel_axis)
-        with threads(1):
-            diagnosis.warn_of_faults(
-                batch,
-                impulses=not settings.outliers,
-                stripe_axes=axes if settings.stripes is None else [],
-            )
+        if self.threshold_rank is not None:
+            unused = ["sigma", "noise", "strength"]
+            self._check_unused(unused, "once threshold_rank is set", "Set only one.")
+        return method
 
     def _can_learn(self, batch: Batch) -> bool:
         unset = self.order is None and self.level is None
@@ -279,12 +258,6 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
         return estimated_risk(
             restore, _without_outliers(x) if self._settings.outliers else x
         )
-
-    def _migrate(self) -> None:
-        super()._migrate()
-        # In format 1, "nonlocal" refined the adaptive method, at a level of its own.
-        if len(self._channels_first()) == 3 and self.level_ != pictures.LEVELS[0]:
-            self._settings = self._settings._replace(learned=False)
 
 
 def _without_outliers(x: Array) -> Array:

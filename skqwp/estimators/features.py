@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from sklearn.utils import Tags
 
 from skqwp._utils.batch import Batch
-from skqwp._utils.checks import check_flag, check_option
+from skqwp._utils.checks import FLAG, options
 from skqwp._utils.memory import check_fits
 from skqwp._utils.parallel import threads
 from skqwp._utils.typing import Array, Index, Level, Shape
@@ -21,12 +21,11 @@ from skqwp.features import gaps, learned, pooling
 from skqwp.features.design import DESIGNS, LEARNED_DESIGNS
 from skqwp.features.learned import Learned
 from skqwp.features.pooling import Pooling
-from skqwp.packets.parameters import check_order
+from skqwp.packets.parameters import ORDER
 from skqwp.validation import feature_options, reading
 from skqwp.validation.samples import check_batch, check_some_known
 from skqwp.validation.targets import as_classes, renumber
 
-BANKS = ("fixed", "learned")
 # `fit` reads only some training samples, so that its cost does not grow with X.
 REFERENCE_SAMPLES = {"fixed": 64, "learned": 16}  # These set each bank's thresholds.
 SCORED_SAMPLES = 128  # These score the learned bank's columns.
@@ -157,6 +156,12 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
     ['level1_band0_energy', 'level1_band1_energy']
     """
 
+    _constraints = {
+        "bank": options("fixed", "learned"),
+        "order": ORDER,
+        "rotation_invariant": FLAG,
+        "verbose": FLAG,
+    }
     _copied = ("bank", "order", "rotation_invariant")
 
     def __init__(
@@ -184,9 +189,6 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         return check_batch(self, X, reset=reset, missing_value=np.nan, any_size=True)
 
     def _fit(self, batch: Batch, y: ArrayLike | None) -> None:
-        check_option("bank", self.bank, BANKS)
-        check_order(self.order)
-        check_flag("verbose", self.verbose)
         largest = max(batch.shapes, key=prod)
         references = reading.subset(
             batch, reading.spread(len(batch), REFERENCE_SAMPLES[self.bank])
@@ -199,7 +201,6 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         levels = feature_options.choose_levels(self.level, shape, names, invariant)
         self.statistics_ = names
         self.level_ = levels[0] if len(set(levels)) == 1 else levels
-        self._copy_parameters()
         layout = self._pooling()
         if not layout.n_columns:
             raise ValueError(

@@ -8,39 +8,30 @@ from numpy.typing import ArrayLike
 
 from skqwp._utils.arrays import as_stored
 from skqwp._utils.batch import Batch, Samples
-from skqwp._utils.checks import (
-    check_count,
-    check_option,
-    check_positive,
-    check_unused,
-    is_option,
-)
+from skqwp._utils.checks import COUNT, NONE, POSITIVE, is_option, options
 from skqwp._utils.parallel import run_tasks, threads
 from skqwp._utils.typing import Array, Level, Limits
 from skqwp.estimators.noise_model import NoiseModel
-from skqwp.estimators.restorer import Restorer
+from skqwp.estimators.restorer import SHARED_CONSTRAINTS, Restorer
 from skqwp.restoration.blind.search import default_side, find_kernel, refine_kernel
-from skqwp.restoration.denoisers.threshold import BASES
 from skqwp.restoration.operators.blur import convolve
 from skqwp.restoration.presets import InpainterSettings, NoiseSetting, default_n_iter
 from skqwp.restoration.scoring import Restore, held_out_error
 from skqwp.restoration.solvers.inpainting import NO_LIMITS
 from skqwp.tiling.survey import frames
-from skqwp.tiling.windows import BOUNDARIES, Boundary
-from skqwp.validation.advice import check_markers, warn
+from skqwp.tiling.windows import Boundary
+from skqwp.validation.advice import check_markers
 from skqwp.validation.kernels import (
     check_kernel,
     check_kernel_size,
     warn_of_kernel,
     warn_of_no_kernel,
 )
-from skqwp.validation.parameters import check_limits
+from skqwp.validation.parameters import LIMITS, as_limits
 from skqwp.validation.samples import check_some_known
 
-METHODS = ("auto", "l1", "adaptive")
 CG_ITER = 30
 LEAST_GAIN = 1.2  # In dB. A kernel must promise more than the forecast's usual error.
-EXACT_CG_ITER = 2  # Without a kernel, so many conjugate-gradient steps are exact.
 
 
 class SBIInpainter(Restorer[InpainterSettings]):
@@ -89,7 +80,7 @@ class SBIInpainter(Restorer[InpainterSettings]):
         With more than 8, a blurred picture is also refined by similar patches.
     cg_iter : int, optional
         For ``"l1"``, the most conjugate-gradient steps in each; by default 30. Without
-        a `kernel`, two solve it exactly, and asking for more gives a warning.
+        a `kernel`, two solve it exactly.
     order : int, optional
         The spline order, the paper's 2r; by default 4 for ``"l1"``. ``"adaptive"``
         takes turns with this order and the next two, by default from 2 on pictures
@@ -157,6 +148,15 @@ class SBIInpainter(Restorer[InpainterSettings]):
     True
     """
 
+    _constraints = SHARED_CONSTRAINTS | {
+        "method": options("auto", "l1", "adaptive"),
+        "bounds": LIMITS,
+        "clipping": LIMITS,
+        "lam": POSITIVE | NONE,
+        "mu": POSITIVE | NONE,
+        "n_iter": COUNT | NONE,
+        "cg_iter": COUNT | NONE,
+    }
     _function = "inpaint"
     _label = "Restoring"
     _settings_type = InpainterSettings
@@ -204,26 +204,18 @@ class SBIInpainter(Restorer[InpainterSettings]):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _choose(self, batch: Batch) -> None:
-        self.method_ = check_option("method", self.method, METHODS)
-        if self.method == "auto":
-            self.method_ = "adaptive" if self.lam is None and self.mu is None else "l1"
+    def _resolve(self, batch: Batch) -> InpainterSettings:
+        self.method_ = self._method()
         ndim, job = len(batch.shape), "inpainting"
         if self.method_ == "l1":
             job = "paper"
-        elif ndim == 1 and check_limits("clipping", self.clipping) != NO_LIMITS:
+        elif ndim == 1 and as_limits(self.clipping) != NO_LIMITS:
             job = "declipping"
         self._choose_packets(batch, job, self.order, self.level)
         n_iter = default_n_iter(job, ndim, blurred=self.kernel is not None)
-        self.n_iter_ = (
-            n_iter if self.n_iter is None else check_count("n_iter", self.n_iter)
-        )
+        self.n_iter_ = int(self.n_iter or n_iter)
         if is_option(self.noise, "fit"):
             self._fit_noise(frames(batch), white=self.method_ == "l1")
-
-    def _resolve(self, batch: Batch) -> InpainterSettings:
-        self._check_unused()
-        check_option("boundary", self.boundary, BOUNDARIES)
         kernel = self._kernel(batch)
         gain = 1.0 if kernel is None else float(kernel.sum())
         noise: NoiseSetting = None
@@ -231,7 +223,6 @@ class SBIInpainter(Restorer[InpainterSettings]):
             kernel is None and self.sigma is None and is_option(self.noise, "auto")
         ):
             noise = self._noise_setting(batch, white=self.method_ == "l1")
-        lam, mu, cg_iter = self.lam, self.mu, self.cg_iter
         return InpainterSettings(
             method=self.method_,
             order=self.order_,
@@ -241,25 +232,40 @@ class SBIInpainter(Restorer[InpainterSettings]):
             kernel=None if kernel is None else kernel / gain,
             gain=gain,
             boundary=self.boundary,
-            bounds=check_limits("bounds", self.bounds),
-            clipping=check_limits("clipping", self.clipping),
-            basis="level"
-            if self.basis is None
-            else check_option("basis", self.basis, BASES),
-            lam=None if lam is None else check_positive("lam", lam) / abs(gain),
-            mu=None if mu is None else check_positive("mu", mu) / gain**2,
-            cg_iter=CG_ITER if cg_iter is None else check_count("cg_iter", cg_iter),
+            bounds=as_limits(self.bounds),
+            clipping=as_limits(self.clipping),
+            basis=self.basis or "level",
+            lam=None if self.lam is None else float(self.lam) / abs(gain),
+            mu=None if self.mu is None else float(self.mu) / gain**2,
+            cg_iter=int(self.cg_iter or CG_ITER),
         )
+
+    def _method(self) -> str:
+        """Choose the method, and refuse the parameters that it would not use."""
+        method: str = self.method
+        if method == "auto":
+            method = "adaptive" if self.lam is None and self.mu is None else "l1"
+        if method == "adaptive":
+            unused, other = ["lam", "mu", "cg_iter", "basis"], "l1"
+        else:
+            unused, other = ["bounds", "clipping"], "adaptive"
+        advice = f"Leave it unset, or set method={other!r}."
+        self._check_unused(unused, f"with method={method!r}", advice)
+        if self.lam is not None:
+            self._check_unused(["sigma", "noise"], "once lam is set", "Set only one.")
+        return method
 
     def _kernel(self, batch: Batch) -> Array | None:
         if not isinstance(self.kernel, str):
-            check_unused(
-                "unless kernel='fit'", "Leave it unset.", kernel_size=self.kernel_size
+            self._check_unused(
+                ["kernel_size"], "unless kernel='fit'", "Leave it unset."
             )
-            return (
-                None if self.kernel is None else check_kernel(self.kernel, batch.shape)
-            )
-        check_option("kernel", self.kernel, ["fit"])
+            if self.kernel is None:
+                return None
+            kernel = check_kernel(self.kernel, batch.shape)
+            warn_of_kernel(kernel)
+            return kernel
+        options("fit").check("kernel", self.kernel)
         side = check_kernel_size(self.kernel_size, batch.shape)
         with threads(self.n_jobs):
             found = find_kernel(batch, side or default_side(batch.shape))
@@ -280,38 +286,6 @@ class SBIInpainter(Restorer[InpainterSettings]):
         refine = partial(refine_kernel, settings.kernel)
         kernels = enumerate(run_tasks(refine, samples, len(batch), self.n_jobs))
         return {k: settings._replace(kernel=h) for k, h in kernels if h is not None}
-
-    def _check_unused(self) -> None:
-        if self.method_ == "adaptive":
-            check_unused(
-                "with method='adaptive'",
-                "Leave it unset, or set method='l1'.",
-                lam=self.lam,
-                mu=self.mu,
-                cg_iter=self.cg_iter,
-                basis=self.basis,
-            )
-            return
-        check_unused(
-            "with method='l1'",
-            "Leave it unset, or set method='adaptive'.",
-            bounds=self.bounds,
-            clipping=self.clipping,
-        )
-        if self.lam is not None:
-            self._check_noise_unused("once lam is set")
-
-    def _advise(self, batch: Batch) -> None:
-        settings = self._settings
-        if is_option(self.kernel, "fit"):
-            return
-        if settings.kernel is not None:
-            warn_of_kernel(settings.kernel * settings.gain)
-        elif self.cg_iter is not None and self.cg_iter > EXACT_CG_ITER:
-            warn(
-                f"cg_iter={self.cg_iter} has no effect without a kernel, where two "
-                "steps are exact. Leave it unset."
-            )
 
     def _prepare(self, batch: Batch) -> Batch:
         check_some_known(batch)

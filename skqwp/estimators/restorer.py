@@ -11,24 +11,33 @@ from sklearn.utils.validation import check_is_fitted
 
 from skqwp._utils.arrays import float_dtype, load
 from skqwp._utils.batch import Batch, Samples, channels_back, channels_first
-from skqwp._utils.checks import check_option, check_unused, is_option
+from skqwp._utils.checks import NONE, Constraint, is_option, options
 from skqwp._utils.memory import check_fits
 from skqwp._utils.parallel import threads
 from skqwp._utils.typing import Array, Level, Shape
 from skqwp.estimators.base import PacketEstimator
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.metrics import decibels, psnr
-from skqwp.packets.parameters import check_levels, check_order, max_level
+from skqwp.packets.parameters import ORDER, check_levels, max_level
 from skqwp.restoration import presets
+from skqwp.restoration.denoisers.threshold import BASES
 from skqwp.restoration.noise.estimate import any_noise, white_noise
 from skqwp.restoration.noise.model import Model
-from skqwp.restoration.scoring import Restore
+from skqwp.restoration.scoring import Restore, estimated_risk
 from skqwp.tiling.driver import Solver, restore_batch
+from skqwp.tiling.windows import BOUNDARIES
 from skqwp.validation import advice
-from skqwp.validation.parameters import check_missing_values, check_sigma
+from skqwp.validation.parameters import MARKER, check_sigma
 from skqwp.validation.samples import as_batch, check_batch, check_clean
 
-NOISES = ("auto", "white", "fit")
+SHARED_CONSTRAINTS = {
+    "noise": options("auto", "white", "fit")
+    | Constraint("a NoiseModel", lambda v: isinstance(v, NoiseModel)),
+    "order": ORDER | NONE,
+    "basis": options(*BASES) | NONE,
+    "boundary": options(*BOUNDARIES),
+    "missing_values": MARKER,
+}
 SCORE_VALUES = 2**22  # So many values are scored at a time.
 SPARE_LEVELS = 2  # They stay unused in a smaller sample, if the fitted one had as many.
 
@@ -179,44 +188,34 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
         return float(np.mean(scores))
 
     @abstractmethod
-    def _choose(self, batch: Batch) -> None:
-        """Set ``method_`` and the other attributes whose defaults may change."""
-
-    @abstractmethod
     def _resolve(self, batch: Batch) -> Settings:
-        """Check the other parameters, and join them with those attributes."""
+        """Check the parameters against the data, and set the fitted attributes."""
 
-    @abstractmethod
-    def _advise(self, batch: Batch) -> None:
-        """Warn of what the settings would do badly to the data."""
-
-    @abstractmethod
     def _prepare(self, batch: Batch) -> Batch:
         """Check a batch against the settings, and return it as the solver needs it."""
+        advice.check_markers(batch, warn_of_doubtful=False)
+        return batch
 
-    @abstractmethod
     def _self_error(self, restore: Restore, x: Array) -> Array:
         """Return an estimate of each sample's mean square error."""
+        return estimated_risk(restore, x)
 
     def _fit(self, X: Any, *, restoring: bool) -> Batch:
         with self._fitting():
-            self._missing_value = check_missing_values(
-                getattr(self, "missing_values", np.nan)
-            )
+            self._missing_value = float(getattr(self, "missing_values", np.nan))
             batch = check_batch(
                 self, X, reset=True, missing_value=self._missing_value, any_size=True
             )
             if restoring:
                 _check_result_fits(batch)
                 batch = batch.check()
-            self._choose(batch)
-            self._store(batch)
+            self._settings = self._resolve(batch)
+            has_sigma = getattr(self, "sigma", None) is not None
+            self._any_size = not has_sigma or self._sigma(batch).ndim == 1
             if self._channel_axis is None:
                 advice.warn_of_rows(X, batch, self._function)
             # A huge X that is only fitted is not read in full.
-            batch = self._prepare(batch) if batch.checked else batch
-            self._advise(batch)
-            return batch
+            return self._prepare(batch) if batch.checked else batch
 
     def _admit(self, X: Any) -> Batch:
         check_is_fitted(self)
@@ -230,11 +229,6 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
         _check_result_fits(batch)
         return self._prepare(batch.check())
 
-    def _store(self, batch: Batch) -> None:
-        self._settings = self._resolve(batch)
-        has_sigma = getattr(self, "sigma", None) is not None
-        self._any_size = not has_sigma or self._sigma(batch).ndim == 1
-
     def _choose_packets(
         self, batch: Batch, job: str, order: int | None, level: Level | None
     ) -> None:
@@ -243,10 +237,8 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
         if level is not None:
             levels = check_levels(level, batch.shape)
         self.level_: Level = levels[0] if len(set(levels)) == 1 else levels
-        self.order_ = usual_order if order is None else check_order(order)
-        # After equal samples, the paper's methods keep their level for any size.
-        follows_size = level is None and (job != "paper" or len(batch.shapes) > 1)
-        self._default_levels = job if follows_size else None
+        self.order_ = usual_order if order is None else int(order)
+        self._default_levels = job if level is None else None
 
     def _levels(self, shape: Shape) -> Shape:
         """Return ``level_``, or what takes its place for samples of another size."""
@@ -266,15 +258,10 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
 
     def _noise_setting(self, batch: Batch, *, white: bool) -> presets.NoiseSetting:
         """Check `sigma` and `noise`. A method for `white` noise gets no other."""
-        if not isinstance(self.noise, NoiseModel):
-            check_option("noise", self.noise, NOISES)
         is_unknown = is_option(self.noise, "auto", "white")
         if self.sigma is not None:
-            check_unused(
-                "once sigma is set",
-                "Set only one.",
-                noise=None if is_unknown else self.noise,
-            )
+            if not is_unknown:
+                self._check_unused(["noise"], "once sigma is set", "Set only one.")
             model = Model.of_sigma(self._sigma(batch), len(batch.shape))
         elif is_unknown:
             return "white" if white else str(self.noise)
@@ -290,10 +277,6 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
 
     def _sigma(self, batch: Batch) -> Array:
         return check_sigma(self.sigma, batch, self._channel_axis)
-
-    def _check_noise_unused(self, reason: str, **others: Any) -> None:
-        noise = None if is_option(self.noise, "auto") else self.noise
-        check_unused(reason, "Set only one.", sigma=self.sigma, noise=noise, **others)
 
     def _restore(self, batch: Batch) -> Samples:
         return self._run(batch)
@@ -357,16 +340,8 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        if "_settings" in state:
-            self._settings = self._settings_type(**state["_settings"])
-        elif "method_" in state:
-            self._migrate()
-
-    def _migrate(self) -> None:
-        """Resolve the settings of formats 1 and 2, which stored only the attributes."""
-        self._missing_value = check_missing_values(self.missing_values)
-        self._default_levels = None
-        self._store(Batch(np.broadcast_to(0.0, (1, *self._channels_first()))))
+        if stored := vars(self).get("_settings"):
+            self._settings = self._settings_type(**stored)
 
 
 def _check_result_fits(batch: Batch) -> None:

@@ -10,17 +10,15 @@ from sklearn.utils import Tags, check_random_state
 
 from skqwp._utils.arrays import load
 from skqwp._utils.batch import Batch
-from skqwp._utils.checks import check_flag, check_positive, is_integer
+from skqwp._utils.checks import COUNT, FLAG, FRACTION, ZERO
 from skqwp._utils.parallel import threads
 from skqwp._utils.progress import progress_bar, reporting
-from skqwp._utils.typing import Array
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.estimators.restorer import Restorer
 from skqwp.restoration.presets import DenoiserSettings, can_learn
-from skqwp.restoration.scoring import Restore, estimated_risk
 from skqwp.restoration.supervised.pairs import cut_pairs
 from skqwp.restoration.supervised.selection import learn
-from skqwp.validation.advice import check_markers, warn
+from skqwp.validation.advice import warn
 from skqwp.validation.pairs import check_pairs
 from skqwp.validation.samples import check_clean
 
@@ -89,6 +87,11 @@ class SupervisedDenoiser(Restorer[DenoiserSettings]):
     True
     """
 
+    _constraints = {
+        "max_iter": ZERO | COUNT,
+        "validation_fraction": FRACTION,
+        "verbose": FLAG,
+    }
     _function = "denoise"
     _label = "Denoising"
     _settings_type = DenoiserSettings
@@ -151,20 +154,8 @@ class SupervisedDenoiser(Restorer[DenoiserSettings]):
         X = load(X, "X")
         return self.fit(X, y).transform(X)
 
-    def _choose(self, batch: Batch) -> None:
-        if not (is_integer(self.max_iter) and self.max_iter >= 0):
-            raise ValueError(
-                "max_iter must be 0 or a positive integer; got "
-                f"max_iter={self.max_iter!r}."
-            )
-        if check_positive("validation_fraction", self.validation_fraction) >= 1:
-            raise ValueError(
-                "validation_fraction must lie between 0 and 1; got "
-                f"validation_fraction={self.validation_fraction!r}."
-            )
-        self._choose_packets(batch, "learned", order=None, level=None)
-
     def _resolve(self, batch: Batch) -> DenoiserSettings:
+        self._choose_packets(batch, "learned", order=None, level=None)
         return DenoiserSettings(method="learned", learned=True, order=self.order_)
 
     def _learn(self, batch: Batch, y: Any) -> None:
@@ -203,31 +194,20 @@ class SupervisedDenoiser(Restorer[DenoiserSettings]):
                 "X and y are equal, or have no known values in common, so they show "
                 "no noise. Give y that is clean, or a second shot."
             )
-        verbose = check_flag("verbose", self.verbose)
-        bar = progress_bar("Learning", 1) if verbose else None
+        bar = progress_bar("Learning", 1) if self.verbose else None
         with threads(1), bar or nullcontext(), reporting(bar):
             check_pairs([pair[:2] for pair in pairs])
-            outcome = learn(self._settings, pairs, self.max_iter, rng)
+            outcome = learn(self._settings, pairs, int(self.max_iter), rng)
         self.kept_, self._settings, noise, self.validation_scores_, self.loss_curve_ = (
             outcome
         )
         self.noise_, self.n_iter_ = NoiseModel._of(noise), len(self.loss_curve_)
         self.gain_ = outcome.gains[self.kept_] - outcome.gains["default"]
-        if verbose:
+        if self.verbose:
             scores = ", ".join(
                 f"{name} {gain:.2f}" for name, gain in outcome.gains.items()
             )
             print(f"dB gained on held-out data: {scores}. Kept: {self.kept_}.")
-
-    def _advise(self, batch: Batch) -> None:
-        """Impulses and stripes are noise to be learnt like any other."""
-
-    def _prepare(self, batch: Batch) -> Batch:
-        check_markers(batch, warn_of_doubtful=False)
-        return batch
-
-    def _self_error(self, restore: Restore, x: Array) -> Array:
-        return estimated_risk(restore, x)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -67,6 +67,7 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         self
         """
         with self._fitting():
+            self._copy_parameters()
             self._fit(self._check(X, reset=True), y)
         return self
 
@@ -83,6 +84,7 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         ndarray of shape (n_samples, n_features_out)
         """
         with self._fitting():
+            self._copy_parameters()
             batch = self._check(X, reset=True)
             self._fit(batch, y)
         return self._transform(batch)
@@ -130,10 +132,9 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
 
     def _copy_parameters(self) -> None:
         for name in self._copied:
-            self.__dict__.setdefault(f"{name}_", getattr(self, name))
+            setattr(self, f"{name}_", getattr(self, name))
 
     def _set_layout(self) -> None:
-        self._copy_parameters()  # Pickles of format 1 lack the copies too.
         self._layout = self._lay_out(self._channels_first())
         has_channels = self._channel_axis is not None
         self._names = cache(partial(_name_columns, self._layout, has_channels))

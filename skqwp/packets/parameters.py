@@ -4,12 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from skqwp._utils.checks import is_integer
+from skqwp._utils.checks import Constraint, is_integer
 from skqwp._utils.typing import Shape
 
 KINDS = ("qwp", "wp", "cwp")
 # The filters are ideal long before this order, so a higher one must be a mistake.
 MAX_ORDER = 10_000
+ORDER = Constraint(
+    f"an even integer from 2 to {MAX_ORDER}",
+    lambda v: is_integer(v) and v % 2 == 0 and 2 <= v <= MAX_ORDER,
+)
 # The numbers of axes that a sample may have, and the deepest default level for each.
 # The paper goes as far as 8 and 4. Level 3 already cuts a volume into 512 bands.
 DEFAULT_LEVEL = {1: 8, 2: 4, 3: 3}
@@ -24,14 +28,6 @@ def check_shape(shape: Any) -> Shape:
             f"channel axes; got shape={shape!r}."
         )
     return lengths
-
-
-def check_order(order: Any) -> int:
-    if not is_integer(order) or order % 2 or not 2 <= order <= MAX_ORDER:
-        raise ValueError(
-            f"order must be an even integer from 2 to {MAX_ORDER}; got order={order!r}."
-        )
-    return int(order)
 
 
 def max_level(length: int) -> int:

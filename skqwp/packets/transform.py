@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skqwp._utils.arrays import as_array, check_finite, float_dtype
-from skqwp._utils.checks import check_option, is_integer
+from skqwp._utils.checks import CALLABLE, is_integer, options
 from skqwp._utils.memory import check_fits
 from skqwp._utils.typing import Array, Kind, Shape
 from skqwp.packets import bases, geometry, search
 from skqwp.packets.bases import Basis
 from skqwp.packets.extension import crop, fold, mirror, padded_shape
-from skqwp.packets.parameters import KINDS, check_levels, check_order, check_shape
+from skqwp.packets.parameters import KINDS, ORDER, check_levels, check_shape
 from skqwp.packets.plan import Plan
 
 BasisLike = Basis | Literal["level", "wavelet"] | int
@@ -92,10 +92,11 @@ class PacketTransform:
         kind: Kind = "qwp",
     ) -> None:
         self._shape = check_shape(shape)
-        check_option("kind", kind, KINDS)
+        options(*KINDS).check("kind", kind)
+        ORDER.check("order", order)
         levels = check_levels(level, self._shape)
         padded = padded_shape(self._shape, levels)
-        self._plan = Plan(padded, check_order(order), levels, kind)
+        self._plan = Plan(padded, int(order), levels, kind)
 
     @property
     def shape(self) -> Shape:
@@ -304,8 +305,7 @@ class PacketTransform:
         -------
         Basis
         """
-        if not callable(cost):
-            check_option("cost", cost, search.COSTS)
+        (options(*search.COSTS) | CALLABLE).check("cost", cost)
         if split_parts:
             self._require_qwp_signals("split_parts")
         plan = self._plan
@@ -390,7 +390,7 @@ class PacketTransform:
         if isinstance(basis, Basis):
             return bases.to_depths(plan, basis)
         if isinstance(basis, str):
-            check_option("basis", basis, bases.FIXED_BASES)
+            options(*bases.FIXED_BASES).check("basis", basis)
             return bases.FIXED_BASES[basis](plan)
         if not is_integer(basis) or not 1 <= basis <= plan.depth:
             raise ValueError(

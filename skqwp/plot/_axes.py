@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 
-from skqwp._utils.checks import check_positive
+from skqwp._utils.checks import POSITIVE
 
 
 def one_axes(ax: Axes | None) -> Axes:
@@ -30,4 +30,5 @@ def row_of_axes(
 def frequency_unit(sampling_rate: float | None) -> tuple[float, str]:
     if sampling_rate is None:
         return 1, "frequency (cycles a sample)"
-    return check_positive("sampling_rate", sampling_rate), "frequency (Hz)"
+    POSITIVE.check("sampling_rate", sampling_rate)
+    return sampling_rate, "frequency (Hz)"

@@ -3,15 +3,14 @@
 from collections.abc import Collection
 from typing import Any
 
-from skqwp._utils.checks import check_flag, check_option
+from skqwp._utils.checks import options
 from skqwp._utils.typing import Shape
 from skqwp.features.banks import sliding_levels
 from skqwp.features.design import DESIGNS, ROTATABLE, STATISTICS
 from skqwp.packets.parameters import check_levels, default_levels
 
 
-def check_invariance(invariant: Any, bank: str, shape: Shape) -> None:
-    check_flag("rotation_invariant", invariant)
+def check_invariance(invariant: bool, bank: str, shape: Shape) -> None:
     if invariant and len(shape) != 2:
         held = f"signals of length {shape[0]}" if len(shape) == 1 else "volumes"
         raise ValueError(
@@ -32,7 +31,7 @@ def choose_statistics(wanted: Any, shape: Shape, invariant: bool) -> tuple[str, 
     many = isinstance(wanted, Collection) and not isinstance(wanted, str)
     names = list(wanted) if many else [wanted]
     for name in names or [wanted]:
-        check_option("statistics", name, STATISTICS)
+        options(*STATISTICS).check("statistics", name)
         if name not in allowed:
             raise ValueError(
                 f"statistics={name!r} does not survive a rotation: with "

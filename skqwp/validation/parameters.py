@@ -1,5 +1,6 @@
 """Checks of the restorers' parameters."""
 
+import operator
 import reprlib
 from numbers import Real
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from skqwp._utils.arrays import as_array
 from skqwp._utils.batch import Batch, channels_back, channels_first
-from skqwp._utils.checks import is_integer
+from skqwp._utils.checks import Constraint, is_integer, is_number
 from skqwp._utils.typing import Array, Limits, Shape
 
 
@@ -72,7 +73,7 @@ def check_rank(rank: Any, n_values: int) -> float | None:
     if is_integer(rank):
         if 0 <= rank <= n_values:
             return float(rank / n_values)
-    elif isinstance(rank, Real) and not isinstance(rank, bool) and 0 <= float(rank) < 1:
+    elif is_number(rank) and 0 <= rank < 1:
         return float(rank)
     raise ValueError(
         f"threshold_rank must be an integer from 0 to {n_values}, the number of values "
@@ -80,26 +81,26 @@ def check_rank(rank: Any, n_values: int) -> float | None:
     )
 
 
-def check_limits(name: str, limits: Any) -> Limits:
+def as_limits(limits: Any) -> Limits:
     """Return a range as two floats, which are infinite where it is open."""
-    if limits is None:
-        return -np.inf, np.inf
-    if np.shape(limits) == (2,) and all(
-        limit is None or isinstance(limit, Real) for limit in limits
-    ):
-        low = -np.inf if limits[0] is None else float(limits[0])
-        high = np.inf if limits[1] is None else float(limits[1])
-        if low < high:
-            return low, high
-    raise ValueError(
-        f"{name} must be (low, high) in the data's units, with low below high and None "
-        f"for no limit, such as (0, None); got {name}={reprlib.repr(limits)}."
+    low, high = (None, None) if limits is None else limits
+    return -np.inf if low is None else float(low), np.inf if high is None else float(
+        high
     )
 
 
-def check_missing_values(value: Any) -> float:
-    if not isinstance(value, Real) or np.isinf(float(value)):
-        raise ValueError(
-            f"missing_values must be NaN or a number; got missing_values={value!r}."
-        )
-    return float(value)
+def _is_range(limits: Any) -> bool:
+    is_pair = np.shape(limits) == (2,) and all(
+        v is None or is_number(v) for v in limits
+    )
+    return is_pair and operator.lt(*as_limits(limits))
+
+
+LIMITS = Constraint(
+    "(low, high) in the data's units, with low below high and None for no limit, such "
+    "as (0, None)",
+    lambda v: v is None or _is_range(v),
+)
+MARKER = Constraint(
+    "NaN or a number", lambda v: isinstance(v, Real) and abs(v) != np.inf
+)

@@ -7,13 +7,14 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skqwp._utils.arrays import as_array, float_dtype, is_list, load, stack
 from skqwp._utils.batch import Batch, Samples, channels_back, channels_first
-from skqwp._utils.checks import is_integer
+from skqwp._utils.checks import NONE, Constraint, is_integer
 from skqwp._utils.typing import Array, Shape
 from skqwp.validation import advice
 
 # The values of a larger X are checked as they are read. So a request that cannot fit in
 # memory is refused at once, and `fit` need not read all of a memory map.
 SCAN_VALUES = 2**27
+N_JOBS = NONE | Constraint("a non-zero integer", lambda v: is_integer(v) and v)
 
 
 def check_batch(
@@ -31,7 +32,7 @@ def check_batch(
     """
     if not reset:
         check_is_fitted(estimator)
-    check_n_jobs(estimator.n_jobs)
+    N_JOBS.check("n_jobs", estimator.n_jobs)
     channel_axis = estimator.channel_axis if reset else estimator._channel_axis
     X = load(X, "X")
     samples = as_samples(X, "X", keep_mask=missing_value is not None, any_size=any_size)
@@ -148,13 +149,6 @@ def check_clean(y: Any, batch: Batch, channel_axis: int | None) -> Batch | None:
             f"or None; got shape {found}."
         )
     return as_batch(clean, channel_axis, batch.missing_value)
-
-
-def check_n_jobs(n_jobs: Any) -> None:
-    if n_jobs is not None and not (is_integer(n_jobs) and n_jobs):
-        raise ValueError(
-            f"n_jobs must be None or a non-zero integer; got n_jobs={n_jobs!r}."
-        )
 
 
 def _shapes(samples: Samples) -> list[Shape]:

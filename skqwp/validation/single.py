@@ -11,7 +11,7 @@ from skqwp._utils.checks import is_integer
 from skqwp._utils.memory import check_fits
 from skqwp._utils.typing import Array
 from skqwp.validation import advice
-from skqwp.validation.parameters import check_missing_values, check_sigma, picture_axes
+from skqwp.validation.parameters import MARKER, check_sigma, picture_axes
 from skqwp.validation.samples import as_batch, check_layout
 
 # A file's header gives numbers as text, and polars puts "column_" before them.
@@ -88,8 +88,8 @@ class Single(NamedTuple):
         return self._replace(X=np.ma.array(self.X, mask=marked)).real(), params
 
     def is_marker(self, missing_values: Any) -> Array:
-        marker = as_stored(check_missing_values(missing_values), self.X.dtype)
-        return np.ma.getdata(self.X) == marker
+        MARKER.check("missing_values", missing_values)
+        return np.ma.getdata(self.X) == as_stored(missing_values, self.X.dtype)
 
     def like_input(self, result: Array) -> Array:
         """Return a batch in the layout of `real` as one sample like the caller's."""

@@ -51,7 +51,7 @@ def test_shared_parameters(restorer, params, message):
         (QWPDenoiser(sigma=np.arange(13) - 1), "finite numbers from 0"),
         (QWPDenoiser(sigma=np.arange(13), method="hard"), "one threshold"),
         (QWPDenoiser(strength=-1), "positive number.*strength=-1"),
-        (QWPDenoiser(strength=2, threshold_rank=3), "strength=2.0 has no effect"),
+        (QWPDenoiser(strength=2, threshold_rank=3), "strength=2 has no effect"),
         (QWPDenoiser(outliers="yes"), "outliers='yes'"),
         (QWPDenoiser(stripes=0), "None for signals.*stripes=0"),
         (QWPDenoiser(kind="wp"), "kind='wp' has no effect"),
@@ -147,11 +147,6 @@ def test_functions_take_one_sample(function):
 def test_bad_masks(mask, message):
     with pytest.raises(ValueError, match=message):
         inpaint(X, mask)
-
-
-def test_cg_iter_is_not_ignored_in_silence():
-    with pytest.warns(UserWarning, match="cg_iter=5 has no effect without a kernel"):
-        SBIInpainter(method="l1", cg_iter=5).fit(X)
 
 
 def test_a_channel_with_nothing_known():

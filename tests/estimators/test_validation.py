@@ -274,7 +274,6 @@ def test_the_hard_threshold_takes_a_recording_of_white_noise(rng, shape):
         lambda: denoise(np.ones((50, 2))),
         lambda: denoise(NOISY, threshold_rank=0.99, level=1),
         lambda: inpaint(NOISY[0], kernel=np.ones(9), n_iter=1),
-        lambda: inpaint(NOISY[0], method="l1", cg_iter=9, n_iter=1),
         lambda: make_pipeline(QWPDenoiser(), QWPFeatures()).fit(NOISY),
     ],
 )

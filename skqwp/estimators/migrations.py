@@ -1,0 +1,45 @@
+"""Bringing the pickled state of an estimator from an earlier release up to date.
+
+Format 1 has no copies of a transformer's parameters. Formats 1 and 2 have no settings
+of a restorer. Any format may lack a parameter that came later.
+"""
+
+import inspect
+from typing import Any
+
+import numpy as np
+
+State = dict[str, Any]
+
+# In format 1, "nonlocal" refined the adaptive method. It never stored this level, which
+# the network for pictures has.
+LEARNED_LEVEL = 3
+
+
+def upgrade(cls: Any, state: State) -> State:
+    """Return the state that this release would store for an estimator of `cls`."""
+    parameters = inspect.signature(cls).parameters
+    state = {name: p.default for name, p in parameters.items()} | state
+    if "sample_shape_" not in state:  # It was not fitted.
+        return state
+    state.setdefault("_channel_axis", state["channel_axis"])
+    for name in getattr(cls, "_copied", ()):
+        state.setdefault(f"{name}_", state[name])
+    if "method_" in state and "_settings" not in state:
+        estimator = cls(**{name: state[name] for name in parameters})
+        state = _with_settings(estimator, state)
+    return state
+
+
+def _with_settings(restorer: Any, state: State) -> State:
+    """Get the settings from a fit to a blank sample, and keep what was chosen then."""
+    restorer.method = state["method_"]
+    restorer.noise = state.get("noise_", state["noise"])
+    restorer.fit(np.broadcast_to(0.0, (1, *state["sample_shape_"])))
+    fitted = restorer.__getstate__()
+    settings = fitted["_settings"] | {"order": state["order_"]}
+    if "n_iter_" in state:
+        settings["n_iter"] = state["n_iter_"]
+    elif len(restorer._channels_first()) == 3 and state["level_"] != LEARNED_LEVEL:
+        settings["learned"] = False
+    return fitted | state | {"_settings": settings, "_default_levels": None}
