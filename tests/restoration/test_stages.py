@@ -55,6 +55,12 @@ def filled(clean, mask, sigma=None):
     return inpaint(noisy(clean, sigma or 0), mask, sigma=sigma) - clean
 
 
+def demosaiced():
+    clean = data.coffee()[130:258, 250:378] * 1.0
+    mask = (np.indices((128, 128)) % 2).sum(axis=0)[..., None] != np.arange(3)
+    return inpaint(clean, mask, channel_axis=-1) - clean
+
+
 def without_rumble():
     time = np.arange(24_000)
     pitch = np.cumsum(0.06 + 0.015 * np.sin(time / 700))
@@ -124,6 +130,7 @@ STAGES = {
         lambda: filled(WALL, np.pad(np.ones((20, 20), bool), 22)),
         (schedules, "MOMENTUM_DISTANCE", 1e9),
     ),
+    "lending": (demosaiced, (inpainting, "LENDING_STEPS", 0)),
     "network in gaps": (
         lambda: filled(PICTURE, gaps(PICTURE, 0.6)),
         no_fillers(2, [1]),

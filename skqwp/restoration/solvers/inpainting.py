@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy import ndimage
 
 from skqwp._utils.batch import axes, working_dtype
 from skqwp._utils.fill import smooth_fill
@@ -23,6 +24,7 @@ from skqwp.tiling.windows import Layout, Window
 
 NO_LIMITS = (-np.inf, np.inf)
 SPARSE = 0.2  # From this fraction of gaps on, what they hide settles slowly.
+LENDING_STEPS = 8
 FLUX_STEPS = 5  # Newton steps, to find the shift that keeps the flux.
 FLUX_SIGMAS = 4  # Data that lies further out of bounds is not meant to be matched.
 MOST_FLUX_CHANGE = 0.1  # A larger fraction is no mere effect of the bounds.
@@ -88,7 +90,8 @@ class Inpainting:
         sigma = noise.sigma * per_channel(model.scale, x) / units.scale
         noise = Noise(sigma.astype(dtype), noise.spectrum.astype(dtype))
         seen = ~np.isnan(x) & inside
-        operator = self.damage(units.scaled(filled).astype(dtype), seen, noise)
+        start = _lend(units.scaled(filled).astype(dtype), np.isnan(x), units)
+        operator = self.damage(start, seen, noise)
         if self.clipping != NO_LIMITS:
             low, high = self.clipping
             operator = Clipping.of(operator, seen & (x <= low), seen & (x >= high))
@@ -107,6 +110,19 @@ class Inpainting:
             for filler in progress(self.fillers):
                 v[inside] = filler.fill(v[inside], gaps[inside])
         return v
+
+
+def _lend(x: Array, gaps: Array, units: Units) -> Array:
+    """Give gaps the detail of the other channels, by smoothing how channels differ.
+
+    Filled alone, the colours of a mosaic alias, and the loop would keep that as detail.
+    """
+    gaps = gaps & ~gaps.all(axis=1, keepdims=True)
+    for _ in range(LENDING_STEPS if gaps.any() else 0):
+        components = units.rotated(x)
+        components[:, 1:] = ndimage.gaussian_filter(components[:, 1:], 1, axes=axes(x))
+        x = np.where(gaps, units.unrotated(components), x)
+    return x
 
 
 def _agree_with_exact_data(problem: Problem, v: Array) -> Array:
