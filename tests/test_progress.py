@@ -1,11 +1,11 @@
 """The progress bar, and how soon work stops once it is interrupted."""
 
+import re
 from concurrent.futures import CancelledError
 from threading import Event
 
 import numpy as np
 import pytest
-from tqdm import tqdm
 
 from skqwp import denoise, inpaint
 from skqwp._utils.parallel import run_tasks
@@ -16,28 +16,14 @@ PATIENCE = 10  # seconds; only a test that fails waits so long
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 @pytest.mark.parametrize(
-    ("restore", "shape"),
-    [
-        (lambda x, **k: inpaint(x, x > 1, n_iter=4, **k), (200, 40)),
-        (lambda x, **k: denoise(x, method="nonlocal", **k), (200, 40)),
-        (denoise, (64, 16, 16)),
-    ],
+    "restore", [denoise, lambda x, **k: inpaint(x, x > 1, n_iter=2, **k)]
 )
-def test_the_bar_has_a_label_and_moves_within_a_tile(
-    rng, monkeypatch, capsys, restore, shape, n_jobs
+def test_the_bar_has_a_label_and_counts_the_tiles(
+    rng, monkeypatch, capsys, restore, n_jobs
 ):
-    moves, update = [], tqdm.update
-
-    def record(bar, ticks):
-        moves.append(ticks / bar.total)
-        update(bar, ticks)
-
-    monkeypatch.setattr(tqdm, "update", record)
     monkeypatch.setattr(windows, "TILE_VALUES", 2**12)
-    restore(rng.normal(size=shape), verbose=True, n_jobs=n_jobs)
-    assert sum(moves) == pytest.approx(1)
-    assert max(moves) < 0.15
-    assert "ing: 100%" in capsys.readouterr().err
+    restore(rng.normal(size=(200, 40)), verbose=True, n_jobs=n_jobs)
+    assert re.search(r"ing: 100%.* ([2-9])/\1 ", capsys.readouterr().err)
 
 
 @pytest.mark.parametrize(
@@ -49,15 +35,15 @@ def test_the_bar_has_a_label_and_moves_within_a_tile(
     ],
 )
 def test_an_interrupt_stops_the_tasks_that_are_running(rng, work):
-    started, outcomes = Event(), []
+    started, stopped = Event(), Event()
 
     def endless(_):
         started.set()
         try:
-            for _ in range(1000):
+            for _ in range(50):
                 work(rng.normal(size=(32, 32)))
         except CancelledError:
-            outcomes.append("stopped")
+            stopped.set()
 
     def tasks():
         yield 0
@@ -66,4 +52,4 @@ def test_an_interrupt_stops_the_tasks_that_are_running(rng, work):
 
     with pytest.raises(KeyboardInterrupt):
         list(run_tasks(endless, tasks(), 2, n_jobs=2))
-    assert outcomes == ["stopped"]
+    assert stopped.is_set()

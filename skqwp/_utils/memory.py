@@ -1,13 +1,20 @@
-"""A quick refusal of work that would not fit in memory."""
+"""Bounds on memory: a quick refusal of work that would not fit, and bounded caches."""
 
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable
+from operator import attrgetter
 from pathlib import Path
+from threading import Lock
+from typing import Any, TypeVar, cast
 
-ROOT = Path("/")
+from cachetools import LRUCache, cached
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
 SURELY_FITS = 2**27  # Fewer bytes are not worth the time that a check takes.
+# Where a container finds its own cap, under version 2 and version 1 of cgroups.
+CAPS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def check_fits(n_bytes: float, what: str, advice: str) -> None:
@@ -27,33 +34,11 @@ def memory_limit() -> float:
 
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    for file in _cgroup_files():
-        with suppress(OSError, ValueError):  # Without a cap it is absent or says "max".
-            limits.append(int(file.read_text()))
+    caps = [Path(cap).read_text().strip() for cap in CAPS if os.access(cap, os.R_OK)]
+    limits += [int(cap) for cap in caps if cap.isdigit()]
     return min(limit for limit in limits if limit > 0)
 
 
-def _cgroup_files() -> Iterator[Path]:
-    """Yield the files that may cap this process's control group or a parent of it."""
-    groups: dict[str, Path] = {}
-    for line in _read_proc("cgroup"):
-        _, controllers, path = line.split(":", 2)
-        groups |= dict.fromkeys(controllers.split(","), Path(path))
-    for line in _read_proc("mountinfo"):
-        _, _, _, top, mount, *_, system, _, options = line.split(" ")
-        if system == "cgroup2":
-            group, name = groups.get("", Path()), "memory.max"
-        elif system == "cgroup" and "memory" in options.split(","):
-            group, name = groups.get("memory", Path()), "memory.limit_in_bytes"
-        else:
-            continue
-        # A container mounts only the part of the hierarchy that lies below `top`.
-        own = group.relative_to(top) if group.is_relative_to(top) else Path()
-        yield from (ROOT / mount[1:] / folder / name for folder in (own, *own.parents))
-
-
-def _read_proc(name: str) -> list[str]:
-    try:
-        return os.fsdecode((ROOT / "proc/self" / name).read_bytes()).split("\n")[:-1]
-    except OSError:  # Only Linux has these files.
-        return []
+def byte_cache(n_bytes: int) -> Callable[[Function], Function]:
+    """Return a decorator that keeps the latest results, up to `n_bytes` in all."""
+    return cast(Any, cached(LRUCache(n_bytes, attrgetter("nbytes")), lock=Lock()))

@@ -2,24 +2,27 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
-from contextlib import contextmanager, nullcontext
-from itertools import chain, islice
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+from functools import cache, partial
+from itertools import islice
+from threading import Event
 from typing import TypeVar
 
-from joblib import cpu_count
+from joblib import Parallel, cpu_count, delayed
 from joblib.parallel import ThreadingBackend, get_active_backend
 from scipy import fft
-from sklearn.utils.parallel import Parallel, delayed
+from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
-
-from skqwp._utils.blas import one_blas_thread
-from skqwp._utils.progress import TICKS_PER_TASK, progress_bar, reporting, thread_pool
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 # The tasks that are held at once for each worker, whether waiting, running or done.
 TASKS_PER_WORKER = 3
+
+# Only the main thread sees Ctrl-C. This tells a worker that its caller has left.
+_abandoned: ContextVar[Event] = ContextVar("abandoned")
 
 
 @contextmanager
@@ -27,7 +30,7 @@ def threads(n_jobs: int | None) -> Iterator[None]:
     """Let the transform and `thread_map` use `n_jobs` threads, and BLAS only one."""
     if (workers := _count_workers(n_jobs)) > 1:
         workers = min(workers, cpu_count())  # A cluster has more than this machine.
-    with one_blas_thread(), fft.set_workers(workers):
+    with _one_blas_thread(), fft.set_workers(workers):
         yield
 
 
@@ -38,52 +41,83 @@ def run_tasks(
     n_jobs: int | None,
     label: str | None = None,
 ) -> Iterator[Result]:
-    """Yield ``function(task)`` in order, holding only a few tasks for each worker.
+    """Yield ``function(task)`` in order. With a `label`, a bar counts the tasks.
 
     A lone task gets all the threads. Several get one each, or go to the backend that
-    `joblib.parallel_config` sets, such as Dask, so they must pickle. With a `label`,
-    a bar shows the progress.
+    `joblib.parallel_config` sets, such as Dask, so they must pickle.
     """
     workers = _count_workers(n_jobs)
-    one_by_one = chain.from_iterable(_draw(tasks, 1))
-    with nullcontext() if label is None else progress_bar(label, n_tasks) as bar:
-        if n_tasks == 1 or workers == 1:
-            yield from (_run(function, task, workers, bar) for task in one_by_one)
-        elif type(get_active_backend(prefer="threads")[0]) is ThreadingBackend:
-            yield from _on_threads(function, one_by_one, workers, bar)
-        else:
-            yield from _on_backend(function, tasks, workers, bar)
+    if n_tasks == 1 or workers == 1:
+        results: Iterator[Result] = map(partial(_run, function, workers), tasks)
+    elif type(get_active_backend(prefer="threads")[0]) is ThreadingBackend:
+        results = _on_threads(function, tasks, workers)
+    else:
+        results = _on_backend(function, iter(tasks), workers)
+    with _one_blas_thread():
+        yield from tqdm(results, label, n_tasks) if label else results
+
+
+def thread_map(
+    function: Callable[[Task], Result], items: Iterable[Task]
+) -> list[Result]:
+    """Map over `items` on as many threads as `scipy.fft.set_workers` allows.
+
+    That setting is local to a thread. So a map inside `function` runs serially,
+    unless there is only one item and this map needs no threads itself.
+    """
+
+    def run(part: list[Task]) -> list[Result]:
+        abandoned, results = _abandoned.get(None), []
+        for item in part:
+            if abandoned and abandoned.is_set():
+                raise CancelledError
+            results.append(function(item))
+        return results
+
+    items = list(items)
+    workers = min(fft.get_workers(), len(items))
+    if workers <= 1:
+        return run(items)
+    # A task for each small item would keep the threads waiting for Python's lock.
+    size = -(-len(items) // (4 * workers))
+    parts = (items[start : start + size] for start in range(0, len(items), size))
+    with _one_blas_thread():
+        return [result for part in _on_threads(run, parts, workers) for result in part]
 
 
 def _on_threads(
-    function: Callable[[Task], Result],
-    tasks: Iterable[Task],
-    workers: int,
-    bar: tqdm | None,
+    function: Callable[[Task], Result], tasks: Iterable[Task], workers: int
 ) -> Iterator[Result]:
-    """Start a task for each result taken. joblib would run ahead of a slow consumer."""
+    """joblib's threads would run ahead of a slow consumer, and outlive a Ctrl-C."""
     futures: deque[Future[Result]] = deque()
-    with thread_pool(workers) as pool:
+    abandoned = Event()
+    pool = ThreadPoolExecutor(
+        workers, initializer=_abandoned.set, initargs=(abandoned,)
+    )
+    try:
         for task in tasks:
-            futures.append(pool.submit(_run, function, task, 1, bar))
+            futures.append(pool.submit(_run, function, 1, task))
             if len(futures) == TASKS_PER_WORKER * workers:
                 yield futures.popleft().result()
         while futures:
             yield futures.popleft().result()
+    finally:
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)
 
 
 def _on_backend(
-    function: Callable[[Task], Result],
-    tasks: Iterable[Task],
-    workers: int,
-    bar: tqdm | None,
+    function: Callable[[Task], Result], tasks: Iterator[Task], workers: int
 ) -> Iterator[Result]:
     # No two tasks share an array, so to map arrays to files would only fill a disk.
     with Parallel(workers, max_nbytes=None) as parallel:
-        for batch in _draw(tasks, TASKS_PER_WORKER * workers):
-            with reporting(bar, TICKS_PER_TASK * len(batch)):
-                results = parallel(delayed(_run)(function, t, 1, None) for t in batch)
-            yield from results
+        while some := list(islice(tasks, TASKS_PER_WORKER * workers)):
+            yield from parallel(delayed(_run)(function, 1, task) for task in some)
+
+
+def _run(function: Callable[[Task], Result], n_jobs: int, task: Task) -> Result:
+    with threads(n_jobs):
+        return function(task)
 
 
 def _count_workers(n_jobs: int | None) -> int:
@@ -95,19 +129,15 @@ def _count_workers(n_jobs: int | None) -> int:
     return 1 if n_jobs == 1 else backend.effective_n_jobs(n_jobs)
 
 
-def _draw(tasks: Iterable[Task], count: int) -> Iterator[list[Task]]:
-    """Yield lists of `count` tasks. Making a task may need BLAS too."""
-    remaining = iter(tasks)
-    while True:
-        with one_blas_thread():
-            batch = list(islice(remaining, count))
-        if not batch:
-            return
-        yield batch
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """Our products are too small for its threads, and they change its rounding."""
+    # A limit that is already there may be another thread's, which will soon lift it.
+    # If we restored that limit afterwards, it would stay for good.
+    if all(library.num_threads == 1 for library in _blas().lib_controllers):
+        return nullcontext()
+    return _blas().limit(limits=1)
 
 
-def _run(
-    function: Callable[[Task], Result], task: Task, n_jobs: int, bar: tqdm | None
-) -> Result:
-    with threads(n_jobs), reporting(bar):
-        return function(task)
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")

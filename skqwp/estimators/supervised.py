@@ -1,6 +1,5 @@
 """The denoiser that learns from pairs."""
 
-from contextlib import nullcontext
 from importlib.util import find_spec
 from typing import Any
 
@@ -12,7 +11,6 @@ from skqwp._utils.arrays import load
 from skqwp._utils.batch import Batch
 from skqwp._utils.checks import COUNT, FLAG, FRACTION, ZERO
 from skqwp._utils.parallel import threads
-from skqwp._utils.progress import progress_bar, reporting
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.estimators.restorer import Restorer
 from skqwp.restoration.presets import DenoiserSettings, can_learn
@@ -194,10 +192,11 @@ class SupervisedDenoiser(Restorer[DenoiserSettings]):
                 "X and y are equal, or have no known values in common, so they show "
                 "no noise. Give y that is clean, or a second shot."
             )
-        bar = progress_bar("Learning", 1) if self.verbose else None
-        with threads(1), bar or nullcontext(), reporting(bar):
+        with threads(1):
             check_pairs([pair[:2] for pair in pairs])
-            outcome = learn(self._settings, pairs, int(self.max_iter), rng)
+            outcome = learn(
+                self._settings, pairs, int(self.max_iter), rng, verbose=self.verbose
+            )
         self.kept_, self._settings, noise, self.validation_scores_, self.loss_curve_ = (
             outcome
         )

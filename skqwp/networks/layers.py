@@ -10,7 +10,8 @@ from math import prod
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skqwp._utils.blocks import Block, blocks, thread_map
+from skqwp._utils.blocks import Block, blocks
+from skqwp._utils.parallel import thread_map
 from skqwp._utils.typing import Array, Shape
 from skqwp.networks import winograd
 from skqwp.networks.weights import Weights

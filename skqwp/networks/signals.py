@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp._utils.progress import progress
 from skqwp._utils.typing import Array
 from skqwp.networks.backend import Backend, fold, to_multiple, u_net, unfold
 from skqwp.packets.filters import packet_spectra
@@ -62,7 +61,7 @@ def deepest_level(length: int) -> int:
 def predict_noise(net: Backend, inputs: Inputs) -> Array:
     """Return the noise in `inputs.x`."""
     removed = None
-    for index, stage in enumerate(progress(STAGES)):
+    for index, stage in enumerate(STAGES):
         level = max(LEAST_LEVEL, inputs.level - stage.rise)
         plan = Plan(inputs.x.shape[2:], stage.order, (level,))
         # The shift puts each packet in the middle of its cell.

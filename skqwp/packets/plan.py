@@ -6,7 +6,8 @@ from math import prod
 
 import numpy as np
 
-from skqwp._utils.blocks import Block, blocks, thread_map
+from skqwp._utils.blocks import Block, blocks
+from skqwp._utils.parallel import thread_map
 from skqwp._utils.typing import Array, Kind, Shape
 from skqwp.packets import separable
 from skqwp.packets.routes import Route, get_route

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skqwp._utils.cache import ByteCache
+from skqwp._utils.memory import byte_cache
 from skqwp._utils.typing import Kind
 from skqwp.packets.axis import Axis
 from skqwp.packets.cascade import Cascade
@@ -16,17 +16,13 @@ DENSE_LENGTH = 64  # A complex line counts as twice its length.
 MIXING_LENGTH = 2**14
 MIXING_LEVEL = 6
 
-_routes: ByteCache[Route] = ByteCache(2**27)
 
-
+@byte_cache(2**27)
 def get_route(
     length: int, order: int, level: int, kind: Kind, dtype: np.dtype
 ) -> Route:
-    def build() -> Route:
-        axis = Axis(length, order, level, kind, dtype)
-        if length * axis.n_signs <= DENSE_LENGTH:
-            return Dense(axis)
-        small = length <= MIXING_LENGTH and level <= MIXING_LEVEL
-        return Mixing(axis) if small else Cascade(axis)
-
-    return _routes.get((length, order, level, kind, dtype), build)
+    axis = Axis(length, order, level, kind, dtype)
+    if length * axis.n_signs <= DENSE_LENGTH:
+        return Dense(axis)
+    small = length <= MIXING_LENGTH and level <= MIXING_LEVEL
+    return Mixing(axis) if small else Cascade(axis)

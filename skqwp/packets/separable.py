@@ -12,7 +12,8 @@ from math import prod
 
 import numpy as np
 
-from skqwp._utils.blocks import Block, blocks, thread_map
+from skqwp._utils.blocks import Block, blocks
+from skqwp._utils.parallel import thread_map
 from skqwp._utils.typing import Array, Index
 from skqwp.packets.axis import Axis
 from skqwp.packets.routes import Route

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import fft
 
-from skqwp._utils.cache import ByteCache
 from skqwp._utils.lengths import smooth_length
+from skqwp._utils.memory import byte_cache
 from skqwp._utils.typing import Array
 from skqwp.packets.filters import packet_gains
 
@@ -17,9 +17,8 @@ MARGIN = 4
 # A matrix product beats the FFT for rows with at most so many responses and values.
 DENSE_RESPONSES = 512
 DENSE_LENGTH = 1024
-CACHE_BYTES = 2**28
 
-_operators: ByteCache[Array] = ByteCache(CACHE_BYTES)
+_cached = byte_cache(2**28)
 
 
 class Extension(NamedTuple):
@@ -85,8 +84,7 @@ class SlidingAxis(NamedTuple):
         channels to views. `starts` gives each spectrum a first position of its own.
         """
         period, dtype = self.extension.period, spectrum.real.dtype
-        key = period, *self[1:], dtype
-        filters = _operators.get(key, lambda: self._gains().astype(dtype))
+        filters = _gains(period, *self[1:], dtype)
         spectrum = spectrum[..., : (n_bins := filters.shape[1])]
         starts = np.array(self.positions.start) if starts is None else starts
         if starts.any():
@@ -130,29 +128,35 @@ class SlidingAxis(NamedTuple):
         few = len(self.bands) * len(self.positions) <= DENSE_RESPONSES
         return few and self.extension.length <= DENSE_LENGTH
 
+    @_cached
     def _matrix(self, dtype: np.dtype) -> Array:
         """Row n holds the responses to an impulse at n, real and imaginary in turn."""
+        impulses = np.eye(self.extension.length)
+        z = self.from_spectrum(self.extension.spectrum(impulses))
+        return np.ascontiguousarray(z).view(float).reshape(len(z), -1).astype(dtype)
 
-        def build() -> Array:
-            impulses = np.eye(self.extension.length)
-            z = self.from_spectrum(self.extension.spectrum(impulses))
-            matrix = np.ascontiguousarray(z).view(float).reshape(len(z), -1)
-            return matrix.astype(dtype)
 
-        return _operators.get((self, dtype), build)
-
-    def _gains(self) -> Array:
-        """The packets' spectra up to half the period; the other half is zero."""
-        period, depth = self.extension.period, ceil(self.level)
-        last = min(period // 2, (self.n_aliases or period) * period // self.stride)
-        stretched = round(period * 2 ** (depth - self.level))
-        # The packets are symmetric, so dropping their phase only centres them.
-        gains = packet_gains(stretched, self.order, depth, self.bands.stop, last + 1)
-        gains = gains[self.bands.start :] / 2 ** (depth / 2)
-        gains[gains < np.finfo(float).eps] = 0  # Subnormal numbers would be slow.
-        gains /= self.stride
-        gains[:, 1 : period // 2] *= 2  # These bins stand for the negative ones too.
-        return gains
+@_cached
+def _gains(
+    period: int,
+    order: int,
+    level: float,
+    bands: range,
+    stride: int,
+    n_aliases: int | None,
+    dtype: np.dtype,
+) -> Array:
+    """The packets' spectra up to half the period; the other half is zero."""
+    depth = ceil(level)
+    last = min(period // 2, (n_aliases or period) * period // stride)
+    stretched = round(period * 2 ** (depth - level))
+    # The packets are symmetric, so dropping their phase only centres them.
+    gains = packet_gains(stretched, order, depth, bands.stop, last + 1)
+    gains = gains[bands.start :] / 2 ** (depth / 2)
+    gains[gains < np.finfo(float).eps] = 0  # Subnormal numbers would be slow.
+    gains /= stride
+    gains[:, 1 : period // 2] *= 2  # These bins stand for the negative ones too.
+    return gains.astype(dtype)
 
 
 def _advance(period: int, starts: Array, spectrum: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp._utils.cache import ByteCache
+from skqwp._utils.memory import byte_cache
 from skqwp._utils.typing import Array, Shape
 
 N_RINGS = 6  # Bands are pooled into this many rings of frequency.
@@ -40,15 +40,9 @@ class _Relations(NamedTuple):
     place: list[Array]
 
 
-_bands: ByteCache[Bands] = ByteCache(2**24)
-
-
+@byte_cache(2**24)
 def get_bands(n_bands: Shape) -> Bands:
     """Return the geometry for `n_bands` along each axis."""
-    return _bands.get(n_bands, lambda: _describe(n_bands))
-
-
-def _describe(n_bands: Shape) -> Bands:
     counts = np.array(n_bands)[:, None]
     centre = np.indices(n_bands).reshape(len(n_bands), -1) + 0.5
     signs = product([1], *[[1, -1]] * (len(n_bands) - 1))

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import ndimage
 
 from skqwp._utils.batch import Batch
-from skqwp._utils.progress import check_cancelled
 from skqwp._utils.typing import Array, Shape
 from skqwp.networks.backend import Backend
 from skqwp.networks.kernels import improve
@@ -59,7 +58,6 @@ def find_kernel(batch: Batch, side: int) -> Estimate:
         edges = Edges(*fewer(*pyramid.reduced(*regions, size), own_side), own_side)
         kernel = pyramid.enlarged(kernel, own_side)
         for stage in stages:
-            check_cancelled()
             (kernel,), (gain,), _ = improve(net, edges.evidence(kernel, stage))
     assert kernel is not None
     return Estimate(_trimmed(_cleaned(kernel)), float(gain))

@@ -6,7 +6,6 @@ from typing import Protocol
 
 import numpy as np
 
-from skqwp._utils.progress import progress
 from skqwp._utils.typing import Array
 from skqwp.restoration.noise.model import Noise
 
@@ -34,9 +33,8 @@ class OneAtATime(Denoiser):
     """A denoiser whose steps depend on the sample, so a batch cannot share them."""
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
-        samples = progress(range(len(x)))
         return np.concatenate(
-            [self._denoise_one(x[k : k + 1], noise.sample(k)) for k in samples]
+            [self._denoise_one(x[k : k + 1], noise.sample(k)) for k in range(len(x))]
         )
 
     @abstractmethod

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from skqwp._utils.batch import axes
-from skqwp._utils.progress import part_of_progress, progress
 from skqwp._utils.typing import Array
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.noise.model import Noise
@@ -117,15 +116,12 @@ class Nonlocal(Denoiser):
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
         rounds = self.rounds
-        with part_of_progress(0.5):
-            result = self.first.denoise(x, noise, pilot)
+        result = self.first.denoise(x, noise, pilot)
         # Mirrored patches would repeat their noise.
         x, pilot = x[noise.inside].astype(result.dtype), result[noise.inside]
         noisy, guide = x, pilot
         variance = np.broadcast_to(noise.variance(), result.shape)[noise.inside]
-        for grouping, fraction in zip(
-            progress(rounds.groupings), rounds.fractions, strict=True
-        ):
+        for grouping, fraction in zip(rounds.groupings, rounds.fractions, strict=True):
             gentle = Noise.white(np.sqrt(fraction * variance))
             estimate = Ridge(grouping).denoise(noisy, gentle, guide)
             guide = guide + rounds.pilot_step * (estimate - guide)

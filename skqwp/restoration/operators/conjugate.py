@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from skqwp._utils.batch import axes
-from skqwp._utils.progress import check_cancelled
 from skqwp._utils.typing import Array
 
 Linear = Callable[[Array], Array]
@@ -29,7 +28,6 @@ def conjugate_gradient(
     size = _dot(residual, direction)
     settled = tolerance**2 * _dot(target, precondition(target))
     for _ in range(n_steps):
-        check_cancelled()
         active = size > settled
         if not active.any():
             break

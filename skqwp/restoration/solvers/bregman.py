@@ -12,7 +12,6 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.progress import progress
 from skqwp._utils.typing import Array
 from skqwp.packets.bases import decompose, reconstruct
 from skqwp.packets.plan import Plan
@@ -91,7 +90,7 @@ class SplitBregman:
             return operator.adjoint(operator.forward(v)) + mu * v
 
         b = np.zeros(1)
-        for _ in progress(range(self.n_iter)):
+        for _ in range(self.n_iter):
             z = decompose(plan, units.rotated(u), depths) + b
             # What soft thresholding removes is the new b, so d − b is z − 2b.
             b = z * (threshold / np.maximum(abs(z), threshold))

@@ -9,7 +9,6 @@ from scipy import ndimage
 
 from skqwp._utils.batch import axes, working_dtype
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.progress import part_of_progress, progress
 from skqwp._utils.typing import Array, Limits
 from skqwp.restoration.fillers.base import Filler
 from skqwp.restoration.noise.estimate import Estimator
@@ -71,8 +70,7 @@ class Inpainting:
         exact = (problem.operator.noise == 0) & problem.operator.known
         if exact[window.core].all():
             return x
-        with part_of_progress(0.5 if self.fillers else 1):
-            v = iterate(problem, stages, problem.operator.data)
+        v = iterate(problem, stages, problem.operator.data)
         v = self._fill(problem, np.isnan(x), _agree_with_exact_data(problem, v))
         v = iterate(problem, self.last_stages, v)
         v = _keep_flux(problem, v) if problem.bounds else v
@@ -107,7 +105,7 @@ class Inpainting:
     def _fill(self, problem: Problem, gaps: Array, v: Array) -> Array:
         inside, v = problem.window.inside(self.layout.seams), v.copy()
         if gaps[inside].any():
-            for filler in progress(self.fillers):
+            for filler in self.fillers:
                 v[inside] = filler.fill(v[inside], gaps[inside])
         return v
 

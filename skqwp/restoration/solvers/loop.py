@@ -16,7 +16,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from skqwp._utils.progress import progress
 from skqwp._utils.typing import Array
 from skqwp.restoration.solvers.problem import Problem
 
@@ -47,12 +46,12 @@ class Schedule(Protocol):
 def iterate(problem: Problem, schedules: Sequence[Schedule], v: Array) -> Array:
     """Run each schedule's stage in turn, from the estimate `v`."""
     removed, dual = np.zeros_like(v), np.zeros_like(v)
-    for schedule in progress(schedules):
+    for schedule in schedules:
         stage = schedule.stage(problem, v)
         if not stage.steps:
             continue
         start, before, total = v, v, np.zeros_like(v)
-        for index, step in enumerate(progress(stage.steps), -len(stage.steps)):
+        for index, step in enumerate(stage.steps, -len(stage.steps)):
             b = stage.memory * removed
             guess = v + step.momentum * (v - before) - b
             z, dual = problem.operator.prox(guess, step.weight, dual)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp._utils.progress import part_of_progress, progress, reporting
 from skqwp._utils.typing import Array, Shape
 from skqwp.restoration import presets
 from skqwp.restoration.noise.model import Model
@@ -38,7 +37,12 @@ class Outcome(NamedTuple):
 
 
 def learn(
-    default: DenoiserSettings, pairs: list[Pair], n_steps: int, rng: np.random.Generator
+    default: DenoiserSettings,
+    pairs: list[Pair],
+    n_steps: int,
+    rng: np.random.Generator,
+    *,
+    verbose: bool,
 ) -> Outcome:
     """Return the candidate that does best on the places that are held out."""
     ndim, seen = pairs[0].held.ndim, [pair.for_training() for pair in pairs]
@@ -48,34 +52,28 @@ def learn(
         "default": default,
         "measured": default._replace(noise=noise.arrays()),
     }
-    with part_of_progress(0.1 if n_steps else 1):
-        gains = {
-            name: _gains(candidates[name], validated)
-            for name in progress(list(candidates))
-        }
+    gains = {name: _gains(candidates[name], validated) for name in candidates}
     # With pairs from several instruments, a network learns each pair's quirks. Only
     # pairs that it has never seen show whether that carries over.
     if n_steps and np.mean(gains["default"] - gains["measured"]) > MIXED_LOSS:
         others, unseen = by_samples(pairs)
         if others:
             seen, validated = others, _bounded(unseen)
-            with reporting(None):
-                gains = {name: _gains(c, validated) for name, c in candidates.items()}
+            gains = {name: _gains(c, validated) for name, c in candidates.items()}
     losses: list[float] = []
     if n_steps and any(presets.can_learn(pair.held.shape) for pair in seen):
         from skqwp.restoration.supervised.training import Training  # It needs torch.
 
         leads = gains["default"].mean() > gains["measured"].mean()
         blind = leads and _finds_the_level(default, validated)
-        start, training = candidates["default" if blind else "measured"], Training(ndim)
+        start = candidates["default" if blind else "measured"]
+        training = Training(ndim, verbose=verbose)
         n_last = int(LAST_FRACTION * n_steps)
-        with part_of_progress(0.55):
-            training.run(_lessons(start, seen, rng), n_steps - n_last)
-        with part_of_progress(0.2):
-            tried = {
-                part: _gains(start._replace(weights=training.weights(part)), validated)
-                for part in progress(BLENDS)
-            }
+        training.run(_lessons(start, seen, rng), n_steps - n_last)
+        tried = {
+            part: _gains(start._replace(weights=training.weights(part)), validated)
+            for part in BLENDS
+        }
         part = max(tried, key=lambda part: tried[part].mean())
         gains["trained"] = tried[part]
         if n_last and _best(gains) == "trained":
@@ -108,7 +106,7 @@ def _solver(settings: DenoiserSettings, shape: Shape, n_channels: int) -> Denois
 
 def _gains(settings: DenoiserSettings, pairs: list[Pair]) -> Array:
     gains = []
-    for x, y, held, _ in progress(pairs):
+    for x, y, held, _ in pairs:
         result = restore_whole(_solver(settings, held.shape, x.shape[1]), x)
         y, scale = y + mean(x - y), np.nanmax(abs(x - y))
         before, after = (

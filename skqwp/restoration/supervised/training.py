@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
+from tqdm import trange
 
-from skqwp._utils.progress import progress, reporting
 from skqwp.networks import signals
 from skqwp.networks.trainable import pictures, volumes
 from skqwp.networks.trainable.backend import Trainable
@@ -61,7 +61,8 @@ RECIPES = {
 class Training:
     """Adam on the logarithm of each crop's error, so that all crops count alike."""
 
-    def __init__(self, ndim: int) -> None:
+    def __init__(self, ndim: int, *, verbose: bool) -> None:
+        self.verbose = verbose
         self.recipe = RECIPES[ndim]
         self.losses: list[float] = []  # of each step, in dB over its targets
         # The caller's random numbers stay as they were.
@@ -72,10 +73,10 @@ class Training:
 
     def run(self, lessons: Iterator[Lesson], n_steps: int) -> None:
         """Train on, with a learning rate that rises quickly and then falls to zero."""
-        for step in progress(range(n_steps)):
+        for step in trange(n_steps, desc="Training", disable=not self.verbose):
             height = min((step + 1) / (WARM_UP * n_steps), 1 - step / n_steps)
             self.optimiser.param_groups[0]["lr"] = height * self.recipe.rate
-            with reporting(None), _one_thread():
+            with _one_thread():
                 self._step(lessons)
 
     def _step(self, lessons: Iterator[Lesson]) -> None:

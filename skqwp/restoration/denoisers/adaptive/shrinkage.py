@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from skqwp._utils.batch import NAMES, n_axes, working_dtype
-from skqwp._utils.blocks import blocks, thread_map
+from skqwp._utils.blocks import blocks
 from skqwp._utils.neighbours import local_mean
-from skqwp._utils.progress import progress
+from skqwp._utils.parallel import thread_map
 from skqwp._utils.typing import Array, Shape
 from skqwp.networks.gains import Gain, load_gains
 from skqwp.packets.plan import Plan
@@ -48,7 +48,7 @@ class Adaptive(Denoiser):
         plan = Plan(x.shape[2:], self.order, self.levels)
         gains = load_gains(NAMES[n_axes(x)])[: self.n_passes]
         x, estimate = x.astype(working_dtype(x), copy=False), None
-        for step, gain in enumerate(progress(gains)):
+        for step, gain in enumerate(gains):
             spins = make_spins(plan, PASSES[n_axes(x)][step], step)
             estimate = shrink(x, estimate, noise, spins, gain)
         assert estimate is not None

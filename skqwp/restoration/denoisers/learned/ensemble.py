@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skqwp._utils.progress import progress
 from skqwp._utils.typing import Array
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.noise.model import Noise
@@ -47,7 +46,7 @@ class Ensemble(Denoiser):
     denoiser: Denoiser
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
-        steps = progress(range(len(COPIES)))
+        steps = range(len(COPIES))
         return np.mean(
             [Turned(self.denoiser, k).denoise(x, noise) for k in steps], axis=0
         )

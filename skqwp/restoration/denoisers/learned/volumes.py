@@ -11,7 +11,6 @@ import numpy as np
 from scipy import ndimage
 
 from skqwp._utils.batch import axes
-from skqwp._utils.progress import progress
 from skqwp._utils.typing import Array, Shape
 from skqwp.networks.pictures import ORDER, saturate
 from skqwp.networks.volumes import correct
@@ -56,7 +55,7 @@ def describe(x: Array, noise: Noise, levels: Shape) -> tuple[Array, tuple[Array,
     """
     jobs = [partial(Adaptive(ORDER, levels, n_passes=1).denoise, x, noise)]
     jobs += [partial(_by_slice, x, noise, axis) for axis in axes(x)]
-    estimate, *others = (job() for job in progress(jobs))
+    estimate, *others = (job() for job in jobs)
     mean = ndimage.uniform_filter(estimate, LOWPASS_SIDE, mode="wrap", axes=axes(x))
     sigma = np.sqrt(noise.variance()).astype("f4")
     planes = saturate((estimate - mean) / sigma), (x - estimate) / sigma
