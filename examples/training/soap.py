@@ -18,9 +18,9 @@ LONGEST_MOVE = 2  # about the most that plain Adam can reach
 
 
 class Soap(torch.optim.Optimizer):
-    """A weight has a basis for its outputs, taps and inputs. A bias has none."""
+    """A weight has a basis for its taps, inputs and outputs. A bias has none."""
 
-    def __init__(self, parameters: Iterable[Tensor], weight_decay: float) -> None:
+    def __init__(self, parameters: Iterable[dict], weight_decay: float) -> None:
         super().__init__(parameters, {"lr": 0, "weight_decay": weight_decay})
 
     @torch.no_grad()
@@ -34,14 +34,14 @@ class Soap(torch.optim.Optimizer):
         state, is_weight = self.state[parameter], parameter.ndim in (2, 4, 5)
         slope = parameter.grad
         if is_weight:
-            slope = slope.movedim(1, -1).reshape(len(slope), -1, slope.shape[1])
+            slope = slope.reshape(-1, *slope.shape[-2:])
         if not state:
             state.update(
                 step=0,
                 mean=torch.zeros_like(slope),
                 square=torch.zeros_like(slope),
-                covariances=[torch.zeros(n, n) for n in slope.shape],
-                bases=[torch.eye(n) for n in slope.shape],
+                covariances=[slope.new_zeros(n, n) for n in slope.shape],
+                bases=[torch.eye(n, device=slope.device) for n in slope.shape],
             )
         state["step"] += 1
         if is_weight:
@@ -53,9 +53,9 @@ class Soap(torch.optim.Optimizer):
         # After a change of basis, the squares can be far too small for their means.
         move.clamp_(-LONGEST_MOVE, LONGEST_MOVE)
         if is_weight:
-            rate *= min(2, (USUAL_INPUTS / slope[0].numel()) ** 0.5)
+            rate *= min(2, (USUAL_INPUTS / slope[..., 0].numel()) ** 0.5)
             move = _rotate(move, [basis.T for basis in state["bases"]])
-            move = move.view(parameter.movedim(1, -1).shape).movedim(-1, 1)
+            move = move.view(parameter.shape)
             parameter.mul_(1 - rate * weight_decay)
         step = state["step"]
         rate *= (1 - SQUARE_MEMORY**step) ** 0.5 / (1 - MOMENTUM**step)
@@ -71,14 +71,16 @@ def _follow(state: dict, slope: Tensor) -> None:
             covariance.addmm_(rows, rows.T, beta=COVARIANCE_MEMORY)
     if step % BASIS_PERIOD == 0 or step in (1, 3, 6, 12):
         mean = _rotate(state["mean"], [basis.T for basis in state["bases"]])
-        state["bases"] = [
-            torch.linalg.eigh(c / (c.trace() + 1e-30) + 1e-7 * torch.eye(len(c)))[1]
-            for c in state["covariances"]
-        ]
+        state["bases"] = list(map(_eigenvectors, state["covariances"]))
         state["mean"] = _rotate(mean, state["bases"])
 
 
+def _eigenvectors(covariance: Tensor) -> Tensor:
+    floor = 1e-7 * torch.eye(len(covariance), device=covariance.device)
+    return torch.linalg.eigh(covariance / (covariance.trace() + 1e-30) + floor)[1]
+
+
 def _rotate(tensor: Tensor, bases: list[Tensor]) -> Tensor:
-    outputs, taps, inputs = bases
-    tensor = (outputs.T @ (tensor @ inputs).flatten(1)).view(tensor.shape)
-    return taps.T @ tensor if len(taps) > 1 else tensor * taps
+    taps, inputs, outputs = bases
+    tensor = inputs.T @ tensor @ outputs
+    return (taps.T @ tensor.flatten(1)).view(tensor.shape)

@@ -1,10 +1,12 @@
 """Bringing the pickled state of an estimator from an earlier release up to date.
 
 Format 1 has no copies of a transformer's parameters. Formats 1 and 2 have no settings
-of a restorer. Any format may lack a parameter that came later.
+of a restorer. Format 3 has other names for the weights of the network for signals.
+Any format may lack a parameter that came later.
 """
 
 import inspect
+import re
 from typing import Any
 
 import numpy as np
@@ -28,6 +30,8 @@ def upgrade(cls: Any, state: State) -> State:
     if "method_" in state and "_settings" not in state:
         estimator = cls(**{name: state[name] for name in parameters})
         state = _with_settings(estimator, state)
+    if weights := state.get("_settings", {}).get("weights"):
+        state["_settings"] = state["_settings"] | {"weights": _numbered_scales(weights)}
     return state
 
 
@@ -43,3 +47,24 @@ def _with_settings(restorer: Any, state: State) -> State:
     elif len(restorer._channels_first()) == 3 and state["level_"] != LEARNED_LEVEL:
         settings["learned"] = False
     return fitted | state | {"_settings": settings, "_default_levels": None}
+
+
+def _numbered_scales(weights: State) -> State:
+    """Rename a U-Net's layers, as from ``0.coarse.down`` to ``0.down.1``."""
+
+    def rename(match: re.Match[str]) -> str:
+        net, nesting, layer = match.groups()
+        k = nesting.count("coarse")
+        is_deepest = f"{net}{nesting}.down" not in weights
+        return (
+            net
+            + {
+                "down": f".down.{k}",
+                "up": f".up.{k}",
+                "encode": f".encode.{k + 1}.0",
+                "decode": ".middle.0" if is_deepest else f".decode.{k}.0",
+            }[layer]
+        )
+
+    old = re.compile(r"^(.+?)((?:\.coarse)*)\.(down|up|encode|decode)(?!\.\d)")
+    return {old.sub(rename, name): values for name, values in weights.items()}

@@ -1,6 +1,7 @@
-"""The fitted gain functions: small perceptrons, stored as plain arrays.
+"""The fitted gain functions of the adaptive method, which are small perceptrons.
 
-``examples/training/fit_gains.py`` refits them.
+Their units come before the places, since NumPy is slow on a short last axis. Training
+runs the same code on torch's tensors.
 """
 
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skqwp._utils.typing import Array
-from skqwp.networks.weights import load_weights
+from skqwp.networks.backend import load_weights
 
 
 class Gain(NamedTuple):
@@ -19,8 +20,8 @@ class Gain(NamedTuple):
     hidden: Array
     output: Array
 
-    def layers(self, local: Array, shared: Array) -> tuple[Array, Array, Array]:
-        """Return each layer's activations, as ``(..., unit, band × position)``.
+    def __call__(self, local: Array, shared: Array) -> Array:
+        """Return the outputs, as ``(..., output, band × position)``.
 
         `local` is ``(..., input, band, position)`` and `shared` ``(..., input, band)``.
         """
@@ -28,12 +29,9 @@ class Gain(NamedTuple):
         first = self.local @ local.reshape(*batch, n_inputs, -1)
         by_band = first.reshape(*batch, -1, n_bands, n_positions)
         by_band += _affine(self.shared, shared)[..., None]
-        second = _affine(self.hidden, _rectify(first))
-        return first, second, _affine(self.output, _rectify(second))
-
-
-def _rectify(values: Array) -> Array:
-    return values.clip(0, np.inf, out=values)  # three times as fast as `maximum` with 0
+        # `clip` is three times as fast as `maximum` with 0.
+        second = _affine(self.hidden, first.clip(0, np.inf))
+        return _affine(self.output, second.clip(0, np.inf))
 
 
 def _affine(weights: Array, inputs: Array) -> Array:

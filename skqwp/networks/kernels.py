@@ -1,4 +1,4 @@
-"""The network that improves a guess at a blur's kernel. ``train_kernels.py`` trains it.
+"""The network that improves a guess at a blur's kernel.
 
 Least squares on a picture's edges propose several changes of the kernel, each noisy and
 biased in its own way. The network knows what kernels look like, and mixes them.

@@ -4,18 +4,18 @@ Each cell gives its own estimate of the log variance of the noise, and a weight 
 high where it holds little else. Penalised least squares fit a curve over brightness and
 a map over position to them. In a second round, the cells see how they differ from that
 fit, and what all cells have in common.
-
-The same code runs on NumPy's arrays and, in ``examples/training/train_noise.py``, on
-torch's.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from skqwp._utils.typing import Array
+from skqwp.networks.backend import Backend
 
 N_ROUNDS = 2
+WIDTH = 48
+SUMMARY_WIDTH = 96
 N_HEADS = 4  # The weighted means by which all cells are summarised.
 N_KNOTS = 8  # The values of the curve over brightness.
 FIELD_SIDE = 5  # The values of the map over position, along each axis.
@@ -53,37 +53,37 @@ def roughness() -> Array:
     return np.array([r.T @ r / len(r) for r in rows], "f4")
 
 
-def fit_noise(weights: dict[str, Array], cells: Cells, xp: Any = np) -> Fit:
-    """Return the noise of each plane. `xp` is the module of the arrays."""
-
-    def layer(name: str, x: Array) -> Array:
-        return x @ weights[name] + weights[f"{name}.bias"]
-
-    def rectify(x: Array) -> Array:
-        return xp.maximum(x, 0.1 * x)
+def fit_noise(net: Backend, cells: Cells) -> Fit:
+    """Return the noise of each plane."""
+    xp = net.xp
+    features, energy, usable, design = map(net.constant, cells[:4])
 
     def attend(logits: Array) -> Array:
-        logits = logits - 1e4 * ~cells.usable[..., None]
-        odds = xp.exp(logits - xp.amax(logits, axis=1, keepdims=True))
-        return (odds / odds.sum(axis=1, keepdims=True)).swapaxes(1, 2)
+        return net.softmax(logits + 1e4 * (usable[..., None] - 1), 1).swapaxes(1, 2)
 
     def summarise(name: str, hidden: Array) -> Array:
-        pooled = attend(layer(f"{name}.attention", hidden)) @ hidden
-        return rectify(layer(f"{name}.summary", pooled.reshape(len(pooled), 1, -1)))
+        pooled = attend(net.dense(f"{name}.attention", hidden, N_HEADS)) @ hidden
+        pooled = pooled.reshape(len(pooled), 1, -1)
+        return net.rectify(net.dense(f"{name}.summary", pooled, SUMMARY_WIDTH))
 
-    design, forms = cells.design, xp.asarray(roughness())
-    level = xp.log(cells.energy.mean(axis=2, keepdims=True))
-    hidden = rectify(layer("second", rectify(layer("first", cells.features))))
-    fitted, sizes = 0 * level, xp.ones(len(forms))
+    forms = net.constant(roughness())
+    level = xp.log(energy.mean(axis=2, keepdims=True))
+    hidden = net.rectify(net.dense("first", features, 2 * WIDTH, 1.4))
+    hidden = net.rectify(net.dense("second", hidden, WIDTH, 1.4))
+    fitted, sizes = 0 * level, net.constant(np.ones(len(forms)))
     for name in map(str, range(N_ROUNDS)):
         summary = summarise(name, hidden)
-        inner = layer(f"{name}.cell", hidden) + layer(f"{name}.context", summary)
-        inner = inner + layer(f"{name}.misfit", xp.tanh((level - fitted) / 3))
-        hidden = hidden + layer(f"{name}.update", rectify(inner))
-        votes = layer(f"{name}.vote", hidden)
+        inner = net.dense(f"{name}.cell", hidden, WIDTH)
+        inner += net.dense(f"{name}.context", summary, WIDTH, 0.5)
+        inner = inner + net.dense(
+            f"{name}.misfit", xp.tanh((level - fitted) / 3), WIDTH
+        )
+        hidden = hidden + net.dense(f"{name}.update", net.rectify(inner), WIDTH, 0.5)
+        votes = net.dense(f"{name}.vote", hidden, 3, 0.1)
         weighted = attend(votes[..., :1]) * design.swapaxes(1, 2)
         gram, target = weighted @ design, weighted @ (level + votes[..., 1:2])
-        strengths = xp.exp(layer(f"{name}.penalty", summary)[:, 0].clip(-5, 5) - 6)
+        strengths = net.dense(f"{name}.penalty", summary, len(forms), 0.1)
+        strengths = xp.exp(strengths[:, 0].clip(-5, 5) - 6)
         # Reweighting makes the penalty favour a flat curve or map over a small one.
         for _ in range(2):
             penalty = ((strengths / sizes + 1e-5)[..., None, None] * forms).sum(axis=1)
@@ -93,11 +93,12 @@ def fit_noise(weights: dict[str, Array], cells: Cells, xp: Any = np) -> Fit:
         fitted = design @ terms
 
     # The lowest band holds the brightness, so the others must tell its power.
-    quiet = attend(votes[..., 2:3]) @ (cells.energy / xp.exp(fitted.clip(-15, 15)))
+    quiet = attend(votes[..., 2:3]) @ (energy / xp.exp(fitted.clip(-15, 15)))
     measured = xp.log(quiet + 1e-4)
-    inner = layer("spectrum.measured", measured / 3) + summarise("spectrum", hidden)
-    change = layer("spectrum.output", rectify(inner))
-    trust = (1 + xp.tanh(layer("spectrum.trust", rectify(inner)))) / 2
+    inner = net.dense("spectrum.measured", measured / 3, SUMMARY_WIDTH)
+    inner = net.rectify(inner + summarise("spectrum", hidden))
+    change = net.dense("spectrum.output", inner, energy.shape[2], 0.1)
+    trust = net.sigmoid(2 * net.dense("spectrum.trust", inner, energy.shape[2], 0.1))
     spectrum = (trust * measured + change)[:, 0].clip(-9, 9)
     spectrum = spectrum - xp.log(xp.exp(spectrum).mean(axis=1, keepdims=True))
     return Fit(terms[..., 0], spectrum)

@@ -1,39 +1,48 @@
-"""The network that ``examples/training/train_prior.py`` trains, for pictures.
+"""The networks for pictures and volumes.
 
-The 128 bands of the packets are channels on a grid of 8×8 cells, where a convolution is
-cheap and sees far. One hidden layer there gives each coefficient a gain. A U-Net at a
-half, a quarter and an eighth of the size then corrects what the gains removed.
+In pictures, the 128 bands of the packets are channels on a grid of 8×8 cells, where a
+convolution is cheap and sees far. One hidden layer there gives each coefficient a gain.
+A U-Net at a half, a quarter and an eighth of the size then corrects what the gains
+removed.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
-from skqwp._utils.typing import Array, Shape
-from skqwp.networks.layers import (
-    LEAK,
-    apply,
-    convolve,
-    feature_map,
-    fold,
-    interior,
-    u_net,
-    unfold,
-)
-from skqwp.networks.weights import Weights
+from skqwp._utils.typing import Array, Index, Shape
+from skqwp.networks.backend import Backend, Weights, fold, u_net, unfold
 from skqwp.packets.plan import Plan
 from skqwp.packets.spinning import Spin
 
 ORDER = 2
 LEVELS = (3, 3)
 CELL = 8  # Each cell of this side has one coefficient in each band.
+N_HIDDEN = 96
+N_CODES = 32
+# In training, the packets see one cell more on each side than the U-Net, which keeps
+# their seam away from it.
+INNER: Index = np.s_[..., CELL:-CELL, CELL:-CELL]
+VOLUME_HALVINGS = 2  # The network for volumes halves each side this often.
+
+
+class Design(NamedTuple):
+    """The size of a U-Net."""
+
+    widths: tuple[int, ...]  # the channels of each scale
+    depths: tuple[int, ...]  # the residual blocks of each, on the way down and up
+
+
+DENOISING = Design((48, 64, 96), (1, 2, 5, 2, 2))
+DEBLURRING = Design((48, 64, 96), (1, 1, 3, 1, 1))  # It runs four times.
+FILLING = Design((32, 64, 96), (1, 1, 2, 1, 1))
+VOLUMES = Design((32, 48), (1, 1, 1))
 
 
 class Inputs(NamedTuple):
     """Arrays that start with ``(sample, channel)``, in single precision."""
 
-    z: Array  # (band, row, column): the coefficients of `detail`
+    z: Array  # (band, row, column, 2): the complex coefficients of `detail`
     energy: Array  # (row, column, band): the log of their energy over the noise's
     guide: Array | None  # the same for the other channels, if there are any
     detail: Array  # the picture less its local mean
@@ -50,63 +59,85 @@ def packets(shape: Shape) -> Spin:
 def saturate(detail: Array) -> Array:
     """Bound strong detail, over σ, so that a correction stays of the noise's size."""
     detail = detail / 4
-    detail /= np.sqrt(1 + detail**2 / 64)
-    return detail
+    return detail / (1 + detail**2 / 64) ** 0.5
 
 
-def predict_noise(weights: Weights, inputs: Inputs) -> Array:
-    """Return the noise in pictures of one or three channels."""
-    removed, hidden = _shrink(weights, inputs)
-    removed /= inputs.sigma
-    planes = saturate(inputs.detail / inputs.sigma - removed), removed, inputs.log_sigma
-    hidden = np.moveaxis(hidden, 1, 3).reshape(len(hidden), *hidden.shape[2:4], -1)
-    removed += _refine(weights, planes, hidden, inputs.condition)
-    removed *= inputs.sigma
-    # A blank channel, such as a grey picture's colour, must not gain a faint echo.
-    there, found = (np.linalg.norm(a, axis=(2, 3)) for a in (inputs.detail, removed))
-    return removed * np.minimum(1, 2 * there / found.clip(1e-30))[..., None, None]
-
-
-def _shrink(weights: Weights, inputs: Inputs) -> tuple[Array, Array]:
-    """Return what the gains remove, and the hidden layer of each channel."""
-    n_samples, n_channels, rows, columns, n_bands = inputs.energy.shape
-    grid = rows, columns
-    energy = feature_map(n_samples * n_channels, grid, n_bands)
-    interior(energy)[...] = inputs.energy.reshape(-1, *grid, n_bands)
-    bias = inputs.condition @ weights["gain.condition"] + weights["gain.hidden.bias"]
-    hidden = np.empty((len(energy), *grid, bias.shape[-1]), "f4")
-    hidden[...] = bias.reshape(len(hidden), 1, 1, -1)
-    convolve(weights["gain.hidden"], energy, hidden)
-    logit = interior(energy) * weights["gain.own"]
-    if inputs.guide is not None:
-        guide = inputs.guide.reshape(logit.shape)
-        apply(weights["gain.guide"], guide, hidden)
-        logit += guide * weights["gain.other"]
-    apply(weights["gain.output"], np.maximum(hidden, LEAK * hidden, out=hidden), logit)
-    dropped = expit(1 - weights["gain.output.bias"] - logit)
-    z = inputs.z * np.moveaxis(dropped, -1, 1).reshape(inputs.z.shape)
-    removed = packets(inputs.detail.shape[2:]).inverse(z)
-    return removed, hidden.reshape(n_samples, n_channels, *grid, -1)
-
-
-def _refine(
-    weights: Weights, planes: tuple[Array, ...], hidden: Array, condition: Array
+def predict_noise(
+    weights: Weights, inputs: Inputs, design: Design = DENOISING
 ) -> Array:
-    """Return the U-Net's correction. A grey picture uses each layer's first part."""
-    n_samples, n_channels, height, width = planes[0].shape
-    condition = condition.reshape(n_samples, 1, -1)
-    code = condition @ weights["embed"][: condition.shape[2]] + weights["embed.bias"]
-    maps = []
-    for scale in range(3):
-        bias = code.clip(0) @ weights[f"bias.{scale}"] + weights[f"bias.{scale}.bias"]
-        shape = height >> scale + 1, width >> scale + 1
-        x = feature_map(n_samples, shape, bias.shape[2])
-        interior(x)[...] = bias[:, None]
-        maps.append(x)
+    """Run the network on NumPy, and keep a constant channel constant."""
+    noise = picture_network(Backend(weights), inputs, design)
+    there, found = (np.linalg.norm(a, axis=(2, 3)) for a in (inputs.detail, noise))
+    return noise * np.minimum(1, 2 * there / found.clip(1e-30))[..., None, None]
 
-    start = fold(planes)
-    head = weights["head"][:, :, : start.shape[-1]]
-    convolve(head, start, interior(maps[0]))
-    apply(weights["join"][: hidden[0, 0, 0].size], hidden, interior(maps[2]))
-    u_net(weights, maps)
-    return unfold(weights, maps[0], n_channels)
+
+def picture_network(
+    net: Backend, inputs: Inputs, design: Design = DENOISING, *, inner: bool = False
+) -> Array:
+    """Return the noise in pictures of one or three channels, or in their `INNER`."""
+    removed, hidden = _shrink(net, inputs)
+    detail, sigma, log_sigma = (
+        net.constant(plane[INNER] if inner else plane)
+        for plane in (inputs.detail, inputs.sigma, inputs.log_sigma)
+    )
+    if inner:
+        removed, hidden = removed[INNER], hidden[:, 1:-1, 1:-1]
+    removed = removed / sigma
+    planes = net.xp.stack([saturate(detail / sigma - removed), removed, log_sigma], 2)
+    planes = planes.reshape(len(planes), -1, *planes.shape[3:])
+    condition = net.constant(inputs.condition).reshape(len(planes), 1, 1, -1)
+    code = net.dense("embed", condition, N_CODES).clip(0, None)
+    biases = [net.dense(f"bias.{k}", code, n, 0) for k, n in enumerate(design.widths)]
+    biases[2] = biases[2] + net.dense("join", hidden, design.widths[2], 0.3)
+    return (removed + _correct(net, planes, design, removed.shape[1], biases)) * sigma
+
+
+def volume_network(net: Backend, planes: Array) -> Array:
+    """Return what to add to the estimate from a volume's packets, over σ.
+
+    Of the five `planes`, the last three are estimates from the slices across each axis.
+    Each of those gets a weight of its own at every place.
+    """
+    out = _correct(net, planes, VOLUMES, 4, [])
+    return out[:, :1] + (out[:, 1:] * planes[:, 2:]).sum(axis=1, keepdims=True)
+
+
+def _shrink(net: Backend, inputs: Inputs) -> tuple[Array, Array]:
+    """Return what the gains remove, and the hidden layers of all channels."""
+    n_samples, n_channels, *grid, n_bands = inputs.energy.shape
+    energy = net.constant(inputs.energy).reshape(-1, *grid, n_bands)
+    condition = net.constant(inputs.condition).reshape(len(energy), 1, 1, -1)
+    hidden = net.convolve("gain.hidden", energy, N_HIDDEN, 0.5)
+    hidden += net.dense("gain.condition", condition, N_HIDDEN, 0.5)
+    logit = energy * net.parameter("gain.own", np.ones(n_bands))
+    if inputs.guide is not None:
+        guide = net.constant(inputs.guide).reshape(energy.shape)
+        hidden += net.dense("gain.guide", guide, N_HIDDEN, 0.3)
+        logit += guide * net.parameter("gain.other", np.full(n_bands, 0.3))
+    hidden = net.rectify(hidden)
+    logit += net.dense("gain.output", hidden, n_bands, 0.1)
+    dropped = net.xp.moveaxis(net.sigmoid(1 - logit), -1, 1)
+    z = net.constant(inputs.z) * dropped.reshape(*inputs.z.shape[:-1], 1)
+    hidden = net.xp.moveaxis(hidden.reshape(n_samples, n_channels, *grid, -1), 1, 3)
+    removed = net.synthesise(packets(inputs.detail.shape[2:]), z)
+    return removed, hidden.reshape(n_samples, *grid, -1)
+
+
+def _correct(
+    net: Backend, planes: Array, design: Design, n_outputs: int, biases: list[Array]
+) -> Array:
+    """Run a U-Net, from half the size down, on ``(sample, plane, *places)``."""
+    n_samples, n_planes, *places = planes.shape
+    half, group = [n // 2 for n in places], 2 ** len(places)
+
+    def head() -> Array:
+        x = fold(net, planes.reshape(-1, *places, 1))
+        x = net.xp.moveaxis(x.reshape(n_samples, n_planes, *half, -1), 1, -2)
+        x = net.convolve("head", x.reshape(n_samples, *half, -1), design.widths[0], 1.5)
+        return x + biases[0] if biases else x
+
+    # Nothing here holds the first map, so that the U-Net can free it.
+    x = u_net(net, "", head(), design.widths[1:], design.depths, biases[1:])
+    x = net.convolve("tail", x, n_outputs * group, 0.03)
+    x = net.xp.moveaxis(x.reshape(n_samples, *half, n_outputs, group), -2, 1)
+    return unfold(net, x.reshape(-1, *half, group)).reshape(n_samples, -1, *places)

@@ -61,6 +61,9 @@ def deepest_level(length: int) -> int:
 def predict_noise(net: Backend, inputs: Inputs) -> Array:
     """Return the noise in `inputs.x`."""
     removed = None
+    inputs = inputs._replace(
+        variance=net.constant(inputs.variance), spectrum=net.constant(inputs.spectrum)
+    )
     for index, stage in enumerate(STAGES):
         level = max(LEAST_LEVEL, inputs.level - stage.rise)
         plan = Plan(inputs.x.shape[2:], stage.order, (level,))

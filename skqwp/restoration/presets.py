@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skqwp._utils.typing import Array, Kind, Limits, Shape
-from skqwp.networks import pictures, signals, volumes
-from skqwp.networks.weights import Weights
+from skqwp.networks import pictures, signals
+from skqwp.networks.backend import Weights
 from skqwp.packets.parameters import default_levels, max_level
 from skqwp.restoration.denoisers import ridge
 from skqwp.restoration.denoisers.adaptive.shrinkage import Adaptive
@@ -151,7 +151,7 @@ class DenoiserSettings(NamedTuple):
             layout = layout._replace(most_places=SIGNAL_TILE)
         if learned and ndim == 3:
             plain = LearnedVolume(levels, self.weights)
-            halvable = tuple(max(level, volumes.N_HALVINGS) for level in levels)
+            halvable = tuple(max(level, pictures.VOLUME_HALVINGS) for level in levels)
             layout = layout._replace(levels=halvable)
         refined = Nonlocal(plain, ridge.AFTER_ADAPTIVE[ndim])
         if learned and ndim == 2:

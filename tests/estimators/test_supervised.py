@@ -195,11 +195,25 @@ def test_without_torch_the_error_names_the_extra(rng, monkeypatch):
         SupervisedDenoiser().fit(blotched(rng, SIGNALS), SIGNALS)
 
 
-def test_it_shows_its_progress_and_its_gain(rng, capsys):
+def test_it_shows_its_gain(rng, capsys):
     SupervisedDenoiser(max_iter=0, verbose=True).fit(blotched(rng, SIGNALS, 6), SIGNALS)
-    shown = capsys.readouterr()
-    assert "Learning: 100%" in shown.err
-    assert "Kept: measured" in shown.out
+    assert "Kept: measured" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("clean", [SIGNALS, PICTURES, VOLUMES], ids=np.ndim)
+def test_training_ignores_torch_s_modes_and_shows_its_progress(
+    torch, rng, capsys, clean
+):
+    X, y = skewed(rng, clean[:1]), clean[:1]
+    expected = SupervisedDenoiser(max_iter=2).fit(X, y).loss_curve_
+    torch.set_default_dtype(torch.float64)
+    try:
+        with torch.inference_mode():
+            denoiser = SupervisedDenoiser(max_iter=2, verbose=True).fit(X, y)
+    finally:
+        torch.set_default_dtype(torch.float32)
+    assert denoiser.loss_curve_ == pytest.approx(expected, abs=1e-4)
+    assert "Training: 100%" in capsys.readouterr().err
 
 
 def skewed(rng, clean):

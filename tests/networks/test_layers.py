@@ -12,9 +12,7 @@ SHAPES = [(6 + k, 90 + k) for k in range(7)] + [(700, 1), (3, 4), (40,), (3, 4, 
 
 
 def framed(rng, n_samples, shape, n_channels):
-    x = layers.feature_map(n_samples, shape, n_channels)
-    layers.interior(x)[...] = rng.normal(size=(n_samples, *shape, n_channels))
-    return x
+    return layers.framed(rng.normal(size=(n_samples, *shape, n_channels)))
 
 
 @pytest.mark.parametrize("block_values", [1, 2**19])

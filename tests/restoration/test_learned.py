@@ -8,8 +8,8 @@ from skimage import data, transform
 
 from skqwp import PacketTransform, QWPDenoiser, denoise
 from skqwp.networks import layers
+from skqwp.networks.backend import load_weights
 from skqwp.networks.pictures import predict_noise
-from skqwp.networks.weights import load_weights
 from skqwp.restoration.denoisers.learned.inputs import describe
 from skqwp.restoration.noise.model import Noise
 

@@ -8,8 +8,8 @@ from skimage import data
 from skimage.metrics import structural_similarity
 
 from skqwp import NoiseModel, QWPDenoiser, denoise, estimate_noise, inpaint, metrics
-from skqwp.networks.volumes import correct
-from skqwp.networks.weights import load_weights
+from skqwp.networks.backend import Backend, load_weights
+from skqwp.networks.pictures import volume_network
 from skqwp.restoration.bands import get_bands
 from skqwp.tiling import windows
 
@@ -48,7 +48,7 @@ def test_the_network_is_its_plain_statement(rng):
     for k, corner in enumerate(CORNERS):
         half[corner] += residual(quarter, "middle.0") @ up[:, k]
     tail = convolve(residual(half, "decode.0.0"), W["tail"]) + W["tail.bias"]
-    found = correct(W, tuple(planes[:, None, None]))[0, 0]
+    found = volume_network(Backend(W), planes[None])[0, 0]
     for k, corner in enumerate(CORNERS):
         correction, *gains = np.moveaxis(tail[..., k::8], -1, 0)
         expected = correction + np.sum(gains * planes[(np.s_[2:], *corner)], axis=0)

@@ -1,9 +1,6 @@
-"""Train the prior on inside the deblurring loop. Needs skqwp[train].
+"""Train the denoiser of pictures on, inside the deblurring loop.
 
-    python -m recipes.deblurring photographs/ run/ --start pictures.npz
-
-The second folder gets a checkpoint, from which a run that was stopped resumes, and
-``weights.npz``. Copy that to ``skqwp/networks/deblurring.npz``.
+python -m recipes.deblurring photographs/ run/ --start pictures.npz
 """
 
 import warnings
@@ -18,15 +15,16 @@ from scipy import signal
 from torch import Tensor
 from torch.nn import functional as F
 
-from loop import parse_options, train
+from loop import load, parse_options, train
+from recipes.pictures import new_network
 from simulate import blurs, masks
 from simulate.cameras import shoot
 from simulate.drawings import choose, log_uniform
 from simulate.pictures import Pictures, load_pictures
 from skqwp import SBIInpainter
-from skqwp.networks.pictures import CELL, Inputs, packets
-from skqwp.networks.trainable.backend import Analysis
-from skqwp.networks.trainable.pictures import N_CONDITIONS, Network
+from skqwp.networks.backend import Weights
+from skqwp.networks.pictures import CELL, DEBLURRING, Inputs, packets, picture_network
+from skqwp.networks.trainable import Trainable
 from skqwp.restoration.denoisers.learned.deblurring import N_STEPS, describe_step
 from skqwp.restoration.denoisers.learned.ensemble import COPIES
 from skqwp.restoration.denoisers.learned.inputs import TYPICAL_LOG_ENERGY
@@ -40,7 +38,7 @@ from skqwp.tiling.windows import whole_window
 
 SIDE = 96  # Pictures are blurred periodically, so that they need no margin.
 KERNEL_SIDES = (7, 11, 15, 19, 19, 23, 27)
-DEPTHS = (1, 1, 3, 1, 1)  # It runs four times, so it has only the prior's first blocks.
+N_VALIDATED = 40
 N_PICTURES = 2  # in a step
 COLOUR_FRACTION = 0.25
 GAP_FRACTION = 0.17
@@ -51,34 +49,22 @@ LEAST_ERROR = 3e-4  # over the picture's variance
 SCHEDULE_RATE = 5  # The loop's constants learn this many times as fast as the weights.
 
 
-class Looped(Network):
-    """The prior, and the constants of the steps in which it serves."""
+def first_schedule() -> np.ndarray:
+    """Return each step's log σ, log λ and momentum, which depend on no fact yet."""
+    schedule = np.zeros((N_STEPS, 3, 5))
+    schedule[:, 0, 0] = np.linspace(2, 0.6, N_STEPS)
+    schedule[:, 1:, 0] = -1.5, 0.65
+    return schedule
 
-    def __init__(self) -> None:
-        super().__init__(depths=DEPTHS)
-        start = torch.zeros(N_STEPS, 3, 5)
-        start[:, 0, 0], start[:, 1, 0], start[:, 2, 0] = (
-            torch.linspace(2, 0.6, N_STEPS),
-            -1.5,
-            0.65,
-        )
-        self.schedule = torch.nn.Parameter(start / SCHEDULE_RATE)
 
-    def arrays(self) -> dict[str, np.ndarray]:
-        return super().arrays() | {
-            "schedule": SCHEDULE_RATE * self.schedule.detach().numpy()
-        }
-
-    @torch.no_grad()
-    def load_arrays(self, arrays: dict[str, np.ndarray]) -> None:
-        own = arrays.get("schedule", self.arrays()["schedule"])
-        super().load_arrays(arrays | {"schedule": own / SCHEDULE_RATE})
-        if (
-            "schedule" not in arrays
-        ):  # The prior must not misread the inputs that are new.
-            self.head.weight.unflatten(1, (3, 3, 4))[:, :, 2] = 0
-            for layer in self.gain.condition, self.embed:
-                layer.weight.unflatten(1, (-1, N_CONDITIONS))[..., :-1] = 0
+def without_new_inputs(weights: Weights) -> Weights:
+    """Zero the denoiser's weights on the inputs that mean something else here."""
+    weights["head"].reshape(3, 3, 3, 3, 4, -1)[:, :, :, 2] = 0
+    n_conditions = len(weights["gain.condition"])
+    for name in "gain.condition", "embed":
+        is_new = np.arange(len(weights[name])) % n_conditions < n_conditions - 1
+        weights[name][is_new] = 0
+    return weights
 
 
 class Prox(torch.autograd.Function):
@@ -86,28 +72,26 @@ class Prox(torch.autograd.Function):
 
     @staticmethod
     def forward(context: Any, guess: Tensor, weight: Tensor, operator: Blur) -> Tensor:
-        x = guess.detach().numpy()
-        context.operator, context.weight = operator, weight.detach().numpy()
+        x = guess.numpy(force=True)
+        context.operator, context.weight = operator, weight.numpy(force=True)
         context.move = operator.prox(x, context.weight, 0 * x)[0] - x
-        return torch.from_numpy(x + context.move)
+        return guess.new_tensor(x + context.move)
 
     @staticmethod
     def backward(context: Any, slope: Tensor) -> tuple[Tensor, Tensor, None]:
         # With no data, the step is a symmetric linear map.
-        x = slope.contiguous().numpy()
+        x = slope.contiguous().numpy(force=True)
         x = replace(context.operator, data=0 * x).prox(x, context.weight, 0 * x)[0]
         by_weight = -np.sum(x * context.move, (2, 3), keepdims=True) / context.weight
-        return torch.from_numpy(x), torch.from_numpy(by_weight), None
+        return slope.new_tensor(x), slope.new_tensor(by_weight), None
 
 
 def damaged(
     pictures: Pictures, rng: Generator
 ) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
     """Return a sharp picture, the same blurred, and the inpainter's parameters."""
-    has_gaps, n_channels = (
-        rng.random() < GAP_FRACTION,
-        1 + 2 * (rng.random() < COLOUR_FRACTION),
-    )
+    has_gaps = rng.random() < GAP_FRACTION
+    n_channels = 3 if rng.random() < COLOUR_FRACTION else 1
     kernel = blurs.draw(rng, 7 if has_gaps else int(rng.choice(KERNEL_SIDES)))
     source = choose(
         rng,
@@ -140,22 +124,24 @@ def damaged(
 def _gaps(rng: Generator) -> np.ndarray:
     if rng.random() < 0.5:
         return masks.draw(rng, (1, SIDE, SIDE))[0].astype(bool)
-    return (np.indices((SIDE, SIDE)) % rng.choice([2, 2, 2, 3])).any(
-        axis=0
-    )  # upscaling
+    factor = rng.choice([2, 2, 2, 3])  # of upscaling
+    return (np.indices((SIDE, SIDE)) % factor).any(axis=0)
 
 
 def differentiable(
-    u: Tensor, pilot: Tensor, sigma: Tensor, passed: np.ndarray, step: int
+    net: Trainable,
+    u: Tensor,
+    pilot: Tensor,
+    sigma: Tensor,
+    passed: np.ndarray,
+    step: int,
 ) -> Inputs:
     """`describe_step` in torch. The local mean counts as fixed."""
-    noise = Noise(sigma.detach().numpy(), passed)
-    inputs = describe_step(u.detach().numpy(), pilot.detach().numpy(), noise, step)
-    detail, spin = (
-        u + (torch.from_numpy(inputs.detail) - u).detach(),
-        packets(u.shape[2:]),
-    )
-    z = Analysis.apply(detail, spin)
+    noise = Noise(sigma.numpy(force=True), passed)
+    inputs = describe_step(u.numpy(force=True), pilot.numpy(force=True), noise, step)
+    detail = u + (net.constant(inputs.detail) - u).detach()
+    spin = packets(u.shape[2:])
+    z = net.analyse(spin, detail)
     energy = z.square().sum(-1).movedim(2, -1) / (
         spin.plan.noise_gain * sigma[..., None] ** 2
     )
@@ -165,7 +151,7 @@ def differentiable(
             (energy.sum(1, keepdim=True) - energy).relu() / 2
         ).log1p() - TYPICAL_LOG_ENERGY
     return Inputs(
-        torch.view_as_complex(z),
+        z,
         energy.contiguous().log1p() - TYPICAL_LOG_ENERGY,
         guide,
         detail,
@@ -175,7 +161,7 @@ def differentiable(
     )
 
 
-def error(network: Looped, pictures: Pictures, rng: Generator) -> Tensor:
+def error(net: Trainable, pictures: Pictures, rng: Generator) -> Tensor:
     """Deblur one picture. Return the logarithm of its error, over its variance."""
     sharp, x, params = damaged(pictures, rng)
     counted = np.ones(SIDE, bool)
@@ -187,20 +173,14 @@ def error(network: Looped, pictures: Pictures, rng: Generator) -> Tensor:
     annealing, unrolled, *_, last = solver.sparse_stages if is_sparse else solver.stages
     x, window = x[None].astype(float), whole_window(x.shape[1:], solver.layout)
     problem = solver._pose(x, window, solver.calibrate(Survey(x), tiled=False))
-    operator, units, passed = (
-        problem.operator,
-        problem.calibration.units,
-        unrolled.passed(problem),
-    )
+    operator, units = problem.operator, problem.calibration.units
     start = iterate(problem, [annealing], operator.data)
 
-    rotation, known = (
-        torch.tensor(a, dtype=torch.float32)
-        for a in (units.rotation[0], facts(problem, passed))
-    )
-    v = before = torch.from_numpy(start)
-    for step, row in enumerate(SCHEDULE_RATE * network.schedule):
-        sigma, weight, momentum = constants(problem, row, known, torch)
+    passed = unrolled.passed(problem)
+    rotation, known = net.constant(units.rotation[0]), facts(problem, passed)
+    v = before = net.constant(start)
+    for step, row in enumerate(net.weights["schedule"]):
+        sigma, weight, momentum = constants(net, problem, row, known)
         u = Prox.apply(v + momentum * (v - before), weight, operator)
         transposed, shift = COPIES[step]
         both = torch.einsum("ij,njyx->niyx", rotation, torch.cat([u, v])).roll(
@@ -208,32 +188,37 @@ def error(network: Looped, pictures: Pictures, rng: Generator) -> Tensor:
         )
         both = F.pad(both.mT if transposed else both, (CELL,) * 4, "circular")
         told = passed.swapaxes(2, 3) if transposed else passed
-        found = network(differentiable(both[:1], both[1:], sigma, told, step))
+        inputs = differentiable(net, both[:1], both[1:], sigma, told, step)
+        found = picture_network(net, inputs, DEBLURRING, inner=True)
         found = (found.mT if transposed else found).roll([-k for k in shift], (2, 3))
         before, v = v, u - torch.einsum("ji,njyx->niyx", rotation, found)
-    v = Prox.apply(
-        v, torch.from_numpy(last.stage(problem, start).steps[0].weight), operator
-    )
-    wrong = (v - torch.tensor(units.scaled(sharp[None]), dtype=torch.float32))[
-        ..., counted
-    ]
-    return (wrong.square().mean() + LEAST_ERROR).log()
+    weight = net.constant(last.stage(problem, start).steps[0].weight)
+    wrong = Prox.apply(v, weight, operator) - net.constant(units.scaled(sharp[None]))
+    return (wrong[..., counted].square().mean() + LEAST_ERROR).log()
 
 
 def main() -> None:
     options = parse_options(__doc__, steps=10_000, rate=2e-4).parse_args()
     warnings.filterwarnings("ignore", category=UserWarning)
-    pictures, network = load_pictures(options.photographs, options.folder), Looped()
+    pictures = load_pictures(options.photographs, options.folder)
+    net = new_network(DEBLURRING, options.device)
+    net.parameter("schedule", first_schedule())
+    if options.start and "schedule" not in (start := dict(np.load(options.start))):
+        load(net, without_new_inputs(start))
+        options.start = None
 
     def losses(rng: Generator, step: int) -> Iterator[Tensor]:
-        return (error(network, pictures, rng) / N_PICTURES for _ in range(N_PICTURES))
+        return (error(net, pictures, rng) / N_PICTURES for _ in range(N_PICTURES))
 
     def validate() -> str:
         """The mean SNR in dB."""
-        errors = [error(network, pictures, np.random.default_rng(k)) for k in range(40)]
+        errors = [
+            error(net, pictures, np.random.default_rng(k)).item()
+            for k in range(N_VALIDATED)
+        ]
         return f"{-10 / np.log(10) * np.mean(errors):.3f}"
 
-    train(network, losses, validate, options)
+    train(net, losses, validate, options, faster={"schedule": SCHEDULE_RATE})
 
 
 if __name__ == "__main__":

@@ -1,36 +1,52 @@
-"""Refit the gain functions that ship in ``skqwp/networks``.
+"""Train the adaptive method's gain functions, for signals, pictures or volumes.
 
-    python -m recipes.gains pictures
-    python -m recipes.gains signals
-    python -m recipes.gains volumes --steps 1000
+    python -m recipes.gains run/ --data pictures
 
-Each takes under ten minutes on one core. The passes are fitted one after another, each
-on the output of those before it.
+The frame is redundant, so the gain that is best for each coefficient alone is not the
+best for the sample. The loss is the error after synthesis. The passes take turns, and
+each learns from the output of those before it.
 """
 
-import argparse
-from functools import partial
-from pathlib import Path
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+import torch
 from numpy.random import Generator
 from scipy import fft, ndimage, signal
-from threadpoolctl import threadpool_limits
+from torch import Tensor
 
-from learning import Example, descend, random_gain
+from loop import parse_options, train
 from simulate.corpus import Images, Signals, Volumes
 from skqwp._utils.neighbours import cell_means
 from skqwp.networks.gains import Gain
+from skqwp.networks.trainable import Trainable
 from skqwp.packets.plan import Plan
-from skqwp.packets.spinning import make_spins
-from skqwp.restoration.denoisers.adaptive.shrinkage import PASSES, shrink
+from skqwp.packets.spinning import Spin, make_spins
+from skqwp.restoration.denoisers.adaptive.context import Context
+from skqwp.restoration.denoisers.adaptive.shrinkage import PASSES, examine, shrink
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.presets import PACKETS
 from skqwp.restoration.units import mix, principal_axes
 
-FOLDER = Path(__file__).parents[3] / "skqwp" / "networks"
 CORPORA = {"signals": (1, Signals), "pictures": (2, Images), "volumes": (3, Volumes)}
-BORDERS = {1: 6, 2: 6, 3: 2}  # the crops are not periodic, so their edges do not count
+BORDERS = {1: 6, 2: 6, 3: 2}  # The crops are not periodic, so their edges do not count.
+WIDTHS = (32, 16)
+# Of each layer's first weights. Log energies span about -4 to 12, and a new function
+# changes nothing.
+FIRST_SCALES = (0.3, 0.7, 1.4, 0)
+LEAST_ERROR = 0.03  # Over the noise's variance. Below it a crop has little to teach.
+N_VALIDATED = 30
+
+
+class Example(NamedTuple):
+    """The arguments of one pass, and the clean data."""
+
+    x: np.ndarray
+    pilot: np.ndarray | None
+    noise: Noise
+    spins: list[Spin]
+    clean: np.ndarray
 
 
 def draw_plan(ndim: int, n_channels: int, rng: Generator) -> Plan:
@@ -88,33 +104,64 @@ def draw_example(
         spins = make_spins(plan, PASSES[ndim][step], step)
         pilot = shrink(x, pilot, told, spins, gain)
     spins = make_spins(plan, PASSES[ndim][len(earlier)], len(earlier))
-    border = BORDERS[ndim]
-    counted = np.pad(np.ones(np.subtract(plan.shape, 2 * border), "f4"), border)
-    return Example(x, pilot, told, spins, clean, counted, floor=0.03)
+    return Example(x, pilot, told, spins, clean)
+
+
+def gain_of(net: Trainable, index: int, context: Context, n_outputs: int) -> Gain:
+    """Return the gain function of one pass, which is made when it first runs."""
+    n_inputs = len(context.table), context.shared.shape[2] + 1, *np.add(WIDTHS, 1)
+    shapes = zip((WIDTHS[0], *WIDTHS, n_outputs), n_inputs, strict=True)
+    rng, layers = np.random.default_rng(index), []
+    for field, scale, shape in zip(Gain._fields, FIRST_SCALES, shapes, strict=True):
+        start = rng.normal(0, scale / np.sqrt(shape[1]), shape)
+        layers.append(net.parameter(f"{field}_{index}", start))
+    return Gain(*layers)
+
+
+def loss(net: Trainable, index: int, example: Example) -> Tensor:
+    """Return the log of the mean square error after one pass. This mirrors `shrink`."""
+    x, pilot, noise, spins, clean = example
+    error = net.constant((x if pilot is None else pilot) - clean)
+    for spin in spins:
+        context, directions = examine(spin, x, pilot, noise)
+        inputs = context.inputs(tuple(slice(0, n) for n in directions[0].shape))
+        gains = gain_of(net, index, context, len(directions))(
+            *map(net.constant, inputs)
+        )
+        moves = torch.from_numpy(np.stack(directions, axis=2)).to(net.device)
+        change = torch.view_as_real((moves * gains.reshape(moves.shape)).sum(dim=2))
+        error = error + net.synthesise(spin, change) / len(spins)
+    border = BORDERS[x.ndim - 2]
+    counted = error[(..., *[slice(border, -border)] * (x.ndim - 2))]
+    return (counted.square().mean() + LEAST_ERROR).log()
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("name", choices=CORPORA)
-    parser.add_argument("--steps", type=int, default=6000, help="for each pass")
-    parser.add_argument("--folder", type=Path, default=FOLDER)
-    arguments = parser.parse_args()
+    parser = parse_options(__doc__, steps=6000, rate=4e-3, photographs=False)
+    parser.add_argument("--data", choices=CORPORA, required=True)
+    options = parser.parse_args()
+    ndim, make_corpus = CORPORA[options.data]
+    corpus, net = (
+        make_corpus(np.random.default_rng(0)),
+        Trainable(device=options.device),
+    )
 
-    rng = np.random.default_rng(0)
-    ndim, make_corpus = CORPORA[arguments.name]
-    corpus = make_corpus(rng)
-    gains: list[Gain] = []
-    for _ in PASSES[ndim]:
-        draw = partial(draw_example, corpus, ndim, gains, rng)
-        gains.append(descend(random_gain(draw(), rng), draw, arguments.steps))
-    arrays = {
-        f"{field}_{index}": weights
-        for index, gain in enumerate(gains)
-        for field, weights in gain._asdict().items()
-    }
-    np.savez(arguments.folder / f"gains_{arguments.name}.npz", **arrays)
+    def losses(rng: Generator, step: int) -> Iterator[Tensor]:
+        corpus.rng, earlier = rng, []
+        for index in range(len(PASSES[ndim])):
+            yield loss(net, index, draw_example(corpus, ndim, earlier, rng))
+            layers = (net.weights[f"{field}_{index}"] for field in Gain._fields)
+            earlier.append(Gain(*(layer.numpy(force=True) for layer in layers)))
+
+    def validate() -> np.ndarray:
+        """The error after each pass, in dB over the noise."""
+        rng = np.random.default_rng(1)
+        logs = [list(map(float, losses(rng, 0))) for _ in range(N_VALIDATED)]
+        return (10 / np.log(10) * np.mean(logs, axis=0)).round(2)
+
+    list(losses(np.random.default_rng(0), 0))  # This makes the weights.
+    train(net, losses, validate, options)
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        main()
+    main()

@@ -1,9 +1,6 @@
-"""Train the network that finds a blur's kernel. Needs skqwp[train].
+"""Train the network that finds a blur's kernel.
 
-    python -m recipes.kernels photographs/ run/
-
-The second folder gets a checkpoint, from which a run that was stopped resumes, and
-``weights.npz``. Copy that to ``skqwp/networks/kernels.npz``.
+python -m recipes.kernels photographs/ run/
 """
 
 from collections import defaultdict, deque
@@ -23,7 +20,7 @@ from simulate.drawings import choose, log_uniform
 from simulate.pictures import Pictures, load_pictures
 from skqwp._utils.fill import smooth_fill
 from skqwp.networks.kernels import Evidence, improve
-from skqwp.networks.trainable.backend import Trainable
+from skqwp.networks.trainable import Trainable
 from skqwp.restoration.blind import pyramid
 from skqwp.restoration.blind.evidence import Edges, roughness
 from skqwp.restoration.noise.clipping import is_blown
@@ -41,6 +38,7 @@ NOISY_FRACTION = 0.08  # Those pictures have more noise than a camera's.
 N_NEW = 4
 POOL_SIZE = 2500  # for each side
 N_BATCHES = 3
+N_VALIDATED = 60
 BATCH_SIZE = 6
 MARGIN = 4  # Two kernels are compared on a grid that is wider by this on each side.
 FINER = 4  # They are aligned to a pixel over this.
@@ -114,7 +112,7 @@ def search(net: Trainable, pictures: Pictures, rng: Generator) -> Iterator[Examp
         for stage in stages:
             evidence = edges.evidence(kernel, stage)
             with torch.no_grad():
-                old, kernel = kernel, improve(net, evidence).kernel[0].numpy()
+                old, kernel = kernel, improve(net, evidence).kernel[0].numpy(force=True)
             # No picture tells where a kernel's centre is, so the truth meets the guess.
             aligned = fft.fftshift(
                 fft.ifft2(moved_onto(response, old if given else kernel)).real
@@ -162,21 +160,23 @@ def errors(net: Trainable, examples: Sequence[Example]) -> Tensor:
     """Mean log error of the kernels, squared errors of both forecasts, and gain."""
     planes, facts, true, blur = (np.array(a, "f4") for a in zip(*examples, strict=True))
     step = improve(net, Evidence(planes, facts))
-    both = torch.stack([torch.from_numpy(planes[..., 0]), step.kernel])
+    both = torch.stack([net.constant(planes[..., 0]), step.kernel])
     responses = torch.fft.rfft2(torch.nn.functional.pad(both, [MARGIN] * 4))
     wanted, rough = fft.rfft2(true), roughness(true.shape[1:])
     # An error counts by the ringing that it would cause.
     weights = 1 / ((rough + 0.03) * (abs(wanted) ** 2 + 0.01 + 0.03 * rough))
     weights /= weights.sum(axis=(1, 2), keepdims=True)
-    misfit = torch.view_as_real(responses - torch.from_numpy(wanted)).square().sum(-1)
-    old, error = (torch.from_numpy(weights) * misfit).sum((2, 3))
+    misfit = (
+        torch.view_as_real(responses - responses.new_tensor(wanted)).square().sum(-1)
+    )
+    old, error = (net.constant(weights) * misfit).sum((2, 3))
     progress = ((old + HARMLESS_ERROR) / (error.detach() + HARMLESS_ERROR)).log()
 
-    estimate = responses[1].detach().numpy()
+    estimate = responses[1].numpy(force=True)
     after = picture_error(
         wanted * estimate.conj() / (abs(estimate) ** 2 + 0.02 * rough)
     )
-    gain = torch.from_numpy(10 * np.log10(blur / after)).clip(*GAIN_LIMITS)
+    gain = net.constant(10 * np.log10(blur / after)).clip(*GAIN_LIMITS)
     forecasts = (step.gain - gain).square(), (step.progress - progress).square()
     # An exact kernel teaches only the forecasts. Else the network would never dare to
     # change a kernel that was given.
@@ -186,7 +186,8 @@ def errors(net: Trainable, examples: Sequence[Example]) -> Tensor:
 
 def main() -> None:
     options = parse_options(__doc__, steps=15_000, rate=2e-3).parse_args()
-    pictures, net = load_pictures(options.photographs, options.folder), Trainable()
+    pictures = load_pictures(options.photographs, options.folder)
+    net = Trainable(device=options.device)
     pools: dict[int, deque[Example]] = defaultdict(lambda: deque(maxlen=POOL_SIZE))
     sides: deque[int] = deque(maxlen=POOL_SIZE)
     waiting: deque[Example] = deque()
@@ -200,15 +201,17 @@ def main() -> None:
             pools[sides[-1]].append(example)
         for pool in (pools[side] for side in rng.choice(sides, N_BATCHES)):
             batch = [turned(rng, pool[k]) for k in rng.choice(len(pool), BATCH_SIZE)]
-            weights = torch.tensor([1, GAIN_WEIGHT, PROGRESS_WEIGHT, 0])
+            weights = net.constant([1, GAIN_WEIGHT, PROGRESS_WEIGHT, 0])
             yield errors(net, batch) @ weights / N_BATCHES
 
     def validate() -> np.ndarray:
         """The `errors` after the last step."""
         ends = [
-            list(search(net, pictures, np.random.default_rng(k))) for k in range(60)
+            list(search(net, pictures, np.random.default_rng(k)))
+            for k in range(N_VALIDATED)
         ]
-        return np.mean([errors(net, steps[-1:]) for steps in ends], axis=0).round(2)
+        total = sum(errors(net, steps[-1:]) for steps in ends)
+        return total.numpy(force=True) / len(ends)
 
     next(search(net, pictures, np.random.default_rng(0)))  # This makes the weights.
     train(net, losses, validate, options)

@@ -1,9 +1,6 @@
-"""Train the estimator of a picture's noise on simulations. Needs skqwp[train].
+"""Train the estimator of a picture's noise on simulations.
 
-    python -m recipes.noise photographs/ run/
-
-The second folder gets a checkpoint, from which a run that was stopped resumes, and
-``weights.npz``. Copy that to ``skqwp/networks/noise.npz``.
+python -m recipes.noise photographs/ run/
 """
 
 from collections.abc import Iterator
@@ -12,23 +9,20 @@ import numpy as np
 import torch
 from numpy.random import Generator
 from scipy import ndimage
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn import functional as F
 
 from loop import parse_options, train
 from simulate.pictures import load_pictures
 from simulate.recordings import record
 from skqwp._utils.neighbours import cell_means
-from skqwp.networks.noise import N_HEADS, N_ROUNDS, Cells, fit_noise
+from skqwp.networks.noise import fit_noise
+from skqwp.networks.trainable import Trainable
 from skqwp.restoration.noise.model import mixed_brightness
 from skqwp.restoration.noise.pictures.cells import CELL, band_energies, describe
 from skqwp.restoration.noise.pictures.estimate import quiet_steps
 from skqwp.restoration.units import Units
 
-N_FEATURES = 151
-N_BANDS = 64
-WIDTH = 48
-SUMMARY_WIDTH = 96
 # The side of the crops, their channels and their number. Each step takes two of these.
 BATCHES = [
     (128, 1, 7),
@@ -40,6 +34,7 @@ BATCHES = [
     (96, 1, 8),
     (48, 1, 14),
 ]
+N_VALIDATED = 6  # rounds of those batches
 # A clean picture's own grain lies between these σ, and may count as noise or not.
 LEAST_GRAIN = 0.5 / 255
 MOST_GRAIN = 2.5 / 255
@@ -51,64 +46,13 @@ FILTER_WEIGHT = 2.5
 LEAST_ERROR = 0.02  # Of the filter, over the noise's variance.
 
 
-class Estimator(nn.Module):
-    """The weights of `fit_noise`."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        # Each layer's inputs, its outputs, and the gain of its first weights.
-        shapes = {
-            "first": (N_FEATURES, 2 * WIDTH, 1.4),
-            "second": (2 * WIDTH, WIDTH, 1.4),
-        }
-        for name in [*map(str, range(N_ROUNDS)), "spectrum"]:
-            shapes[f"{name}.attention"] = WIDTH, N_HEADS, 1
-            shapes[f"{name}.summary"] = N_HEADS * WIDTH, SUMMARY_WIDTH, 1
-        for name in range(N_ROUNDS):
-            shapes[f"{name}.cell"] = WIDTH, WIDTH, 1
-            shapes[f"{name}.context"] = SUMMARY_WIDTH, WIDTH, 0.5
-            shapes[f"{name}.misfit"] = 1, WIDTH, 1
-            shapes[f"{name}.update"] = WIDTH, WIDTH, 0.5
-            shapes[f"{name}.vote"] = WIDTH, 3, 0.1
-            shapes[f"{name}.penalty"] = SUMMARY_WIDTH, 5, 0.1
-        shapes["spectrum.measured"] = N_BANDS, SUMMARY_WIDTH, 1
-        shapes["spectrum.output"] = shapes["spectrum.trust"] = (
-            SUMMARY_WIDTH,
-            N_BANDS,
-            0.1,
-        )
-        self.names = list(shapes)
-        self.layers = nn.ModuleList(nn.Linear(*shape[:2]) for shape in shapes.values())
-        for layer, (n_inputs, _, gain) in zip(
-            self.layers, shapes.values(), strict=True
-        ):
-            nn.init.normal_(layer.weight, std=gain / n_inputs**0.5)
-            nn.init.zeros_(layer.bias)
-
-    def weights(self) -> dict[str, Tensor]:
-        weights = {}
-        for name, layer in zip(self.names, self.layers, strict=True):
-            weights[name], weights[f"{name}.bias"] = layer.weight.T, layer.bias
-        return weights
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        return {k: v.detach().numpy().astype("f2") for k, v in self.weights().items()}
-
-    @torch.no_grad()
-    def load_arrays(self, arrays: dict[str, np.ndarray]) -> None:
-        for name, tensor in self.weights().items():
-            tensor.copy_(torch.from_numpy(arrays[name]))
-
-
-def error(estimator: Estimator, records: np.ndarray) -> Tensor:
+def error(net: Trainable, records: np.ndarray) -> Tensor:
     """The errors of the log variances, and of a filter that is given them."""
     x, noise, variance = records.swapaxes(0, 1)
     scale = quiet_steps(x)
     units = Units.of(x, np.where(scale > 0, scale, LEAST_GRAIN))
-    rotation, squares = (
-        units.rotation,
-        units.rotation**2 / units.scale[:, None, :, 0, 0] ** 2,
-    )
+    rotation = units.rotation
+    squares = rotation**2 / units.scale[:, None, :, 0, 0] ** 2
     brightness = mixed_brightness(rotation, x - units.offset, units.scale[..., 0, 0])
     cells = describe(units.convert(x), brightness)
     least = LEAST_GRAIN**2 * squares.sum(axis=2).reshape(-1, 1)
@@ -136,14 +80,13 @@ def error(estimator: Estimator, records: np.ndarray) -> Tensor:
     ratio = (energies / local).astype("f4").reshape(grid)
     local *= ndimage.uniform_filter(ratio, (1, 5, 5, 3, 3)).reshape(local.shape).clip(0)
     weights, variance, spectrum, least, grain, signal, local = (
-        torch.tensor(a, dtype=torch.float32)
+        net.constant(a)
         for a in (weights, variance, spectrum, least, grain, signal, local)
     )
 
-    cells = Cells(*map(torch.from_numpy, cells))
-    fit = fit_noise(estimator.weights(), cells, torch)
-    logs = (cells.design @ fit.terms[..., None])[..., 0]
-    found = cells.typical[:, None] * logs.clamp(-25, 15).exp()
+    fit = fit_noise(net, cells)
+    logs = (net.constant(cells.design) @ fit.terms[..., None])[..., 0]
+    found = net.constant(cells.typical)[:, None] * logs.clamp(-25, 15).exp()
     misfit = _distance(found, found.detach().clamp(variance, variance + grain), least)
     excess = ((found + least) / (variance + grain + least)).log()
     misfit = misfit + HARM_WEIGHT * (excess - HARMFUL_EXCESS).relu()
@@ -162,7 +105,7 @@ def error(estimator: Estimator, records: np.ndarray) -> Tensor:
 def _filter_error(signal: Tensor, noise: Tensor, told: Tensor) -> Tensor:
     """The error in each cell of a Wiener filter that knows only the data and `told`.
 
-    It keeps the noise that it is not told of, as the prior does.
+    It keeps the noise that it is not told of, as the denoiser does.
     """
     dropped = told / (torch.maximum(signal + noise, told) + 1e-20)
     return (dropped**2 * signal + (1 - dropped) ** 2 * noise).mean(dim=2)
@@ -176,23 +119,24 @@ def _distance(a: Tensor, b: Tensor, floor: Tensor | float) -> Tensor:
 
 def main() -> None:
     options = parse_options(__doc__, steps=20_000, rate=2.5e-3).parse_args()
-    pictures, estimator = (
-        load_pictures(options.photographs, options.folder),
-        Estimator(),
-    )
+    pictures = load_pictures(options.photographs, options.folder)
+    net = Trainable(device=options.device)
 
     def errors(rng: Generator, batches: list[tuple[int, int, int]]) -> Iterator[Tensor]:
         for side, n_channels, count in batches:
             records = [record(pictures, rng, side, n_channels) for _ in range(count)]
-            yield error(estimator, np.array(records, "f4")) / len(batches)
+            yield error(net, np.array(records, "f4")) / len(batches)
 
     def losses(rng: Generator, step: int) -> Iterator[Tensor]:
         return errors(rng, BATCHES[step % 4 * 2 :][:2])
 
     def validate() -> float:
-        return round(float(sum(errors(np.random.default_rng(0), BATCHES * 6))), 4)
+        return round(
+            float(sum(errors(np.random.default_rng(0), BATCHES * N_VALIDATED))), 4
+        )
 
-    train(estimator, losses, validate, options)
+    next(errors(np.random.default_rng(0), BATCHES))  # This makes the weights.
+    train(net, losses, validate, options)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,6 @@
-"""Train the learned prior on a folder of clean photographs. Needs skqwp[train].
+"""Train the denoiser of pictures on a folder of clean photographs.
 
-    python -m recipes.pictures photographs/ run/
-
-The second folder gets a checkpoint, from which a run that was stopped resumes, and
-``weights.npz``. Copy that to ``skqwp/networks/pictures.npz``.
+python -m recipes.pictures photographs/ run/
 """
 
 from collections import deque
@@ -20,8 +17,15 @@ from simulate import noises
 from simulate.drawings import choose
 from simulate.pictures import LUMA, Pictures, load_pictures
 from simulate.recordings import record
-from skqwp.networks.pictures import CELL, Inputs
-from skqwp.networks.trainable.pictures import INNER, Network
+from skqwp.networks.pictures import (
+    CELL,
+    DENOISING,
+    INNER,
+    Design,
+    Inputs,
+    picture_network,
+)
+from skqwp.networks.trainable import Trainable
 from skqwp.restoration.denoisers.learned.inputs import describe
 from skqwp.restoration.noise.estimate import any_noise
 from skqwp.restoration.noise.model import Noise
@@ -31,7 +35,7 @@ SIDES = (72, 104)  # of the crops, by turns; smaller ones would be mostly border
 COUNTS = {1: 3, 3: 3}  # of the small crops in a step, by their channels
 MIRRORED_FRACTION = 0.2  # of the crops, which lie at a picture's border
 LEAST_ERROR = 2e-3  # over the noise's variance; below it a crop has little to teach
-# For these kinds the prior is told the truth. The odds are for grey and for colour.
+# For these kinds the network is told the truth. The odds are for grey and for colour.
 KINDS = {
     noises.white: (0.76, 0.72),
     noises.noiseless: (0.01, 0.01),
@@ -48,7 +52,7 @@ RECORDING_SIDE = 176
 # The estimator is slow, so each recording stays in a pool and gives several crops.
 POOL_SIZE = 150
 CROPS_PER_RECORDING = 3
-# The prior must be able to trust its σ, so it sees no estimate that is further off.
+# The network must be able to trust its σ, so it sees no estimate that is further off.
 MOST_VARIANCE_RATIO = 3
 
 
@@ -60,13 +64,20 @@ class Example(NamedTuple):
     compressed: bool = False
 
 
-def stack(examples: Sequence[Example]) -> tuple[Inputs, torch.Tensor]:
+def new_network(design: Design, device: str) -> Trainable:
+    """Make the weights by a run in colour, since a grey picture uses only some."""
+    net, x = Trainable(device=device), np.zeros((1, 3, 2 * CELL, 2 * CELL), "f4")
+    picture_network(net, describe(x, Noise.white(x + 1)), design)
+    return net
+
+
+def stack(examples: Sequence[Example]) -> tuple[Inputs, np.ndarray]:
     """Return the network's inputs, and the noise that it should find."""
     clean, x, sigma, spectrum, compressed = (
         np.array(values, "f4") for values in zip(*examples, strict=True)
     )
     inputs = describe(x, Noise(sigma, spectrum, compressed=compressed))
-    return inputs, torch.from_numpy(x - clean)[INNER]
+    return inputs, (x - clean)[INNER]
 
 
 def told(pictures: Pictures, rng: Generator, side: int, n_channels: int) -> Example:
@@ -118,15 +129,20 @@ def at_border(example: Example) -> Example:
     return Example(*planes, *example[3:])
 
 
-def loss(network: Network, inputs: Inputs, noise: torch.Tensor) -> torch.Tensor:
+def errors(net: Trainable, inputs: Inputs, noise: np.ndarray) -> torch.Tensor:
+    """Return the mean square error of each crop."""
+    found = picture_network(net, inputs, inner=True)
+    return (found - net.constant(noise)).square().mean(dim=(1, 2, 3))
+
+
+def loss(net: Trainable, inputs: Inputs, noise: np.ndarray) -> torch.Tensor:
     """The sum of the crops' RMS errors over their σ, so that all levels count alike."""
-    told = torch.from_numpy((inputs.sigma[INNER] ** 2).mean(axis=(1, 2, 3)))
-    variances = torch.maximum(told, noise.square().mean(dim=(1, 2, 3)))
-    errors = (network(inputs) - noise).square().mean(dim=(1, 2, 3))
-    return (errors / variances + LEAST_ERROR).sqrt().sum()
+    told, true = ((a**2).mean(axis=(1, 2, 3)) for a in (inputs.sigma[INNER], noise))
+    ratios = errors(net, inputs, noise) / net.constant(np.maximum(told, true))
+    return (ratios + LEAST_ERROR).sqrt().sum()
 
 
-def validate(network: Network, pictures: Pictures) -> dict[str, float]:
+def validate(net: Trainable, pictures: Pictures) -> dict[str, float]:
     """Return the mean PSNR on the photographs that are held out, at σ = 25."""
     rng, scores = np.random.default_rng(1), {"grey": [], "colour": []}
     for picture in pictures.held_out:
@@ -135,17 +151,14 @@ def validate(network: Network, pictures: Pictures) -> dict[str, float]:
         grey = np.tensordot(LUMA, colour, 1)[None]
         for name, clean in zip(scores, (grey, colour), strict=True):
             inputs, noise = stack([Example(*noises.white(rng, clean, 25 / 255)[:4])])
-            scores[name].append(-10 * (network(inputs) - noise).square().mean().log10())
+            scores[name].append(-10 * errors(net, inputs, noise).log10().item())
     return {name: round(float(np.mean(values)), 3) for name, values in scores.items()}
 
 
 def main() -> None:
-    parser = parse_options(__doc__, steps=25_000, rate=1.2e-3)
-    parser.add_argument("--plain", action="store_true", help="leave out the packets")
-    options = parser.parse_args()
+    options = parse_options(__doc__, steps=25_000, rate=1.2e-3).parse_args()
     pictures = load_pictures(options.photographs, options.folder)
-    network = Network(plain=options.plain)
-
+    net = new_network(DENOISING, options.device)
     pools = {n_channels: deque(maxlen=POOL_SIZE) for n_channels in COUNTS}
 
     def draw(rng: Generator, side: int, n_channels: int) -> Example:
@@ -163,9 +176,9 @@ def main() -> None:
         counts = {n: count - step % 2 for n, count in COUNTS.items()}
         for n_channels, count in counts.items():
             batch = stack([draw(rng, side, n_channels) for _ in range(count)])
-            yield loss(network, *batch) / sum(counts.values())
+            yield loss(net, *batch) / sum(counts.values())
 
-    train(network, losses, partial(validate, network, pictures), options)
+    train(net, losses, partial(validate, net, pictures), options)
 
 
 if __name__ == "__main__":

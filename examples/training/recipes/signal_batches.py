@@ -100,5 +100,5 @@ def report(
         for ratio, name in zip(*run(rng, group), strict=True):
             gains[name].append(-10 * ratio.log10().mean().item())
     harmed = np.mean(np.concatenate(list(gains.values())) < -0.5)
-    means = [f"{name} {np.mean(gains[name]):.2f}" for name in SOURCES]
+    means = [f"{name} {np.mean(gains[name]):.2f}" for name in sorted(gains)]
     return f"{', '.join(means)}; harmed {harmed:.1%}"

@@ -1,10 +1,6 @@
-"""Train the estimator of a signal's noise. Needs skqwp[train].
+"""Train the estimator of a signal's noise.
 
     python -m recipes.signal_noise run/ --speech speech/
-
-``speak.py`` fills the second folder. The first gets a checkpoint, from which a run that
-was stopped resumes, and ``weights.npz``. Copy that to
-``skqwp/networks/signal_noise.npz``.
 
 The loss is the error of an ideal Wiener filter that is given the estimate. So to take a
 signal for noise costs far more than to overlook noise.
@@ -12,7 +8,6 @@ signal for noise costs far more than to overlook noise.
 
 import os
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -26,7 +21,7 @@ from recipes.signal_batches import LEAST_NOISE, cost, draw, report
 from simulate import tracks
 from simulate.interference import Track
 from skqwp.networks.signal_noise import N_KNOTS, Frames, fit_noise
-from skqwp.networks.trainable.backend import Trainable
+from skqwp.networks.trainable import Trainable
 from skqwp.restoration.noise.frames import describe, frame_energy
 from skqwp.restoration.noise.model import BRIGHTNESS_WIDTH
 from skqwp.restoration.noise.pictures.cells import tents
@@ -34,6 +29,7 @@ from skqwp.restoration.noise.pictures.cells import tents
 N_VALUES = [55_000, 55_000, 16_000]  # in a batch of each group
 WEIGHTS = [0.22, 0.48, 0.3]  # of each group's loss
 MOST_SAMPLES = 64
+N_VALIDATED = 12
 N_PLACES = 512  # The variance is compared at so many places.
 MOST_LOG = 30  # Of a factor of the variance.
 HARM_WEIGHT = 6  # A decibel lost costs this much more than one gained earns.
@@ -118,13 +114,12 @@ def errors(net: Trainable, batch: Track) -> tuple[Tensor, Tensor]:
 
 
 def main() -> None:
-    parser = parse_options(__doc__, steps=30_000, rate=1.5e-3, photographs=False)
-    parser.add_argument(
-        "--speech", type=Path, required=True, help="a folder of WAV files"
+    parser = parse_options(
+        __doc__, steps=30_000, rate=1.5e-3, photographs=False, speech=True
     )
     options = parser.parse_args()
     os.environ["ONEDNN_PRIMITIVE_CACHE_CAPACITY"] = "30000"
-    speech, net = tracks.Speech(options.speech), Trainable()
+    speech, net = tracks.Speech(options.speech), Trainable(device=options.device)
 
     def run(rng: Generator, group: int) -> tuple[Tensor, Tensor, list[str]]:
         batch, _, names = draw(rng, speech, group, N_VALUES[group], most=MOST_SAMPLES)
@@ -136,7 +131,7 @@ def main() -> None:
             yield weight * (cost(ratio, HARM_WEIGHT) + MODEL_WEIGHT * misfit).mean()
 
     run(np.random.default_rng(0), 1)  # This makes the weights.
-    train(net, losses, lambda: report(lambda *a: run(*a)[::2], 12), options)
+    train(net, losses, lambda: report(lambda *a: run(*a)[::2], N_VALIDATED), options)
 
 
 if __name__ == "__main__":

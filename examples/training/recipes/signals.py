@@ -1,16 +1,12 @@
-"""Train the denoiser of signals. Needs skqwp[train].
+"""Train the denoiser of signals.
 
     python -m recipes.signals run/ --speech speech/
-
-``speak.py`` fills the second folder. The first gets a checkpoint, from which a run that
-was stopped resumes, and ``weights.npz``. Copy that to ``skqwp/networks/signals.npz``.
 
 The network is mostly told what the shipped estimator finds, so train that first.
 """
 
 import os
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
@@ -21,7 +17,7 @@ from recipes.signal_batches import LEAST_NOISE, cost, draw, report
 from simulate import tracks
 from simulate.interference import Track
 from skqwp.networks.signals import N_BANDS, Inputs, deepest_level, predict_noise
-from skqwp.networks.trainable.backend import Trainable
+from skqwp.networks.trainable import Trainable
 from skqwp.restoration.noise.signals import signal_noise
 from skqwp.restoration.units import Units
 from skqwp.tiling.windows import make_layout, whole_window
@@ -29,6 +25,7 @@ from skqwp.tiling.windows import make_layout, whole_window
 N_VALUES = [1, 9000, 3000]  # in a batch of each group
 STEPS = [(0, 1), (1, 1, 1), (2, 1, 1)]  # the groups of each step, by turns
 MOST_SAMPLES = 14
+N_VALIDATED = 20
 END_WEIGHT = 0.04  # Of the values at the ends, which would else hardly count.
 HARM_WEIGHT = 1.5  # A decibel lost costs this much more than one gained earns.
 TOLD_FRACTION = 0.25  # Of the signals, for which the denoiser gets the true noise.
@@ -63,9 +60,7 @@ def errors(net: Trainable, batch: Track, told: np.ndarray) -> Tensor:
     unit = np.sqrt(variance.mean(axis=2, keepdims=True).clip(1e-12))
     x = window.read(batch.x - batch.x.mean(axis=2, keepdims=True)) / unit
     variance = window.read(variance) / unit**2
-    inputs = Inputs(
-        x, net.constant(variance), net.constant(spectrum), window.mask((0,)), level
-    )
+    inputs = Inputs(x, variance, spectrum, window.mask((0,)), level)
     noise = net.constant(batch.noise)
     found = predict_noise(net, inputs)[window.core] * net.constant(unit)
     weights = np.ones(length)
@@ -78,13 +73,12 @@ def errors(net: Trainable, batch: Track, told: np.ndarray) -> Tensor:
 
 
 def main() -> None:
-    parser = parse_options(__doc__, steps=20_000, rate=2e-3, photographs=False)
-    parser.add_argument(
-        "--speech", type=Path, required=True, help="a folder of WAV files"
+    parser = parse_options(
+        __doc__, steps=20_000, rate=2e-3, photographs=False, speech=True
     )
     options = parser.parse_args()
     os.environ["ONEDNN_PRIMITIVE_CACHE_CAPACITY"] = "30000"
-    speech, net = tracks.Speech(options.speech), Trainable()
+    speech, net = tracks.Speech(options.speech), Trainable(device=options.device)
 
     def run(rng: Generator, group: int) -> tuple[Tensor, list[str]]:
         several = group and rng.random() < CHANNELS_FRACTION
@@ -104,7 +98,7 @@ def main() -> None:
             yield cost(run(rng, group)[0], HARM_WEIGHT).mean() / 3
 
     run(np.random.default_rng(0), 1)  # This makes the weights.
-    train(net, losses, lambda: report(run, 20), options)
+    train(net, losses, lambda: report(run, N_VALIDATED), options)
 
 
 if __name__ == "__main__":

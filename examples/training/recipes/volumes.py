@@ -1,9 +1,6 @@
-"""Train the learned prior for volumes, on generated ones. Needs skqwp[train].
+"""Train the denoiser of volumes, on generated ones.
 
-    python -m recipes.volumes run/
-
-The folder gets the examples, a checkpoint from which a run that was stopped resumes,
-and ``weights.npz``. Copy that to ``skqwp/networks/volumes.npz``.
+python -m recipes.volumes run/
 """
 
 from collections.abc import Iterator
@@ -11,7 +8,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import torch
 from numpy.random import Generator
 from scipy import fft, ndimage
 from threadpoolctl import threadpool_limits
@@ -22,7 +18,8 @@ from loop import parse_options, train
 from simulate.corpus import Volumes
 from simulate.drawings import choose, log_uniform
 from simulate.volumes import SIDE
-from skqwp.networks.trainable.volumes import Network
+from skqwp.networks.pictures import volume_network
+from skqwp.networks.trainable import Trainable
 from skqwp.restoration.denoisers.learned.volumes import describe
 from skqwp.restoration.noise.model import Noise
 
@@ -86,12 +83,12 @@ def draw_example(corpus: Volumes, rng: Generator) -> np.ndarray:
     x, levels = both.sum(axis=1, keepdims=True), rng.choice([3, 2], 3, p=[0.95, 0.05])
     told = Noise(np.ones((1,) * x.ndim), spectrum)
     estimate, planes = describe(x, told, tuple(levels.tolist()))
-    example = np.hstack([*planes, both[:, :1] - estimate])
+    example = np.hstack([planes, both[:, :1] - estimate])
     return example[(0, ..., *[slice(MARGIN, -MARGIN)] * 3)].astype("f2")
 
 
 def load_examples(folder: Path) -> np.ndarray:
-    """Run the other priors once, and keep what they give in `folder`."""
+    """Run the other denoisers once, and keep what they give in `folder`."""
     cache = folder / "examples.npy"
     if not cache.exists():
         folder.mkdir(parents=True, exist_ok=True)
@@ -119,15 +116,16 @@ def draw_crop(example: np.ndarray, rng: Generator) -> np.ndarray:
     return rng.choice([-1, 1]) * crop[[0, 1, *(2 + turn), 5]].transpose(0, *(1 + turn))
 
 
-def errors(network: Network, examples: np.ndarray) -> Tensor:
-    batch = torch.from_numpy(examples.astype("f4"))
-    return (network(batch[:, :-1]) - batch[:, -1]).square().mean(dim=(1, 2, 3))
+def errors(net: Trainable, examples: np.ndarray) -> Tensor:
+    batch = net.constant(examples)
+    found = volume_network(net, batch[:, :-1])[:, 0]
+    return (found - batch[:, -1]).square().mean(dim=(1, 2, 3))
 
 
-def validate(network: Network, examples: np.ndarray) -> str:
+def validate(net: Trainable, examples: np.ndarray) -> str:
     examples = examples[..., :48, :48, :48]
     before = np.mean(examples[:, -1].astype("f4") ** 2, axis=(1, 2, 3))
-    gain = 10 * np.log10(before / errors(network, examples).numpy()).mean()
+    gain = 10 * np.log10(before / errors(net, examples).numpy(force=True)).mean()
     return f"{gain:.3f} dB over the packets alone"
 
 
@@ -135,14 +133,15 @@ def main() -> None:
     parser = parse_options(__doc__, steps=30_000, rate=1.5e-3, photographs=False)
     options = parser.parse_args()
     held_out, examples = np.split(load_examples(options.folder), [N_HELD_OUT])
-    network, chances = Network(), odds(examples)
+    net, chances = Trainable(device=options.device), odds(examples)
+    validate(net, held_out[:1])  # This makes the weights.
 
     def losses(rng: Generator, step: int) -> Iterator[Tensor]:
         chosen = rng.choice(len(examples), BATCH, p=chances)
         crops = np.array([draw_crop(examples[k], rng) for k in chosen])
-        yield (errors(network, crops) + LEAST_ERROR).sqrt().mean()
+        yield (errors(net, crops) + LEAST_ERROR).sqrt().mean()
 
-    train(network, losses, partial(validate, network, held_out), options)
+    train(net, losses, partial(validate, net, held_out), options)
 
 
 if __name__ == "__main__":

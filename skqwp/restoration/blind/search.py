@@ -7,9 +7,8 @@ from scipy import ndimage
 
 from skqwp._utils.batch import Batch
 from skqwp._utils.typing import Array, Shape
-from skqwp.networks.backend import Backend
+from skqwp.networks.backend import Backend, load_weights
 from skqwp.networks.kernels import improve
-from skqwp.networks.weights import load_weights
 from skqwp.restoration.blind import pyramid
 from skqwp.restoration.blind.evidence import Edges
 from skqwp.restoration.blind.regions import busiest, fewer, read_regions

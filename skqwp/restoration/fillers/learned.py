@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from skqwp._utils.typing import Array
-from skqwp.networks.pictures import CELL, Inputs, predict_noise
-from skqwp.networks.weights import load_weights
+from skqwp.networks.backend import load_weights
+from skqwp.networks.pictures import CELL, FILLING, Inputs, predict_noise
 from skqwp.restoration.denoisers.learned.inputs import describe, lowpass, whole_cells
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.units import OPPONENT, mix
@@ -60,7 +60,7 @@ def _errors(x: Array, missing: Array) -> Array:
 
 def _error(x: Array, missing: Array) -> Array:
     inputs, back = describe_gaps(whole_cells(x), whole_cells(missing))
-    error = mix(back, predict_noise(load_weights("filling"), inputs))
+    error = mix(back, predict_noise(load_weights("filling"), inputs, FILLING))
     return error[..., : x.shape[2], : x.shape[3]]
 
 

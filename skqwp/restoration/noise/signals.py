@@ -3,10 +3,9 @@
 import numpy as np
 
 from skqwp._utils.typing import Array
-from skqwp.networks.backend import Backend
+from skqwp.networks.backend import Backend, load_weights
 from skqwp.networks.signal_noise import N_KNOTS, fit_noise
 from skqwp.networks.signals import N_BANDS
-from skqwp.networks.weights import load_weights
 from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.frames import LEAST_LENGTH, describe
 from skqwp.restoration.noise.model import Model

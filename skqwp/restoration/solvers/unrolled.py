@@ -1,19 +1,18 @@
 """The stage that deblurs pictures: a few steps, trained against their final error.
 
-``examples/training/train_deblurring.py`` trains its network and its constants.
+``examples/training/recipes/deblurring.py`` trains its network and its constants.
 """
 
 from dataclasses import dataclass
 from functools import partial
 from math import ceil
-from typing import Any
 
 import numpy as np
 
 from skqwp._utils.neighbours import cell_means
 from skqwp._utils.typing import Array
+from skqwp.networks.backend import Backend, load_weights
 from skqwp.networks.pictures import CELL
-from skqwp.networks.weights import load_weights
 from skqwp.restoration.denoisers.learned.deblurring import Deblurring
 from skqwp.restoration.denoisers.learned.ensemble import Turned
 from skqwp.restoration.noise.model import Noise
@@ -35,8 +34,9 @@ class Unrolled:
     def stage(self, problem: Problem, v: Array) -> Stage:
         passed, steps = self.passed(problem), []
         described = facts(problem, passed)
-        for index, row in enumerate(load_weights("deblurring")["schedule"]):
-            sigma, weight, momentum = constants(problem, row, described)
+        net = Backend(load_weights("deblurring"))
+        for index, row in enumerate(net.weights["schedule"]):
+            sigma, weight, momentum = constants(net, problem, row, described)
             denoiser = Turned(Deblurring(index), index)
             denoise = partial(
                 denoise_components,
@@ -78,15 +78,11 @@ def facts(problem: Problem, passed: Array) -> Array:
 
 
 def constants(
-    problem: Problem, row: Any, facts: Any, xp: Any = np
-) -> tuple[Any, Any, Any]:
-    """Return a step's σ, weight and momentum. `xp` is the module of the arrays."""
-    log_sigma, log_lambda, momentum = (row[..., None, None, None, None] * facts).sum(
-        axis=1
-    )
-    sigma = xp.asarray(problem.last_sigma) * xp.exp(log_sigma)
-    return (
-        sigma,
-        xp.exp(log_lambda) * (xp.asarray(problem.operator.noise) / sigma) ** 2,
-        momentum,
-    )
+    net: Backend, problem: Problem, row: Array, facts: Array
+) -> tuple[Array, Array, Array]:
+    """Return a step's σ, weight and momentum, from its `row` of the schedule."""
+    terms = row[..., None, None, None, None] * net.constant(facts)
+    log_sigma, log_lambda, momentum = terms.sum(axis=1)
+    sigma = net.constant(problem.last_sigma) * net.xp.exp(log_sigma)
+    ratio = net.constant(problem.operator.noise) / sigma
+    return sigma, net.xp.exp(log_lambda) * ratio**2, momentum

@@ -159,8 +159,9 @@ def of_volumes(
         estimate, planes = volumes.describe(x.astype("f4"), noise, levels)
         change = (x - target - estimate) / np.sqrt(noise.variance())
         for k in range(x.shape[1]):
-            inputs = np.stack([plane[:, k] for plane in planes], axis=1)
-            lessons.append(Lesson(inputs, change[:, k : k + 1], noise, level))
+            lessons.append(
+                Lesson(planes[k : k + 1], change[:, k : k + 1], noise, level)
+            )
     while True:
         yield lessons[rng.integers(len(lessons))].crop(rng, VOLUME_SIDE, 1)
 

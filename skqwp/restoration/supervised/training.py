@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 from tqdm import trange
 
-from skqwp.networks import signals
-from skqwp.networks.trainable import pictures, volumes
-from skqwp.networks.trainable.backend import Trainable
-from skqwp.networks.weights import Weights, load_weights
+from skqwp._utils.typing import Array
+from skqwp.networks import pictures, signals
+from skqwp.networks.backend import Weights, load_weights
+from skqwp.networks.trainable import Trainable
 from skqwp.restoration.denoisers.learned import inputs
 from skqwp.restoration.denoisers.learned import signals as signal_inputs
 from skqwp.restoration.supervised.lessons import Lesson
@@ -24,37 +24,34 @@ LEAST_ERROR = 3e-3  # Over the target's variance. Below it a crop has little to 
 MOST_LESSONS = 4  # In a step, since each costs about as much as a large one.
 
 
-def _in_signal(network: Any, lesson: Lesson) -> tuple[Tensor, Any]:
+def _in_signal(net: Trainable, lesson: Lesson) -> tuple[Tensor, Array]:
     given = signal_inputs.describe(lesson.x, lesson.noise, lesson.level)
-    given = given._replace(
-        variance=network.constant(given.variance),
-        spectrum=network.constant(given.spectrum),
-    )
-    return signals.predict_noise(network, given), lesson.target
+    return signals.predict_noise(net, given), lesson.target
 
 
-def _in_picture(network: Any, lesson: Lesson) -> tuple[Tensor, Any]:
-    return network(inputs.describe(lesson.x, lesson.noise)), lesson.target[
-        pictures.INNER
-    ]
+def _in_picture(net: Trainable, lesson: Lesson) -> tuple[Tensor, Array]:
+    given = inputs.describe(lesson.x, lesson.noise)
+    found = pictures.picture_network(net, given, inner=True)
+    return found, lesson.target[pictures.INNER]
 
 
-def _in_volume(network: Any, lesson: Lesson) -> tuple[Tensor, Any]:
-    return network(torch.from_numpy(lesson.x))[:, None], lesson.target
+def _in_volume(net: Trainable, lesson: Lesson) -> tuple[Tensor, Array]:
+    return pictures.volume_network(net, net.constant(lesson.x)), lesson.target
 
 
 class Recipe(NamedTuple):
     weights: str
-    network: Callable[[], Any]
-    run: Callable[[Any, Lesson], tuple[Tensor, Any]]  # gives the result and its target
+    run: Callable[
+        [Trainable, Lesson], tuple[Tensor, Array]
+    ]  # the result, and its target
     n_places: int  # in a step
     rate: float
 
 
 RECIPES = {
-    1: Recipe("signals", Trainable, _in_signal, n_places=12_000, rate=1.2e-3),
-    2: Recipe("pictures", pictures.Network, _in_picture, n_places=18_000, rate=6e-5),
-    3: Recipe("volumes", volumes.Network, _in_volume, n_places=40_000, rate=2e-4),
+    1: Recipe("signals", _in_signal, n_places=12_000, rate=1.2e-3),
+    2: Recipe("pictures", _in_picture, n_places=18_000, rate=6e-5),
+    3: Recipe("volumes", _in_volume, n_places=40_000, rate=2e-4),
 }
 
 
@@ -62,13 +59,10 @@ class Training:
     """Adam on the logarithm of each crop's error, so that all crops count alike."""
 
     def __init__(self, ndim: int, *, verbose: bool) -> None:
-        self.verbose = verbose
-        self.recipe = RECIPES[ndim]
+        self.recipe, self.verbose = RECIPES[ndim], verbose
         self.losses: list[float] = []  # of each step, in dB over its targets
-        # The caller's random numbers stay as they were.
-        with torch.random.fork_rng([]):
-            self.network = self.recipe.network()
-        self.network.load_arrays(load_weights(self.recipe.weights))
+        with _own_modes():
+            self.network = Trainable(load_weights(self.recipe.weights))
         self.optimiser = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99))
 
     def run(self, lessons: Iterator[Lesson], n_steps: int) -> None:
@@ -76,7 +70,7 @@ class Training:
         for step in trange(n_steps, desc="Training", disable=not self.verbose):
             height = min((step + 1) / (WARM_UP * n_steps), 1 - step / n_steps)
             self.optimiser.param_groups[0]["lr"] = height * self.recipe.rate
-            with _one_thread():
+            with _own_modes():
                 self._step(lessons)
 
     def _step(self, lessons: Iterator[Lesson]) -> None:
@@ -103,7 +97,7 @@ class Training:
         }
 
 
-def _loss(found: Tensor, target: Any) -> Tensor:
+def _loss(found: Tensor, target: Array) -> Tensor:
     known = torch.from_numpy(~np.isnan(target))
     # A drift in brightness between two shots is no noise, and must not be learnt.
     wanted = torch.from_numpy(np.nan_to_num(target - mean(target)).astype("f4"))
@@ -112,12 +106,12 @@ def _loss(found: Tensor, target: Any) -> Tensor:
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
-    """More threads would round differently, so a fit would not repeat."""
+def _own_modes() -> Iterator[None]:
+    """Record gradients whatever the caller has set. One thread makes a fit repeat."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        with torch.enable_grad():
+        with torch.inference_mode(False), torch.enable_grad():
             yield
     finally:
         torch.set_num_threads(threads)

@@ -63,7 +63,7 @@ def shrink(
     def change(spin: Spin) -> Array:
         context, directions = examine(spin, x, pilot, noise)
         for block in blocks(directions[0].shape, BLOCK_SIZE):
-            weights = gain.layers(*context.inputs(block))[-1]
+            weights = gain(*context.inputs(block))
             first, *others = (direction[block] for direction in directions)
             first *= weights[:, :, 0].reshape(first.shape)
             for other in others:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from skqwp._utils.typing import Array
-from skqwp.networks.pictures import Inputs, predict_noise
-from skqwp.networks.weights import load_weights
+from skqwp.networks.backend import load_weights
+from skqwp.networks.pictures import DEBLURRING, Inputs, predict_noise
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.denoisers.learned.groups import in_groups, used_channels
 from skqwp.restoration.denoisers.learned.inputs import describe
@@ -30,7 +30,8 @@ class Deblurring(Denoiser):
         weights = load_weights("deblurring")
 
         def predict(told: Noise, part: Array, before: Array) -> Array:
-            return predict_noise(weights, describe_step(part, before, told, self.step))
+            inputs = describe_step(part, before, told, self.step)
+            return predict_noise(weights, inputs, DEBLURRING)
 
         x, pilot = (a.astype("f4", order="C") for a in (x, pilot))
         for k, used in enumerate(used_channels(x)):

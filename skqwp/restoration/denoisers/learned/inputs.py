@@ -48,7 +48,7 @@ def describe(x: Array, noise: Noise) -> Inputs:
     flags = np.empty((*x.shape[:2], 2), "f4")
     flags[..., 0], flags[..., 1] = np.reshape(noise.compressed, (-1, 1)), x.shape[1] > 1
     return Inputs(
-        z,
+        z[..., None].view(detail.dtype),
         _compress(energy),
         guide,
         detail,

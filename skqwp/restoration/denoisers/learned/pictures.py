@@ -7,8 +7,8 @@ from scipy import fft
 
 from skqwp._utils.neighbours import cell_means
 from skqwp._utils.typing import Array, Shape
+from skqwp.networks.backend import Weights, load_weights, own_or_shipped
 from skqwp.networks.pictures import CELL, predict_noise
-from skqwp.networks.weights import Weights, load_weights, own_or_shipped
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.denoisers.learned.groups import in_groups, used_channels
 from skqwp.restoration.denoisers.learned.inputs import describe

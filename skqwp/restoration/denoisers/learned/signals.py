@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from skqwp._utils.typing import Array
-from skqwp.networks.backend import Backend
+from skqwp.networks.backend import Backend, Weights, own_or_shipped
 from skqwp.networks.signals import N_BANDS, Inputs, predict_noise
-from skqwp.networks.weights import Weights, own_or_shipped
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.noise.model import Noise
 

@@ -5,16 +5,14 @@ are the network for pictures on the slices across each axis, and draw sharper ed
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
 from skqwp._utils.batch import axes
 from skqwp._utils.typing import Array, Shape
-from skqwp.networks.pictures import ORDER, saturate
-from skqwp.networks.volumes import correct
-from skqwp.networks.weights import Weights, own_or_shipped
+from skqwp.networks.backend import Backend, Weights, own_or_shipped
+from skqwp.networks.pictures import ORDER, saturate, volume_network
 from skqwp.restoration.denoisers.adaptive.shrinkage import Adaptive
 from skqwp.restoration.denoisers.base import OneAtATime
 from skqwp.restoration.denoisers.learned.groups import used_channels
@@ -27,7 +25,7 @@ LOWPASS_SIDE = 9  # Of the local mean, which the network does not see.
 
 @dataclass(frozen=True)
 class LearnedVolume(OneAtATime):
-    """Needs sides that are multiples of ``2**N_HALVINGS``."""
+    """Needs sides that are multiples of ``2**VOLUME_HALVINGS``."""
 
     levels: Shape
     weights: Weights | None = None
@@ -40,26 +38,25 @@ class LearnedVolume(OneAtATime):
             if len(_own_places(x, noise, axis)) < LEAST_DEPTH:
                 return _by_slice(x, noise, axis)
         estimate, planes = describe(x.astype("f4"), noise, self.levels)
-        # The network takes each channel alone.
-        planes = tuple(plane.swapaxes(0, 1) for plane in planes)
-        change = correct(own_or_shipped(self.weights, "volumes"), planes).swapaxes(0, 1)
-        # A blank channel must not gain a faint echo.
+        net = Backend(own_or_shipped(self.weights, "volumes"))
+        change = volume_network(net, planes).swapaxes(0, 1)
+        # Keep a constant channel constant.
         sigma = np.sqrt(noise.variance()) * (np.ptp(x, axes(x), keepdims=True) > 0)
         return estimate + change * sigma.astype("f4")
 
 
-def describe(x: Array, noise: Noise, levels: Shape) -> tuple[Array, tuple[Array, ...]]:
+def describe(x: Array, noise: Noise, levels: Shape) -> tuple[Array, Array]:
     """Return the packets' estimate of one volume, and the network's inputs.
 
-    Offset and scale have dropped out of those.
+    Those are ``(channel, plane, *axes)``, since the network takes each channel alone.
+    Offset and scale have dropped out of them.
     """
-    jobs = [partial(Adaptive(ORDER, levels, n_passes=1).denoise, x, noise)]
-    jobs += [partial(_by_slice, x, noise, axis) for axis in axes(x)]
-    estimate, *others = (job() for job in jobs)
+    estimate = Adaptive(ORDER, levels, n_passes=1).denoise(x, noise)
     mean = ndimage.uniform_filter(estimate, LOWPASS_SIDE, mode="wrap", axes=axes(x))
     sigma = np.sqrt(noise.variance()).astype("f4")
-    planes = saturate((estimate - mean) / sigma), (x - estimate) / sigma
-    return estimate, (*planes, *(2 * (other - estimate) / sigma for other in others))
+    planes = [saturate((estimate - mean) / sigma), (x - estimate) / sigma]
+    planes += [2 * (_by_slice(x, noise, axis) - estimate) / sigma for axis in axes(x)]
+    return estimate, np.concatenate(planes).swapaxes(0, 1)
 
 
 def _own_places(x: Array, noise: Noise, axis: int) -> Array:
