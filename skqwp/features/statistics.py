@@ -8,8 +8,8 @@ from math import prod
 
 import numpy as np
 
+from skqwp._utils.blocks import blocks
 from skqwp._utils.typing import Array
-from skqwp.features.counting import count_above, count_in_short
 from skqwp.features.gaps import counted
 from skqwp.features.tables import Table, as_second, cross, length, take
 
@@ -18,6 +18,7 @@ GOLDEN = (5**0.5 - 1) / 2
 # NumPy is slow along a short axis. So if signals have at most this many positions, and
 # fewer than the rows, their responses are stored one position after another.
 SHORT = 128
+BLOCK_VALUES = 2**19  # So many comparisons are counted at a time, within the cache.
 
 
 class Responses:
@@ -231,17 +232,17 @@ class Exceedance(Statistic):
             if responses.lengths is None:
                 values = np.where(responses.counted, values, np.nan)
         # The rows are samples, or by turns the views of each.
-        n_views = len(thresholds)
         n_phases, n_bands, n_rows, n_positions = values.shape
-        limits = thresholds.reshape(n_views, n_bands, n_phases, -1).astype(values.dtype)
-        if responses.is_short:
-            limits = limits.transpose(2, 3, 1, 0).take(np.arange(n_rows) % n_views, 3)
-            counts = count_in_short(np.moveaxis(values, 3, 1), limits)
-            counts = counts.transpose(3, 2, 0, 1)
-        else:
-            views = values.reshape(n_phases, n_bands, -1, n_views, n_positions)
-            counts = count_above(views.swapaxes(2, 3), limits.swapaxes(0, 2))
-            counts = counts.transpose(4, 2, 1, 0, 3)
+        limits = thresholds.reshape(len(thresholds), n_bands, n_phases, -1)
+        limits = limits.astype(values.dtype).transpose(2, 1, 3, 0)
+        if len(thresholds) > 1 or responses.is_short:  # Else it is faster to broadcast.
+            limits = limits.take(np.arange(n_rows) % len(thresholds), 3)
+        counts = np.empty((*limits.shape[:3], n_rows), np.min_scalar_type(n_positions))
+        size = BLOCK_VALUES // (self.n_thresholds * n_rows * n_positions)
+        for some in blocks((n_phases, n_bands), size):
+            above = values[some][:, :, None] > limits[some][..., None]
+            np.add.reduce(above.view("u1"), -1, counts.dtype, counts[some])
+        counts = counts.transpose(3, 1, 0, 2)
         counts = counts.astype(values.dtype, order="C").reshape(n_rows, -1)
         return counts / sizes.astype(values.dtype)
 

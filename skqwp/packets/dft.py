@@ -1,4 +1,4 @@
-"""DFTs of the lengths at which the FFT is slow: short, or with a large prime factor."""
+"""DFTs of lengths with a large prime factor, at which the FFT is twice as slow."""
 
 from functools import lru_cache
 from math import factorial, gcd
@@ -8,13 +8,11 @@ from scipy import fft
 
 from skqwp._utils.typing import Array
 
-SHORT_LENGTH = 8  # Up to this length, a matrix product beats the FFT.
-AWKWARD_LENGTH = 150  # The same for a prime, or twice a prime.
+AWKWARD_LENGTH = 150  # Up to here a matrix beats the FFT of a prime, or twice a prime.
 
 
 def by_product(length: int) -> bool:
-    awkward = length <= AWKWARD_LENGTH and not _smooth(length, max(13, length // 3))
-    return awkward or length <= SHORT_LENGTH
+    return length <= AWKWARD_LENGTH and not _smooth(length, max(13, length // 3))
 
 
 def _smooth(length: int, limit: int) -> bool:
@@ -28,8 +26,6 @@ def column_dft(z: Array, *, adjoint: bool) -> Array:
         function, norm = (fft.ifft, "forward") if adjoint else (fft.fft, "backward")
         return function(z, axis=0, norm=norm, overwrite_x=True)
     matrix = _dft_matrix(len(z), z.dtype, adjoint)
-    if len(z) <= SHORT_LENGTH:
-        return matrix @ z
     # The even part of z meets only cosines, and its odd part only sines. Both are real
     # and give the rows k and −k at once, which leaves a quarter of the arithmetic.
     half, pairs = slice(len(z) // 2 + 1), slice(1, (len(z) + 1) // 2)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
-from skqwp.restoration.denoisers.ridge import invert, regress
+from skqwp.restoration.denoisers.ridge import regress
 from skqwp.restoration.fillers.kriging import condition
 from skqwp.restoration.patches import Grouping, aggregate, make_searches, nearest
 
@@ -30,13 +30,6 @@ def test_the_references_patches_rebuild_a_sample(rng, shape):
 
     searches = make_searches(shape, Grouping(side=6, size=8, stride=4, search_radius=5))
     assert_allclose(aggregate(estimate, searches, np.zeros_like(x)), x)
-
-
-@pytest.mark.parametrize("size", [5, 37, 72])
-def test_inversion_by_halves(rng, size):
-    factors = rng.normal(size=(3, size, size))
-    matrices = factors @ factors.swapaxes(1, 2) + np.eye(size)
-    assert_allclose(invert(matrices), np.linalg.inv(matrices), atol=1e-10)
 
 
 def test_regression_is_ridge_with_an_intercept(rng):

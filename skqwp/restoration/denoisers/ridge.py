@@ -28,8 +28,6 @@ COLOURED_PILOT_WEIGHT = 0.5  # Only the pilot knows the spectrum of the noise.
 # Up to this many σ from the mean, each precision resolves the noise in a Gram matrix.
 SINGLE_RANGE = 200
 DOUBLE_RANGE = 3e4
-DIRECT_SIZE = 18  # Inversion by halves pays for larger matrices.
-BENIGN_CONDITION = 300  # It is accurate below this condition number.
 
 
 class Rounds(NamedTuple):
@@ -163,25 +161,5 @@ def regress(groups: Array, ridge: Array) -> Array:
     gram = centred @ centred.swapaxes(1, 2)
     gram /= ridge
     gram += identity
-    # The trace bounds the condition number, which inversion by halves would square.
-    benign = np.einsum("gii->g", gram).max() < BENIGN_CONDITION
     # Of each patch's departure from the group's mean, the inverse is what to remove.
-    return identity + 1 / size - (invert(gram) if benign else np.linalg.inv(gram))
-
-
-def invert(matrices: Array) -> Array:
-    """Invert positive definite matrices by halves: up to three times as fast."""
-    size = matrices.shape[-1]
-    if size <= DIRECT_SIZE:
-        return np.linalg.inv(matrices)
-    top, rest = slice(size // 2), slice(size // 2, size)
-    corner = invert(matrices[:, top, top])
-    link = matrices[:, rest, top] @ corner
-    inverse = np.empty_like(matrices)
-    inverse[:, rest, rest] = invert(
-        matrices[:, rest, rest] - link @ matrices[:, top, rest]
-    )
-    inverse[:, rest, top] = -inverse[:, rest, rest] @ link
-    inverse[:, top, rest] = inverse[:, rest, top].swapaxes(1, 2)
-    inverse[:, top, top] = corner - inverse[:, top, rest] @ link
-    return inverse
+    return identity + 1 / size - np.linalg.inv(gram)
