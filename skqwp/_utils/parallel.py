@@ -10,6 +10,7 @@ from itertools import islice
 from threading import Event
 from typing import TypeVar
 
+import numpy as np
 from joblib import Parallel, cpu_count, delayed
 from joblib.parallel import ThreadingBackend, get_active_backend
 from scipy import fft
@@ -27,10 +28,14 @@ _abandoned: ContextVar[Event] = ContextVar("abandoned")
 
 @contextmanager
 def threads(n_jobs: int | None) -> Iterator[None]:
-    """Let the transform and `thread_map` use `n_jobs` threads, and BLAS only one."""
+    """Let the transform and `thread_map` use `n_jobs` threads, and BLAS only one.
+
+    Our code also expects NumPy's default handling of underflow and the like.
+    """
     if (workers := _count_workers(n_jobs)) > 1:
         workers = min(workers, cpu_count())  # A cluster has more than this machine.
-    with _one_blas_thread(), fft.set_workers(workers):
+    errors = np.errstate(all="warn", under="ignore")
+    with _one_blas_thread(), fft.set_workers(workers), errors:
         yield
 
 

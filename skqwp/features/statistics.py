@@ -241,7 +241,7 @@ class Exceedance(Statistic):
         size = BLOCK_VALUES // (self.n_thresholds * n_rows * n_positions)
         for some in blocks((n_phases, n_bands), size):
             above = values[some][:, :, None] > limits[some][..., None]
-            np.add.reduce(above.view("u1"), -1, counts.dtype, counts[some])
+            np.add.reduce(above.view("u1"), -1, counts.dtype, out=counts[some])
         counts = counts.transpose(3, 1, 0, 2)
         counts = counts.astype(values.dtype, order="C").reshape(n_rows, -1)
         return counts / sizes.astype(values.dtype)

@@ -1,4 +1,7 @@
-"""Spectra of the discrete-spline filters and of the packets that they generate."""
+"""Spectra of the discrete-spline filters and of the packets that they generate.
+
+Their tails underflow to zero, as they should.
+"""
 
 import numpy as np
 
@@ -12,11 +15,10 @@ def lowpass(period: int, order: int) -> Array:
     that makes the filter bank orthogonal holds to the last bit.
     """
     # At a high order cos^p and sin^p both underflow, so work with their ratio.
-    with np.errstate(under="ignore"):
-        ratio = np.tan(np.pi / period * np.arange((period + 2) // 4)) ** order
-        passband = np.sqrt(2 / (1 + ratio**2))
-        middle = np.ones(int(period % 4 == 0))
-        return np.concatenate([passband, middle, (ratio * passband)[::-1]])
+    ratio = np.tan(np.pi / period * np.arange((period + 2) // 4)) ** order
+    passband = np.sqrt(2 / (1 + ratio**2))
+    middle = np.ones(int(period % 4 == 0))
+    return np.concatenate([passband, middle, (ratio * passband)[::-1]])
 
 
 def filter_pair(period: int, order: int) -> Array:
@@ -50,10 +52,9 @@ def packet_spectra(
     filters = filter_pair(period, order)
     gray = gray_code(bands)
     spectra = np.ones((len(bands), len(bins)), complex)
-    with np.errstate(under="ignore"):
-        for step in range(level):
-            dilated = filters[:, (bins << step) % period]
-            spectra *= dilated[(gray >> (level - 1 - step)) & 1]
+    for step in range(level):
+        dilated = filters[:, (bins << step) % period]
+        spectra *= dilated[(gray >> (level - 1 - step)) & 1]
     return spectra
 
 
@@ -63,13 +64,12 @@ def packet_gains(
     """Return the moduli of `packet_spectra`, quickly, for the lowest bands and bins."""
     gain, gains = lowpass(2 * period, order), np.ones((1, n_bins))
     bins = np.arange(n_bins)
-    with np.errstate(under="ignore"):
-        for below in reversed(range(level)):
-            bins = 2 * np.minimum(bins, period - bins)
-            # Low bands have few ancestors, and each of those is worked out once.
-            nodes = np.arange(((n_bands - 1) >> below) + 1)
-            pair = gain[np.array([bins, period - bins][: len(nodes)])]
-            gains = gains[nodes >> 1] * pair[gray_code(nodes) & 1]
+    for below in reversed(range(level)):
+        bins = 2 * np.minimum(bins, period - bins)
+        # Low bands have few ancestors, and each of those is worked out once.
+        nodes = np.arange(((n_bands - 1) >> below) + 1)
+        pair = gain[np.array([bins, period - bins][: len(nodes)])]
+        gains = gains[nodes >> 1] * pair[gray_code(nodes) & 1]
     return gains
 
 

@@ -1,16 +1,17 @@
 """One level of the transform along any number of axes, without checks or padding."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
 
 import numpy as np
 
-from skqwp._utils.blocks import Block, blocks
+from skqwp._utils.blocks import blocks
 from skqwp._utils.parallel import thread_map
 from skqwp._utils.typing import Array, Kind, Shape
 from skqwp.packets import separable
-from skqwp.packets.routes import Route, get_route
+from skqwp.packets.routes import get_route
 
 # Small samples go through all their axes in blocks of this many values, while they
 # are still in the cache.
@@ -86,9 +87,8 @@ class Plan:
         """Return the coefficients of `x`."""
         batch = x.shape[: -self.ndim]
         x = x.reshape(-1, *self.shape)
-        routes = self._routes(x.dtype)
         z = np.empty((len(x), *self.coef_shape), self.coef_dtype(x.dtype))
-        thread_map(lambda b: separable.forward(routes, x[b], z[b]), self._blocks(x))
+        self._apply(separable.forward, x, z, x.dtype)
         return z.reshape(*batch, *self.coef_shape)
 
     def inverse(self, z: Array) -> Array:
@@ -96,20 +96,20 @@ class Plan:
         batch = z.shape[: -len(self.coef_shape)]
         z = np.asarray(z, self.coef_dtype(z.dtype)).reshape(-1, *self.coef_shape)
         x = np.empty((len(z), *self.shape), z.real.dtype)
-        routes = self._routes(x.dtype)
-        thread_map(lambda b: separable.inverse(routes, z[b], x[b]), self._blocks(x))
+        self._apply(separable.inverse, z, x, x.dtype)
         return x.reshape(*batch, *self.shape)
 
     def coef_dtype(self, dtype: np.dtype) -> np.dtype:
         """Return the type of the coefficients at the precision of `dtype`."""
         return np.result_type(dtype, np.complex64 if self.kind == "qwp" else np.float32)
 
-    def _routes(self, dtype: np.dtype) -> list[Route]:
-        routes = []
-        for length, level in zip(self.shape, self.levels, strict=True):
-            routes.append(get_route(length, self.order, level, self.kind, dtype))
-            dtype = self.coef_dtype(dtype)  # The next axis transforms coefficients.
-        return routes
-
-    def _blocks(self, x: Array) -> list[Block]:
-        return blocks(x.shape[:1], BLOCK_VALUES // prod(self.shape))
+    def _apply(
+        self, transform: Callable[..., None], source: Array, out: Array, dtype: np.dtype
+    ) -> None:
+        """Run a `transform` on blocks of samples, which have this `dtype`."""
+        routes, parts = [], blocks((len(out),), BLOCK_VALUES // prod(self.shape))
+        with np.errstate(under="ignore"):
+            for length, level in zip(self.shape, self.levels, strict=True):
+                routes.append(get_route(length, self.order, level, self.kind, dtype))
+                dtype = self.coef_dtype(dtype)  # The next axis transforms coefficients.
+            thread_map(lambda part: transform(routes, source[part], out[part]), parts)

@@ -248,7 +248,8 @@ class PacketTransform:
         check_fits(16 * prod(plan.shape), "The waveform", "Use a smaller shape.")
         tree = index[0] if plan.has_trees else 0
         bands = tuple(index[-plan.ndim :])
-        return geometry.waveform(plan, tree, bands, analytic=analytic)
+        with np.errstate(under="ignore"):
+            return geometry.waveform(plan, tree, bands, analytic=analytic)
 
     def bands(self, basis: BasisLike = "level") -> Array:
         """Return a table of the bands, which ``pandas.DataFrame`` accepts.

@@ -50,9 +50,10 @@ def find_clipping(x: Array, model: Model) -> Array:
 
 def _fit(x: Array, model: Model) -> tuple[float, float, float]:
     low, high = np.fmin.reduce(x, None), np.fmax.reduce(x, None)
-    if model.scale.all() and not np.ptp(model.spectrum):
-        whole = x[tuple(slice(n // CELL * CELL) for n in x.shape)][None, None]
-        means = np.nanquantile(cell_means(whole, (CELL,) * x.ndim), QUANTILES)
+    whole = x[tuple(slice(n // CELL * CELL) for n in x.shape)][None, None]
+    cells = cell_means(whole, (CELL,) * x.ndim)
+    if model.scale.all() and not np.ptp(model.spectrum) and not np.isnan(cells).all():
+        means = np.nanquantile(cells, QUANTILES)
         variances = model.factor(means[None, None])[0, 0] * model.sigma()[0, 0] ** 2
 
         def misfit(sigma: float) -> float:
