@@ -1,4 +1,4 @@
-"""From any container to an array of numbers, with no copy where none is due."""
+"""From any container to an array of numbers, without a needless copy."""
 
 import os
 import sys

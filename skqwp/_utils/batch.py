@@ -66,10 +66,9 @@ class Batch:
     @property
     def size(self) -> int:
         """The number of values."""
-        samples = self.samples
-        return (
-            sum(x.size for x in samples) if isinstance(samples, list) else samples.size
-        )
+        if isinstance(self.samples, list):
+            return sum(x.size for x in self.samples)
+        return self.samples.size
 
     def split(self, n_values: int, least: int = 1) -> list[Places]:
         """Return blocks of one shape each, with about `n_values` in a channel.

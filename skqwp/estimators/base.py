@@ -81,10 +81,7 @@ class PacketEstimator(TransformerMixin, BaseEstimator):
         fitted = self
         if not hasattr(self, "n_features_in_"):  # The samples differed in size.
             fitted = copy(self)
-            names = (
-                np.ones(self.sample_shape_[0])
-                if input_features is None
-                else input_features
-            )
-            fitted.n_features_in_ = np.size(names)
+            fitted.n_features_in_ = self.sample_shape_[0]
+            if input_features is not None:
+                fitted.n_features_in_ = np.size(input_features)
         return OneToOneFeatureMixin.get_feature_names_out(fitted, input_features)

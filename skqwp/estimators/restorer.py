@@ -39,7 +39,8 @@ SHARED_CONSTRAINTS = {
     "missing_values": MARKER,
 }
 SCORE_VALUES = 2**22  # So many values are scored at a time.
-SPARE_LEVELS = 2  # They stay unused in a smaller sample, if the fitted one had as many.
+# A smaller sample leaves this many levels unused, if the fitted one left as many.
+SPARE_LEVELS = 2
 
 Self = TypeVar("Self", bound="Restorer[Any]")
 Settings = TypeVar("Settings", presets.DenoiserSettings, presets.InpainterSettings)
@@ -83,7 +84,7 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
     _settings_type: type[Settings]
     _settings: Settings
     _missing_value: float
-    _any_size: bool  # A map of σ fits only one.
+    _any_size: bool  # False with a map of σ, which fits only its own shape.
     _default_levels: str | None  # the job whose defaults serve samples of other sizes
 
     def fit(self: Self, X: ArrayLike, y: Any = None) -> Self:
@@ -153,7 +154,7 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
         -------
         ndarray of X's shape, or a list if the samples differ in size
         """
-        return self._restore(self._admit(X))
+        return self._restore(self._check_like_fit(X))
 
     def score(self, X: ArrayLike, y: ArrayLike | None = None) -> float:
         """Return the mean PSNR in dB: against clean `y`, or else self-supervised.
@@ -174,7 +175,7 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
             result do not count. The self-supervised score ranks settings on the same
             data, and is no measure of the true PSNR.
         """
-        batch = self._admit(X)
+        batch = self._check_like_fit(X)
         if (clean := check_clean(y, batch, self._channel_axis)) is None:
             return self._self_score(batch)
         restored = as_batch(self._run(batch), self._channel_axis)
@@ -217,7 +218,7 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
             # A huge X that is only fitted is not read in full.
             return self._prepare(batch) if batch.checked else batch
 
-    def _admit(self, X: Any) -> Batch:
+    def _check_like_fit(self, X: Any) -> Batch:
         check_is_fitted(self)
         batch = check_batch(
             self,

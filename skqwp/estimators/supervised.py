@@ -127,12 +127,8 @@ class SupervisedDenoiser(Restorer[DenoiserSettings]):
         -------
         self
         """
-        batch = self._fit(load(X, "X"), restoring=False)
-        try:
-            self._learn(batch, y)
-        except BaseException:
-            self._forget()
-            raise
+        with self._fitting():
+            self._learn(self._fit(load(X, "X"), restoring=False), y)
         return self
 
     def fit_transform(self, X: ArrayLike, y: ArrayLike | None = None) -> Any:
@@ -149,7 +145,7 @@ class SupervisedDenoiser(Restorer[DenoiserSettings]):
         -------
         ndarray of X's shape, or a list if the samples differ in size
         """
-        X = load(X, "X")
+        X = load(X, "X")  # A lazy array is computed only once.
         return self.fit(X, y).transform(X)
 
     def _resolve(self, batch: Batch) -> DenoiserSettings:
@@ -183,9 +179,8 @@ class SupervisedDenoiser(Restorer[DenoiserSettings]):
                 "label. Before a classifier, fit the denoiser on its own and wrap it "
                 "in sklearn.frozen.FrozenEstimator."
             )
-        rng = np.random.default_rng(
-            check_random_state(self.random_state).randint(2**31)
-        )
+        seed = check_random_state(self.random_state).randint(2**31)
+        rng = np.random.default_rng(seed)
         pairs = cut_pairs(batch, clean, self.validation_fraction, rng)
         if not pairs:
             raise ValueError(
@@ -197,15 +192,13 @@ class SupervisedDenoiser(Restorer[DenoiserSettings]):
             outcome = learn(
                 self._settings, pairs, int(self.max_iter), rng, verbose=self.verbose
             )
-        self.kept_, self._settings, noise, self.validation_scores_, self.loss_curve_ = (
-            outcome
-        )
-        self.noise_, self.n_iter_ = NoiseModel._of(noise), len(self.loss_curve_)
-        self.gain_ = outcome.gains[self.kept_] - outcome.gains["default"]
+        self.kept_, self._settings = outcome.name, outcome.settings
+        self.noise_ = NoiseModel._of(outcome.noise)
+        self.loss_curve_, self.n_iter_ = outcome.losses, len(outcome.losses)
+        self.validation_scores_ = gains = outcome.gains
+        self.gain_ = gains[self.kept_] - gains["default"]
         if self.verbose:
-            scores = ", ".join(
-                f"{name} {gain:.2f}" for name, gain in outcome.gains.items()
-            )
+            scores = ", ".join(f"{name} {gain:.2f}" for name, gain in gains.items())
             print(f"dB gained on held-out data: {scores}. Kept: {self.kept_}.")
 
     def __sklearn_tags__(self) -> Tags:

@@ -26,7 +26,7 @@ class Evidence(NamedTuple):
     facts: Array  # (fact,): how noisy the changes are, and how far the search has come
 
 
-class Step(NamedTuple):
+class Update(NamedTuple):
     """Better kernels, and what the network expects of each."""
 
     kernel: Any
@@ -34,7 +34,7 @@ class Step(NamedTuple):
     progress: Any  # the logarithm of the old kernel's error over its own
 
 
-def improve(net: Backend, evidence: Evidence) -> Step:
+def improve(net: Backend, evidence: Evidence) -> Update:
     peak = evidence.planes[..., :1].max(axis=(1, 2), keepdims=True)
     planes = net.constant(evidence.planes / peak)
     old, changes = planes[..., :1], planes[..., 1:]
@@ -47,13 +47,11 @@ def improve(net: Backend, evidence: Evidence) -> Step:
         summary = summary + _summarise(net, str(block), x, old)
     out = net.dense("tail", net.rectify(x), planes.shape[-1] + 1, 0.02)
     change = ((USUAL_SHARE + out[..., 2:]) * changes).sum(axis=-1)
-    new = (
-        old[..., 0] * net.xp.exp(out[..., 0].clip(-5, 2)) + change + FAINT * out[..., 1]
-    )
-    new = new.clip(0, None) + TINY * old[..., 0]
+    new = old[..., 0] * net.xp.exp(out[..., 0].clip(-5, 2)) + change
+    new = (new + FAINT * out[..., 1]).clip(0, None) + TINY * old[..., 0]
     hidden = net.rectify(net.dense("gain.hidden", net.rectify(summary), SUMMARY_WIDTH))
     gain, progress = net.dense("gain", hidden, 2).reshape(-1, 2).T
-    return Step(new / new.sum(axis=(1, 2), keepdims=True), gain, progress)
+    return Update(new / new.sum(axis=(1, 2), keepdims=True), gain, progress)
 
 
 def _summarise(net: Backend, name: str, x: Any, kernel: Any) -> Any:

@@ -75,9 +75,8 @@ def fit_noise(net: Backend, cells: Cells) -> Fit:
         summary = summarise(name, hidden)
         inner = net.dense(f"{name}.cell", hidden, WIDTH)
         inner += net.dense(f"{name}.context", summary, WIDTH, 0.5)
-        inner = inner + net.dense(
-            f"{name}.misfit", xp.tanh((level - fitted) / 3), WIDTH
-        )
+        misfit = xp.tanh((level - fitted) / 3)
+        inner = inner + net.dense(f"{name}.misfit", misfit, WIDTH)
         hidden = hidden + net.dense(f"{name}.update", net.rectify(inner), WIDTH, 0.5)
         votes = net.dense(f"{name}.vote", hidden, 3, 0.1)
         weighted = attend(votes[..., :1]) * design.swapaxes(1, 2)

@@ -26,17 +26,15 @@ INNER: Index = np.s_[..., CELL:-CELL, CELL:-CELL]
 VOLUME_HALVINGS = 2  # The network for volumes halves each side this often.
 
 
-class Design(NamedTuple):
-    """The size of a U-Net."""
-
+class UNetSize(NamedTuple):
     widths: tuple[int, ...]  # the channels of each scale
     depths: tuple[int, ...]  # the residual blocks of each, on the way down and up
 
 
-DENOISING = Design((48, 64, 96), (1, 2, 5, 2, 2))
-DEBLURRING = Design((48, 64, 96), (1, 1, 3, 1, 1))  # It runs four times.
-FILLING = Design((32, 64, 96), (1, 1, 2, 1, 1))
-VOLUMES = Design((32, 48), (1, 1, 1))
+DENOISING = UNetSize((48, 64, 96), (1, 2, 5, 2, 2))
+DEBLURRING = UNetSize((48, 64, 96), (1, 1, 3, 1, 1))  # It runs four times.
+FILLING = UNetSize((32, 64, 96), (1, 1, 2, 1, 1))
+VOLUMES = UNetSize((32, 48), (1, 1, 1))
 
 
 class Inputs(NamedTuple):
@@ -63,16 +61,16 @@ def saturate(detail: Array) -> Array:
 
 
 def predict_noise(
-    weights: Weights, inputs: Inputs, design: Design = DENOISING
+    weights: Weights, inputs: Inputs, size: UNetSize = DENOISING
 ) -> Array:
     """Run the network on NumPy, and keep a constant channel constant."""
-    noise = picture_network(Backend(weights), inputs, design)
+    noise = picture_network(Backend(weights), inputs, size)
     there, found = (np.linalg.norm(a, axis=(2, 3)) for a in (inputs.detail, noise))
     return noise * np.minimum(1, 2 * there / found.clip(1e-30))[..., None, None]
 
 
 def picture_network(
-    net: Backend, inputs: Inputs, design: Design = DENOISING, *, inner: bool = False
+    net: Backend, inputs: Inputs, size: UNetSize = DENOISING, *, inner: bool = False
 ) -> Array:
     """Return the noise in pictures of one or three channels, or in their `INNER`."""
     removed, hidden = _shrink(net, inputs)
@@ -87,9 +85,9 @@ def picture_network(
     planes = planes.reshape(len(planes), -1, *planes.shape[3:])
     condition = net.constant(inputs.condition).reshape(len(planes), 1, 1, -1)
     code = net.dense("embed", condition, N_CODES).clip(0, None)
-    biases = [net.dense(f"bias.{k}", code, n, 0) for k, n in enumerate(design.widths)]
-    biases[2] = biases[2] + net.dense("join", hidden, design.widths[2], 0.3)
-    return (removed + _correct(net, planes, design, removed.shape[1], biases)) * sigma
+    biases = [net.dense(f"bias.{k}", code, n, 0) for k, n in enumerate(size.widths)]
+    biases[2] = biases[2] + net.dense("join", hidden, size.widths[2], 0.3)
+    return (removed + _correct(net, planes, size, removed.shape[1], biases)) * sigma
 
 
 def volume_network(net: Backend, planes: Array) -> Array:
@@ -124,7 +122,7 @@ def _shrink(net: Backend, inputs: Inputs) -> tuple[Array, Array]:
 
 
 def _correct(
-    net: Backend, planes: Array, design: Design, n_outputs: int, biases: list[Array]
+    net: Backend, planes: Array, size: UNetSize, n_outputs: int, biases: list[Array]
 ) -> Array:
     """Run a U-Net, from half the size down, on ``(sample, plane, *places)``."""
     n_samples, n_planes, *places = planes.shape
@@ -133,11 +131,11 @@ def _correct(
     def head() -> Array:
         x = fold(net, planes.reshape(-1, *places, 1))
         x = net.xp.moveaxis(x.reshape(n_samples, n_planes, *half, -1), 1, -2)
-        x = net.convolve("head", x.reshape(n_samples, *half, -1), design.widths[0], 1.5)
+        x = net.convolve("head", x.reshape(n_samples, *half, -1), size.widths[0], 1.5)
         return x + biases[0] if biases else x
 
     # Nothing here holds the first map, so that the U-Net can free it.
-    x = u_net(net, "", head(), design.widths[1:], design.depths, biases[1:])
+    x = u_net(net, "", head(), size.widths[1:], size.depths, biases[1:])
     x = net.convolve("tail", x, n_outputs * group, 0.03)
     x = net.xp.moveaxis(x.reshape(n_samples, *half, n_outputs, group), -2, 1)
     return unfold(net, x.reshape(-1, *half, group)).reshape(n_samples, -1, *places)

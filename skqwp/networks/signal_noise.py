@@ -49,9 +49,8 @@ def fit_noise(net: Backend, frames: Frames) -> Fit:
 
     def summarise(name: str, h: Array) -> Array:
         pooled = attend(net.dense(f"{name}.attention", h, N_HEADS)) @ net.rectify(h)
-        return net.rectify(
-            net.dense(name, pooled.reshape(n_signals, 1, -1), SUMMARY_WIDTH)
-        )
+        pooled = pooled.reshape(n_signals, 1, -1)
+        return net.rectify(net.dense(name, pooled, SUMMARY_WIDTH))
 
     h = net.dense("frames", frames.frame_features, FRAME_WIDTHS[0], 1.5)
     knots = net.rectify(net.dense("knots", frames.knot_features[:, None], 48, 1.5))

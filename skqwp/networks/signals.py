@@ -22,13 +22,13 @@ DEEPEST_LEVEL = 10
 LEAST_LEVEL = 2  # The U-Nets halve the bands twice.
 N_BANDS = 256  # Of the noise's spectrum.
 N_OCTAVES = 8
-MOST_LOG_ENERGY = 16  # Over the noise's. More makes no difference.
+MOST_LOG_ENERGY = 16  # The log of an energy over the noise's is clipped here.
 SINGLE_RANGE = 1e3  # Up to this many σ, single precision resolves the noise well.
 TINY = 1e-12
 
 
 class Stage(NamedTuple):
-    rise: int  # from the deepest level
+    rise: int  # how many levels it lies above the deepest
     order: int
     widths: tuple[int, ...]  # of its U-Net's scales
 
@@ -47,10 +47,10 @@ VALUE_GROUP = 4  # The last U-Net's finest scale takes this many values at a tim
 class Inputs(NamedTuple):
     """Periodic windows, as ``(sample, channel, ...)``."""
 
-    x: Array  # about its mean. It is always NumPy's, since it is not trained.
+    x: Array  # less its mean
     variance: Array  # of the noise at each place, up to the spectrum's mean
     spectrum: Array  # (band,)
-    inside: Array  # (place,): whether it is no mirror image. This too is NumPy's.
+    inside: Array  # (place,): False in the padding
     level: int  # the deepest
 
 
@@ -61,9 +61,8 @@ def deepest_level(length: int) -> int:
 def predict_noise(net: Backend, inputs: Inputs) -> Array:
     """Return the noise in `inputs.x`."""
     removed = None
-    inputs = inputs._replace(
-        variance=net.constant(inputs.variance), spectrum=net.constant(inputs.spectrum)
-    )
+    variance, spectrum = net.constant(inputs.variance), net.constant(inputs.spectrum)
+    inputs = inputs._replace(variance=variance, spectrum=spectrum)
     for index, stage in enumerate(STAGES):
         level = max(LEAST_LEVEL, inputs.level - stage.rise)
         plan = Plan(inputs.x.shape[2:], stage.order, (level,))
@@ -112,12 +111,8 @@ def _shrink(
     h = net.dense(f"{name}.head", fold(net, h), stage.widths[0], 1.5)
     h = h + _conditions(net, name, inputs, power, h.shape[2], stage.widths[0])
     # An onset shows in all bands at once.
-    h = (
-        h
-        + net.convolve(f"{name}.frames", net.rectify(h).mean(axis=1), h.shape[-1], 0.3)[
-            :, None
-        ]
-    )
+    frames = net.rectify(h).mean(axis=1)
+    h = h + net.convolve(f"{name}.frames", frames, h.shape[-1], 0.3)[:, None]
     h = u_net(net, name, h, stage.widths[1:])
     logits = unfold(net, net.dense(f"{name}.tail", h, 8, 0.1))[:, :, : own.shape[3]]
     logits = logits.reshape(*own.shape, 2)
@@ -145,10 +140,8 @@ def _conditions(
         np.log2(n_bands) / 3 - 2,
         inputs.x.shape[1] > 1,
     )
-    by_band = net.dense(f"{name}.tilt", tilt, width, 0.3)
-    by_band = by_band + net.dense(
-        f"{name}.band", net.constant(np.transpose(facts))[None], width, 0.3
-    )
+    by_band = net.dense(f"{name}.band", net.constant([np.transpose(facts)]), width, 0.3)
+    by_band = by_band + net.dense(f"{name}.tilt", tilt, width, 0.3)
     inside = np.resize(_cell_means(inputs.inside, n_bands), (1, n_places, 2))
     by_place = net.dense(f"{name}.outside", net.constant(1 - inside), width, 0.3)
     return by_band[:, :, None] + by_place[:, None]
@@ -165,22 +158,17 @@ def _correct(net: Backend, inputs: Inputs, removed: Array) -> Array:
     bend = net.constant(np.roll(step, -1, -1) - step)
     bend = bend - xp.roll(removed, 1, -1) + 2 * removed - xp.roll(removed, -1, -1)
     planes = [xp.arcsinh(2 * part / sigma) for part in (slope, bend)]
-    planes += [
-        (removed / sigma).clip(-6, 6),
-        0 * removed + net.constant(1 - inputs.inside),
-    ]
+    planes.append((removed / sigma).clip(-6, 6))
+    planes.append(0 * removed + net.constant(1 - inputs.inside))
     h = xp.stack(planes, -1).reshape(-1, length, len(planes))
     h = to_multiple(net, h, VALUE_GROUP * 2 ** (len(VALUE_WIDTHS) - 1), axis=1)
     h = net.convolve("values.head", fold(net, h, VALUE_GROUP), VALUE_WIDTHS[0], 1.5)
     octaves = xp.log(inputs.spectrum @ net.constant(_octaves()) / power + 1e-6) / 4
-    h = h + net.dense(
-        "values.octaves", octaves.reshape(-1, 1, N_OCTAVES), h.shape[-1], 0.3
-    )
+    h = h + net.dense("values.octaves", octaves.reshape(len(h), 1, -1), h.shape[2], 0.3)
     h = u_net(net, "values", h, VALUE_WIDTHS[1:])
-    out = unfold(
-        net, net.convolve("values.tail", h, 2 * VALUE_GROUP, 0.01), VALUE_GROUP
-    )
-    out = out[:, :length].reshape(n_samples, n_channels, length, 2)
+    h = net.convolve("values.tail", h, 2 * VALUE_GROUP, 0.01)
+    out = unfold(net, h, VALUE_GROUP)[:, :length]
+    out = out.reshape(n_samples, n_channels, length, 2)
     return removed * (1 + out[..., 0]) + sigma * out[..., 1]
 
 
@@ -195,9 +183,8 @@ def _cell_means(x: Array, side: int) -> Array:
 def _spread(net: Backend, energy: Array, side: int) -> Array:
     """The log of the mean over about twice `side` positions: what is steady there."""
     length = energy.shape[-1]
-    means = _cell_means(
-        to_multiple(net, energy, min(side, length), -1), min(side, length)
-    )
+    side = min(side, length)
+    means = _cell_means(to_multiple(net, energy, side, -1), side)
     means = (2 * means + net.xp.roll(means, 1, -1) + net.xp.roll(means, -1, -1)) / 4
     return net.take(_compress(net, means), np.arange(length) // side, -1)
 
@@ -206,16 +193,14 @@ def _spread(net: Backend, energy: Array, side: int) -> Array:
 def band_overlaps(order: int, level: int) -> Array:
     """Return the weight of each band of the noise's spectrum in each packet's power."""
     period = 4 * max(N_BANDS, 2**level)
-    power = (
-        abs(packet_spectra(period, order, level, bins=np.arange(period // 2 + 1))) ** 2
-    )
+    bins = np.arange(period // 2 + 1)
+    power = abs(packet_spectra(period, order, level, bins=bins)) ** 2
     power = _cell_means(power[:, 1:] + power[:, :-1], period // 2 // N_BANDS)
     power[power < TINY] = 0  # Subnormal numbers would be slow.
     return (power / power.sum(axis=1, keepdims=True)).T.astype("f4")
 
 
 def _octaves() -> Array:
-    members = np.log2(np.arange(N_BANDS).clip(1)).astype(int)[:, None] == np.arange(
-        N_OCTAVES
-    )
+    octaves = np.log2(np.arange(N_BANDS).clip(1)).astype(int)
+    members = octaves[:, None] == np.arange(N_OCTAVES)
     return members / members.sum(axis=0)

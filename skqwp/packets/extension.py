@@ -1,4 +1,7 @@
-"""Mirror extension of the trailing axes, its crop and its adjoint."""
+"""Extending the trailing axes to lengths that suit the transform and the FFT."""
+
+from functools import lru_cache
+from math import prod
 
 import numpy as np
 
@@ -25,11 +28,23 @@ def crop(x: Array, shape: Shape) -> Array:
     return x[corner]
 
 
-def fold(x: Array, shape: Shape) -> Array:
-    """Apply the adjoint of `mirror`: add each mirrored value to its source."""
+def mirror_adjoint(x: Array, shape: Shape) -> Array:
+    """Add each mirrored value to its source."""
     for axis, length in enumerate(shape, -len(shape)):
         x = np.moveaxis(x, axis, 0)
         folded, tail = x[:length].copy(), x[length:]
         folded[::-1][: len(tail)] += tail
         x = np.moveaxis(folded, 0, axis)
     return x
+
+
+@lru_cache(4096)
+def smooth_length(least: int, primes: tuple[int, ...] = (2, 3, 5, 7, 11)) -> int:
+    """Return the first length from `least` on that has no other prime factor.
+
+    Results depend on it, and SciPy's `next_fast_len` may change between releases.
+    """
+    length = least
+    while pow(prod(primes), length.bit_length(), length):
+        length += 1
+    return length

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
+from operator import floordiv
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from skqwp._utils.blocks import blocks
 from skqwp._utils.parallel import thread_map
 from skqwp._utils.typing import Array, Kind, Shape
 from skqwp.packets import separable
-from skqwp.packets.routes import get_route
 
 # Small samples go through all their axes in blocks of this many values, while they
 # are still in the cache.
@@ -61,9 +61,7 @@ class Plan:
 
     @property
     def band_shape(self) -> Shape:
-        return tuple(
-            n >> level for n, level in zip(self.shape, self.levels, strict=True)
-        )
+        return tuple(map(floordiv, self.shape, self.n_bands))
 
     @property
     def coef_shape(self) -> Shape:
@@ -110,6 +108,7 @@ class Plan:
         routes, parts = [], blocks((len(out),), BLOCK_VALUES // prod(self.shape))
         with np.errstate(under="ignore"):
             for length, level in zip(self.shape, self.levels, strict=True):
-                routes.append(get_route(length, self.order, level, self.kind, dtype))
+                route = separable.get_route(length, self.order, level, self.kind, dtype)
+                routes.append(route)
                 dtype = self.coef_dtype(dtype)  # The next axis transforms coefficients.
             thread_map(lambda part: transform(routes, source[part], out[part]), parts)

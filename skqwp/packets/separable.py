@@ -13,15 +13,35 @@ from math import prod
 import numpy as np
 
 from skqwp._utils.blocks import Block, blocks
+from skqwp._utils.memory import byte_cache
 from skqwp._utils.parallel import thread_map
-from skqwp._utils.typing import Array, Index
+from skqwp._utils.typing import Array, Index, Kind
 from skqwp.packets.axis import Axis
-from skqwp.packets.routes import Route
+from skqwp.packets.cascade import Cascade
+from skqwp.packets.mixing import Dense, Mixing
 
 # The values that a route gets at a time: with its temporaries they about fill a
 # second-level cache.
 BLOCK_VALUES = 2**15
 BLOCK_LINES = 16  # Matrix products need this many lines to be efficient, however long.
+# Each route was measured to beat the next up to about these sizes.
+DENSE_LENGTH = 64  # A complex line counts as twice its length.
+MIXING_LENGTH = 2**14
+MIXING_LEVEL = 6
+
+Route = Dense | Mixing | Cascade
+
+
+@byte_cache(2**27)
+def get_route(
+    length: int, order: int, level: int, kind: Kind, dtype: np.dtype
+) -> Route:
+    """Return the fastest way to transform lines of this `length`."""
+    axis = Axis(length, order, level, kind, dtype)
+    if length * axis.n_signs <= DENSE_LENGTH:
+        return Dense(axis)
+    small = length <= MIXING_LENGTH and level <= MIXING_LEVEL
+    return Mixing(axis) if small else Cascade(axis)
 
 
 def forward(routes: Sequence[Route], x: Array, z: Array) -> None:

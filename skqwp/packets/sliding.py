@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import fft
 
-from skqwp._utils.lengths import smooth_length
 from skqwp._utils.memory import byte_cache
 from skqwp._utils.typing import Array
+from skqwp.packets.extension import smooth_length
 from skqwp.packets.filters import packet_gains
 
 Padding = Literal["constant", "edge", "symmetric"]

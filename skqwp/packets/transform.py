@@ -13,7 +13,7 @@ from skqwp._utils.memory import check_fits
 from skqwp._utils.typing import Array, Kind, Shape
 from skqwp.packets import bases, geometry, search
 from skqwp.packets.bases import Basis
-from skqwp.packets.extension import crop, fold, mirror, padded_shape
+from skqwp.packets.extension import crop, mirror, mirror_adjoint, padded_shape
 from skqwp.packets.parameters import KINDS, ORDER, check_levels, check_shape
 from skqwp.packets.plan import Plan
 
@@ -178,7 +178,7 @@ class PacketTransform:
             Complex for ``"qwp"``; the real part is the adjoint over real signals.
             Mirrored values are added back to their sources.
         """
-        return self._plan.frame_bound * fold(self._synthesise(z), self.shape)
+        return self._plan.frame_bound * mirror_adjoint(self._synthesise(z), self.shape)
 
     def analytic_signal(self, z: ArrayLike) -> Array:
         """Return the analytic signal, whose imaginary part is the Hilbert transform.

@@ -7,14 +7,14 @@ import numpy as np
 from scipy import ndimage
 
 from skqwp._utils.batch import n_axes
-from skqwp._utils.lengths import smooth_length
 from skqwp._utils.typing import Array, Index, Shape
+from skqwp.packets.extension import smooth_length
 from skqwp.tiling.driver import Solver
 from skqwp.tiling.survey import Survey
 from skqwp.tiling.windows import Layout, Window, whole_window
 
 MOST_COVERED = 0.5  # Boxes pay while they cover at most this fraction of a window.
-# By the number of axes, the values around a gap that fill it as well as all would.
+# By the number of axes, how far around a gap the values still help to fill it.
 LEAST_HALO = {1: 4096, 2: 8, 3: 4}
 
 Cover = dict[int, list[Array]]  # the corners of boxes, by their halo
@@ -22,7 +22,7 @@ Cover = dict[int, list[Array]]  # the corners of boxes, by their halo
 
 @dataclass(frozen=True)
 class NearGaps:
-    """Cuts boxes around the gaps, and gives a `solver` those, end to end."""
+    """Cuts boxes around the gaps, and has a `solver` restore them as one strip."""
 
     fills_gaps: ClassVar[bool] = True
     solver: Solver
@@ -52,7 +52,7 @@ class NearGaps:
     ) -> Array:
         if boxes is None:
             return self.solver.restore(x, window, calibration)
-        # A mirror image holds no data.
+        # The padding counts as missing, since it holds no data of its own.
         x, result = np.where(window.mask(self.layout.seams), x, np.nan), x.copy()
         for halo, corners in boxes.items():
             self._restore_boxes(x, result, np.array(corners), halo, calibration)
@@ -66,9 +66,8 @@ class NearGaps:
         repeated = np.resize(corners, (smooth_length(len(corners)), corners.shape[1]))
         boxes = [x[_box(corner - halo, side, x.shape[2:])] for corner in repeated]
         strip = np.concatenate(boxes, axis=2)
-        window = whole_window(
-            strip.shape[2:], self.layout._replace(boundary="periodic")
-        )
+        periodic = self.layout._replace(boundary="periodic")
+        window = whole_window(strip.shape[2:], periodic)
         strip = self.solver.restore(strip, window, calibration)
         for corner, box in zip(corners, np.split(strip, len(boxes), 2), strict=False):
             middle = _box(np.full_like(corner, halo), 2 * halo, box.shape[2:])

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from skqwp._utils.lengths import smooth_length
 from skqwp._utils.typing import Array, Index, Shape
+from skqwp.packets.extension import smooth_length
 
 BOUNDARIES = ("symmetric", "periodic")
 Boundary = Literal["symmetric", "periodic"]
@@ -49,7 +49,7 @@ class Span(NamedTuple):
 
     start: int
     stop: int
-    keep: slice  # the part that this window answers for
+    keep: slice  # the part whose result comes from this window
     length: int  # the sample's
     boundary: Boundary
 
@@ -86,7 +86,7 @@ class Window(NamedTuple):
 
     @property
     def target(self) -> Index:
-        """The part of the sample that this window answers for."""
+        """The part of the sample whose result comes from this window."""
         return (..., *(span.keep for span in self.spans))
 
     @property
@@ -104,10 +104,10 @@ class Window(NamedTuple):
         return [span.sources() / max(1, span.length - 1) for span in self.spans]
 
     def inside(self, seams: Shape = ()) -> Index:
-        """The part that is no mirror image, and not within `seams` of the edges.
+        """The part that is neither padding nor within `seams` of the edges.
 
-        Only that part holds data: a blur drew on a scene beyond the border that was no
-        mirror image, and a wave does not turn back.
+        Only that part holds data. The true scene beyond the border, which a blur mixed
+        in, is not the mirror image that pads the window.
         """
         return (..., *map(Span.inside, self.spans, seams or repeat(0)))
 
@@ -146,12 +146,8 @@ def make_windows(shape: Shape, n_channels: int, layout: Layout) -> list[Window]:
 def whole_window(shape: Shape, layout: Layout) -> Window:
     """Return one window around a sample, however large."""
     axes = zip(shape, layout.levels, layout.margins, strict=True)
-    return Window(
-        tuple(
-            _spans(length, 1, level, margin, 0, layout.boundary)[0]
-            for length, level, margin in axes
-        )
-    )
+    spans = [_spans(n, 1, m, margin, 0, layout.boundary)[0] for n, m, margin in axes]
+    return Window(tuple(spans))
 
 
 def _spans(

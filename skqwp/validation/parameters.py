@@ -84,16 +84,14 @@ def check_rank(rank: Any, n_values: int) -> float | None:
 def as_limits(limits: Any) -> Limits:
     """Return a range as two floats, which are infinite where it is open."""
     low, high = (None, None) if limits is None else limits
-    return -np.inf if low is None else float(low), np.inf if high is None else float(
-        high
-    )
+    low = -np.inf if low is None else float(low)
+    return low, np.inf if high is None else float(high)
 
 
 def _is_range(limits: Any) -> bool:
-    is_pair = np.shape(limits) == (2,) and all(
-        v is None or is_number(v) for v in limits
-    )
-    return is_pair and operator.lt(*as_limits(limits))
+    if np.shape(limits) != (2,) or not all(v is None or is_number(v) for v in limits):
+        return False
+    return operator.lt(*as_limits(limits))
 
 
 LIMITS = Constraint(

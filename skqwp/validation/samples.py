@@ -46,7 +46,7 @@ def check_batch(
         _check_like_fit(estimator, shape, any_size)
         check_layout(shape, channel_axis)
 
-    # scikit-learn demands that a table keeps its columns. A list is no table.
+    # scikit-learn demands that a table keeps its columns. A list need not.
     is_table = len(shapes[0]) == 2 and not is_list(X)
     if not isinstance(samples, list) and (reset or is_table or not any_size):
         _check_columns(
@@ -165,9 +165,8 @@ def _check_like_fit(estimator: Any, shape: Shape, any_size: bool) -> None:
         return  # `check_layout` and `_check_columns` have the usual messages for these.
     if any_size:
         advice = "Their size may differ, but not their axes or channels: fit it again."
-        fits = len(shape) == len(fitted) and (
-            axis is None or shape[axis] == fitted[axis]
-        )
+        fits = len(shape) == len(fitted)
+        fits = fits and (axis is None or shape[axis] == fitted[axis])
     else:
         advice, fits = "Fit it again, or crop or pad X.", shape[1:] == fitted[1:]
     if not fits:

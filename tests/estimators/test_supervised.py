@@ -18,7 +18,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from skqwp import QWPDenoiser, SupervisedDenoiser
 from skqwp._utils.batch import Batch
 from skqwp.restoration.noise.model import Noise
-from skqwp.restoration.supervised import lessons, pairs, selection
+from skqwp.restoration.supervised import crops, pairs, selection
 
 PICTURES = (
     data.camera()[64:256, 160:352]
@@ -109,13 +109,13 @@ def test_a_bounded_part_of_many_pairs_is_read_and_each_holds_some_out(rng):
 def test_mixed_instruments_are_judged_on_samples_that_training_never_saw(
     torch, rng, monkeypatch
 ):
-    trained_on, of_pictures = set(), lessons.of_pictures
+    trained_on, of_pictures = set(), crops.of_pictures
 
     def watched(seen, *others):
         trained_on.update(pair.sample for pair in seen)
         return of_pictures(seen, *others)
 
-    monkeypatch.setitem(lessons.BY_AXES, 2, watched)
+    monkeypatch.setitem(crops.BY_AXES, 2, watched)
     X = rng.normal(PICTURES, np.reshape([3, 10, 25, 60], (4, 1, 1)))
     denoiser = SupervisedDenoiser(max_iter=1).fit(X, PICTURES)
     unseen = sorted({0, 1, 2, 3} - trained_on)
@@ -130,13 +130,13 @@ def test_mixed_instruments_are_judged_on_samples_that_training_never_saw(
 def test_only_training_that_wins_goes_on_to_what_was_held_out(
     torch, rng, monkeypatch, wins
 ):
-    n_hidden, of_signals = [], lessons.of_signals
+    n_hidden, of_signals = [], crops.of_signals
 
     def watched(seen, *others):
         n_hidden.append(sum(np.isnan(pair.y).sum() for pair in seen))
         return of_signals(seen, *others)
 
-    monkeypatch.setitem(lessons.BY_AXES, 1, watched)
+    monkeypatch.setitem(crops.BY_AXES, 1, watched)
     monkeypatch.setattr(selection, "_best", lambda _: "trained" if wins else "measured")
     denoiser = SupervisedDenoiser(max_iter=5).fit(skewed(rng, SIGNALS), SIGNALS)
     assert n_hidden == [0.2 * SIGNALS.size, 0][: 1 + wins]
@@ -147,7 +147,7 @@ def test_a_cut_of_a_long_signal_keeps_its_target_and_its_noise(rng):
     x = np.arange(100.0)[None, None]
     noise = Noise(x + 1, np.ones((1, 1, 1)), inside=(..., slice(10, 90)))
     for _ in range(50):
-        cut = lessons.Lesson(x, -x, noise, 3).cut(rng, 64)
+        cut = crops.Crop(x, -x, noise, 3).cut(rng, 64)
         assert_array_equal(np.diff(cut.x.ravel()), np.ones(63))
         assert 10 <= cut.x.min() < cut.x.max() < 90
         assert_array_equal([-cut.target, cut.noise.sigma - 1], [cut.x, cut.x])

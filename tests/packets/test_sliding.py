@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.signal import hilbert
 
 from skqwp import PacketTransform
-from skqwp._utils.lengths import smooth_length
 from skqwp.features.banks import Centred, sliding_banks
 from skqwp.packets import sliding
+from skqwp.packets.extension import smooth_length
 from skqwp.packets.sliding import Extension, SlidingAxis
 
 

@@ -31,12 +31,10 @@ def unit_noise(x):
     return Noise.white(np.ones_like(x))
 
 
-def on_pictures(design, n_channels):
+def on_pictures(size, n_channels):
     def run(net, rng):
         x = picture(rng, n_channels)
-        return [
-            pictures.picture_network(net, inputs.describe(x, unit_noise(x)), design)
-        ]
+        return [pictures.picture_network(net, inputs.describe(x, unit_noise(x)), size)]
 
     return run
 

@@ -21,8 +21,8 @@ from skqwp.networks.pictures import (
     CELL,
     DENOISING,
     INNER,
-    Design,
     Inputs,
+    UNetSize,
     picture_network,
 )
 from skqwp.networks.trainable import Trainable
@@ -64,10 +64,10 @@ class Example(NamedTuple):
     compressed: bool = False
 
 
-def new_network(design: Design, device: str) -> Trainable:
+def new_network(size: UNetSize, device: str) -> Trainable:
     """Make the weights by a run in colour, since a grey picture uses only some."""
     net, x = Trainable(device=device), np.zeros((1, 3, 2 * CELL, 2 * CELL), "f4")
-    picture_network(net, describe(x, Noise.white(x + 1)), design)
+    picture_network(net, describe(x, Noise.white(x + 1)), size)
     return net
 
 

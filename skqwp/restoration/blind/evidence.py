@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from skqwp._utils.lengths import smooth_length
 from skqwp._utils.typing import Array, Shape
 from skqwp.networks.kernels import Evidence
+from skqwp.packets.extension import smooth_length
 from skqwp.restoration.operators.blur import frequency_response
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skqwp._utils.lengths import smooth_length
 from skqwp._utils.typing import Array
+from skqwp.packets.extension import smooth_length
 from skqwp.restoration.denoisers.adaptive.shrinkage import Adaptive
 from skqwp.restoration.denoisers.base import Denoiser, OneAtATime
 from skqwp.restoration.noise.model import Noise

@@ -17,7 +17,8 @@ MOST_VALUES = {1: 2**22, 2: 2**22, 3: 2**19}
 MOST_PIECE_VALUES = 2**19
 MOST_PIECES = 512
 N_BLOCKS = {1: 15, 2: 7, 3: 3}  # along each axis, of which some are held out
-# Multiples of these fall evenly between 0 and 1: the golden ratio, and its kin.
+# Multiples of these fall evenly between 0 and 1: the golden ratio, and its
+# counterparts for two and three axes.
 SPREADING = {1: (0.618,), 2: (0.7549, 0.5698), 3: (0.8192, 0.671, 0.5497)}
 
 
@@ -27,7 +28,7 @@ class Pair(NamedTuple):
     x: Array
     y: Array
     held: Array  # (*axes): the places that only validation sees
-    sample: int  # the number of the one that this is a piece of
+    sample: int  # the index of the sample that this piece was cut from
 
     def for_training(self) -> "Pair":
         return self._replace(y=np.where(self.held, np.nan, self.y))
@@ -72,10 +73,8 @@ def cut_pairs(
 def by_samples(pairs: list[Pair]) -> tuple[list[Pair], list[Pair]]:
     """Return the pieces to train on, and those of every third sample, all held out."""
     unseen = list(dict.fromkeys(pair.sample for pair in pairs))[::3]
-    return (
-        [pair for pair in pairs if pair.sample not in unseen],
-        [p._replace(held=np.ones_like(p.held)) for p in pairs if p.sample in unseen],
-    )
+    held = [p._replace(held=np.ones_like(p.held)) for p in pairs if p.sample in unseen]
+    return [pair for pair in pairs if pair.sample not in unseen], held
 
 
 def noise_of(pairs: list[Pair]) -> Model:
@@ -92,6 +91,5 @@ def _held_out(shape: Shape, fraction: float, phase: float) -> Array:
     steps = zip(blocks, SPREADING[len(shape)], strict=True)
     ranks = (phase + sum(block * step for block, step in steps)) % 1
     values = np.unique(ranks)
-    return (
-        ranks <= values[max(0, min(round(fraction * len(values)), len(values) - 1) - 1)]
-    )
+    n_held = np.clip(round(fraction * len(values)), 1, max(1, len(values) - 1))
+    return ranks <= values[n_held - 1]

@@ -10,7 +10,7 @@ from skqwp.restoration import presets
 from skqwp.restoration.noise.model import Model
 from skqwp.restoration.presets import DenoiserSettings
 from skqwp.restoration.solvers.denoising import Denoising
-from skqwp.restoration.supervised import lessons
+from skqwp.restoration.supervised import crops
 from skqwp.restoration.supervised.pairs import Pair, by_samples, noise_of
 from skqwp.restoration.units import deviation, mean
 from skqwp.tiling.driver import restore_whole
@@ -69,7 +69,7 @@ def learn(
         start = candidates["default" if blind else "measured"]
         training = Training(ndim, verbose=verbose)
         n_last = int(LAST_FRACTION * n_steps)
-        training.run(_lessons(start, seen, rng), n_steps - n_last)
+        training.run(_crops(start, seen, rng), n_steps - n_last)
         tried = {
             part: _gains(start._replace(weights=training.weights(part)), validated)
             for part in BLENDS
@@ -77,19 +77,19 @@ def learn(
         part = max(tried, key=lambda part: tried[part].mean())
         gains["trained"] = tried[part]
         if n_last and _best(gains) == "trained":
-            training.run(_lessons(start, pairs, rng), n_last)
+            training.run(_crops(start, pairs, rng), n_last)
         candidates["trained"] = start._replace(weights=training.weights(part))
         losses = training.losses
     name, means = _best(gains), {k: float(v.mean()) for k, v in gains.items()}
     return Outcome(name, candidates[name], noise, means, losses)
 
 
-def _lessons(
+def _crops(
     settings: DenoiserSettings, pairs: list[Pair], rng: np.random.Generator
-) -> Iterator[lessons.Lesson]:
+) -> Iterator[crops.Crop]:
     usable = [pair for pair in pairs if presets.can_learn(pair.held.shape)]
     solvers = [_solver(settings, pair.held.shape, pair.x.shape[1]) for pair in usable]
-    return lessons.BY_AXES[pairs[0].held.ndim](usable, solvers, rng)
+    return crops.BY_AXES[pairs[0].held.ndim](usable, solvers, rng)
 
 
 def _bounded(pairs: list[Pair]) -> list[Pair]:

@@ -15,35 +15,33 @@ from skqwp.networks.backend import Weights, load_weights
 from skqwp.networks.trainable import Trainable
 from skqwp.restoration.denoisers.learned import inputs
 from skqwp.restoration.denoisers.learned import signals as signal_inputs
-from skqwp.restoration.supervised.lessons import Lesson
+from skqwp.restoration.supervised.crops import Crop
 from skqwp.restoration.units import mean
 
 WARM_UP = 0.05  # The fraction of the steps over which the learning rate rises.
 LONGEST_GRADIENT = 1
 LEAST_ERROR = 3e-3  # Over the target's variance. Below it a crop has little to teach.
-MOST_LESSONS = 4  # In a step, since each costs about as much as a large one.
+MOST_CROPS = 4  # In a step, since each costs about as much as a large one.
 
 
-def _in_signal(net: Trainable, lesson: Lesson) -> tuple[Tensor, Array]:
-    given = signal_inputs.describe(lesson.x, lesson.noise, lesson.level)
-    return signals.predict_noise(net, given), lesson.target
+def _in_signal(net: Trainable, crop: Crop) -> tuple[Tensor, Array]:
+    given = signal_inputs.describe(crop.x, crop.noise, crop.level)
+    return signals.predict_noise(net, given), crop.target
 
 
-def _in_picture(net: Trainable, lesson: Lesson) -> tuple[Tensor, Array]:
-    given = inputs.describe(lesson.x, lesson.noise)
+def _in_picture(net: Trainable, crop: Crop) -> tuple[Tensor, Array]:
+    given = inputs.describe(crop.x, crop.noise)
     found = pictures.picture_network(net, given, inner=True)
-    return found, lesson.target[pictures.INNER]
+    return found, crop.target[pictures.INNER]
 
 
-def _in_volume(net: Trainable, lesson: Lesson) -> tuple[Tensor, Array]:
-    return pictures.volume_network(net, net.constant(lesson.x)), lesson.target
+def _in_volume(net: Trainable, crop: Crop) -> tuple[Tensor, Array]:
+    return pictures.volume_network(net, net.constant(crop.x)), crop.target
 
 
 class Recipe(NamedTuple):
     weights: str
-    run: Callable[
-        [Trainable, Lesson], tuple[Tensor, Array]
-    ]  # the result, and its target
+    run: Callable[[Trainable, Crop], tuple[Tensor, Array]]  # the result, and its target
     n_places: int  # in a step
     rate: float
 
@@ -65,22 +63,22 @@ class Training:
             self.network = Trainable(load_weights(self.recipe.weights))
         self.optimiser = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99))
 
-    def run(self, lessons: Iterator[Lesson], n_steps: int) -> None:
+    def run(self, crops: Iterator[Crop], n_steps: int) -> None:
         """Train on, with a learning rate that rises quickly and then falls to zero."""
         for step in trange(n_steps, desc="Training", disable=not self.verbose):
             height = min((step + 1) / (WARM_UP * n_steps), 1 - step / n_steps)
             self.optimiser.param_groups[0]["lr"] = height * self.recipe.rate
             with _own_modes():
-                self._step(lessons)
+                self._step(crops)
 
-    def _step(self, lessons: Iterator[Lesson]) -> None:
+    def _step(self, crops: Iterator[Crop]) -> None:
         self.optimiser.zero_grad()
         losses: list[float] = []
         n_places = 0
-        while n_places < self.recipe.n_places and len(losses) < MOST_LESSONS:
-            lesson = next(lessons)
-            n_places += lesson.x[0, 0].size
-            loss = _loss(*self.recipe.run(self.network, lesson))
+        while n_places < self.recipe.n_places and len(losses) < MOST_CROPS:
+            crop = next(crops)
+            n_places += crop.x[0, 0].size
+            loss = _loss(*self.recipe.run(self.network, crop))
             loss.backward()
             losses.append(loss.item())
         parameters = self.network.parameters()

@@ -25,8 +25,8 @@ SIGNAL_VALUES = 12_288  # Of a crop, over all channels.
 CONTEXT = 5
 PICTURE_SIDE = 96
 VOLUME_SIDE = 24
-CLEAN_SHARE = 0.85  # If x has more of the noise, y counts as clean.
-REMIXED_FRACTION = 0.8
+CLEAN_SHARE = 0.85  # If x has this share of the pair's noise, y counts as clean.
+REMIXED_FRACTION = 0.8  # Of the signals' crops, which get another crop's noise.
 # A remixed signal is varied, or its few shapes would be learnt by heart. These are the
 # deviations of the logarithms.
 PACE_SPREAD = 0.2
@@ -34,7 +34,7 @@ TIMBRE_SPREAD = 0.3  # Of a filter's gain, at every second octave.
 GAIN_SPREAD = 0.3  # Of the signal's height over its noise.
 
 
-class Lesson(NamedTuple):
+class Crop(NamedTuple):
     """Batches of one window, in the denoiser's units."""
 
     x: Array
@@ -43,8 +43,8 @@ class Lesson(NamedTuple):
     level: int  # the deepest
 
     @classmethod
-    def of(cls, solver: Denoising, x: Array, y: Array) -> "Lesson":
-        """The target is the noise."""
+    def of(cls, solver: Denoising, x: Array, y: Array) -> "Crop":
+        """Convert a whole pair as the `solver` would. The target is the noise."""
         window = whole_window(x.shape[2:], solver.layout)
         x, y = window.read(x), np.where(window.mask(()), window.read(y), np.nan)
         *_, compressions, units, model, _ = solver.calibrate(Survey(x), tiled=False)
@@ -53,11 +53,10 @@ class Lesson(NamedTuple):
         target, x = units.rotated((x - y) / units.scale), smooth_fill(x)
         noise = model.noise(x, units, window.places())._replace(inside=window.inside())
         noise = noise._replace(sigma=np.broadcast_to(noise.sigma.astype("f4"), x.shape))
-        return cls(
-            units.convert(x), target.astype("f4"), noise, solver.layout.levels[0]
-        )
+        level = solver.layout.levels[0]
+        return cls(units.convert(x), target.astype("f4"), noise, level)
 
-    def crop(self, rng: Generator, side: int, step: int) -> "Lesson":
+    def box(self, rng: Generator, side: int, step: int) -> "Crop":
         """Return a part that starts at multiples of `step`, mirrored at random."""
         shape = self.x.shape[2:]
         starts = step * rng.integers(np.subtract(shape, side).clip(0) // step + 1)
@@ -67,29 +66,29 @@ class Lesson(NamedTuple):
             np.flip(a[part], flips).astype("f4")
             for a in (self.x, self.target, self.noise.sigma)
         )
-        return Lesson(
+        return Crop(
             x, target, self.noise._replace(sigma=sigma, inside=(...,)), self.level
         )
 
-    def cut(self, rng: Generator, length: int) -> "Lesson":
-        """Return a part of a signal, unless its own values are no more than that."""
+    def cut(self, rng: Generator, length: int) -> "Crop":
+        """Return a random part of this `length`, or the whole of a shorter signal."""
         places = np.arange(self.x.shape[2])[self.noise.inside_along(2)]
         if len(places) <= length:
             return self
         start = rng.choice(places[:-length])
         part: Index = np.s_[..., start : start + length]
         noise = self.noise._replace(sigma=self.noise.sigma[part], inside=(...,))
-        return Lesson(self.x[part], self.target[part], noise, self.level)
+        return Crop(self.x[part], self.target[part], noise, self.level)
 
-    def channels(self, chosen: list[int]) -> "Lesson":
+    def channels(self, chosen: list[int]) -> "Crop":
         sigma, spectrum = (a[:, np.mod(chosen, a.shape[1])] for a in self.noise[:2])
         noise = self.noise._replace(sigma=sigma, spectrum=spectrum)
-        return Lesson(self.x[:, chosen], self.target[:, chosen], noise, self.level)
+        return Crop(self.x[:, chosen], self.target[:, chosen], noise, self.level)
 
 
 def of_signals(
     pairs: list[Pair], solvers: list[Denoising], rng: Generator
-) -> Iterator[Lesson]:
+) -> Iterator[Crop]:
     """Where noise is simply added, each clean cut gets another cut's noise."""
     noises = [(x - y)[..., ~np.isnan(x - y).any(axis=(0, 1))] for x, y, *_ in pairs]
     is_additive = np.median([pair.share() for pair in pairs[:16]]) > CLEAN_SHARE
@@ -98,8 +97,8 @@ def of_signals(
         k = rng.integers(len(pairs))
         x, y, *_ = pairs[k]
         cell = 2 ** solvers[k].layout.levels[0]
-        crop = cell * max(2, SIGNAL_VALUES // x.shape[1] // cell)
-        length = min(x.shape[2], CONTEXT * crop)
+        longest = cell * max(2, SIGNAL_VALUES // x.shape[1] // cell)
+        length = min(x.shape[2], CONTEXT * longest)
         start = rng.integers(x.shape[2] - length + 1)
         x, y = x[..., start : start + length], y[..., start : start + length]
         if is_additive and rng.random() < REMIXED_FRACTION:
@@ -109,7 +108,7 @@ def of_signals(
             noise = noise.take(places, 2, mode="wrap")[..., :: rng.choice([1, -1])]
             noise = noise * rng.choice([1, -1]) * rng.lognormal(0, GAIN_SPREAD)
             x = smooth_fill(y) + noise
-        yield Lesson.of(solvers[k], x, y).cut(rng, crop)
+        yield Crop.of(solvers[k], x, y).cut(rng, longest)
 
 
 def _varied(y: Array, rng: Generator) -> Array:
@@ -120,50 +119,45 @@ def _varied(y: Array, rng: Generator) -> Array:
     spectrum = fft.dct(smooth_fill(y))
     octaves = np.log2(np.arange(length) + 1)
     knots = np.arange(0, octaves[-1] + 2, 2)
-    spectrum[..., 1:] *= np.exp(
-        np.interp(octaves[1:], knots, rng.normal(0, TIMBRE_SPREAD, len(knots)))
-    )
-    y = interpolate.make_interp_spline(np.arange(length), fft.idct(spectrum), axis=2)(
-        places
-    )
-    return np.where(gaps[..., places.round().astype(int)], np.nan, y)
+    log_gains = rng.normal(0, TIMBRE_SPREAD, len(knots))
+    spectrum[..., 1:] *= np.exp(np.interp(octaves[1:], knots, log_gains))
+    spline = interpolate.make_interp_spline(range(length), fft.idct(spectrum), axis=2)
+    return np.where(gaps[..., places.round().astype(int)], np.nan, spline(places))
 
 
 def of_pictures(
     pairs: list[Pair], solvers: list[Denoising], rng: Generator
-) -> Iterator[Lesson]:
+) -> Iterator[Crop]:
     """The network takes one channel, or the first and two others."""
-    lessons = [Lesson.of(s, x, y) for s, (x, y, *_) in zip(solvers, pairs, strict=True)]
+    crops = [Crop.of(s, x, y) for s, (x, y, *_) in zip(solvers, pairs, strict=True)]
     n_channels = pairs[0].x.shape[1]
     while True:
-        whole = lessons[rng.integers(len(lessons))]
-        lesson = whole.crop(
+        whole = crops[rng.integers(len(crops))]
+        crop = whole.box(
             rng, PICTURE_SIDE, CELL if np.any(whole.noise.compressed) else 1
         )
         if n_channels > 1:
             start = 1 + 2 * rng.integers(n_channels // 2)
-            lesson = lesson.channels([0, start, min(start + 1, n_channels - 1)])
+            crop = crop.channels([0, start, min(start + 1, n_channels - 1)])
             if start + 1 == n_channels:
-                lesson.x[:, 2], lesson.target[:, 2] = 0, np.nan
-        yield lesson
+                crop.x[:, 2], crop.target[:, 2] = 0, np.nan
+        yield crop
 
 
 def of_volumes(
     pairs: list[Pair], solvers: list[Denoising], rng: Generator
-) -> Iterator[Lesson]:
+) -> Iterator[Crop]:
     """The network joins four estimates, which are made once. Its target is over σ."""
-    lessons = []
+    crops = []
     for solver, (x, y, *_) in zip(solvers, pairs, strict=True):
-        x, target, noise, level = Lesson.of(solver, x, y)
+        x, target, noise, level = Crop.of(solver, x, y)
         levels = default_packets("learned", y.shape[2:])[1]
         estimate, planes = volumes.describe(x.astype("f4"), noise, levels)
         change = (x - target - estimate) / np.sqrt(noise.variance())
         for k in range(x.shape[1]):
-            lessons.append(
-                Lesson(planes[k : k + 1], change[:, k : k + 1], noise, level)
-            )
+            crops.append(Crop(planes[k : k + 1], change[:, k : k + 1], noise, level))
     while True:
-        yield lessons[rng.integers(len(lessons))].crop(rng, VOLUME_SIDE, 1)
+        yield crops[rng.integers(len(crops))].box(rng, VOLUME_SIDE, 1)
 
 
 BY_AXES = {1: of_signals, 2: of_pictures, 3: of_volumes}
