@@ -7,17 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skqwp._utils.arrays import as_stored
-from skqwp._utils.batch import Batch, Samples
+from skqwp._utils.batch import Batch, Samples, channels_back, channels_first, n_axes
 from skqwp._utils.checks import COUNT, NONE, POSITIVE, is_option, options
 from skqwp._utils.parallel import run_tasks, threads
 from skqwp._utils.typing import Array, Level, Limits
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.estimators.restorer import SHARED_CONSTRAINTS, Restorer
 from skqwp.restoration.blind.search import default_side, find_kernel, refine_kernel
+from skqwp.restoration.noise.model import Model
 from skqwp.restoration.operators.blur import convolve
 from skqwp.restoration.presets import InpainterSettings, NoiseSetting, default_n_iter
 from skqwp.restoration.scoring import Restore, held_out_error
 from skqwp.restoration.solvers.inpainting import NO_LIMITS
+from skqwp.restoration.solvers.layers import in_layers, is_steep
+from skqwp.restoration.units import per_channel
 from skqwp.tiling.survey import frames
 from skqwp.tiling.windows import Boundary
 from skqwp.validation.advice import check_markers
@@ -294,13 +297,37 @@ class SBIInpainter(Restorer[InpainterSettings]):
 
     def _run(self, batch: Batch, settings: InpainterSettings | None = None) -> Samples:
         settings = self._settings._replace(clipping=self._clipping(batch))
-        out = super()._run(batch, settings)
+        noise = settings.noise
+        if (
+            settings.told_sigma
+            and isinstance(noise, dict)
+            and is_steep(noise.get("field"))
+        ):
+            samples = (batch[k : k + 1].read(dtype=float) for k in range(len(batch)))
+            parts = [self._in_layers(x, Model(**noise), settings) for x in samples]
+            out = channels_back(
+                np.concatenate(parts, dtype=batch.dtype), self._channel_axis
+            )
+        else:
+            out = super()._run(batch, settings)
         for x in out if isinstance(out, list) else [out]:
             if settings.gain != 1:
                 x /= settings.gain
             if settings.bounds != NO_LIMITS:
                 x.clip(*settings.bounds, out=x)
         return out
+
+    def _in_layers(self, x: Array, model: Model, settings: InpainterSettings) -> Array:
+        run = super()._run
+
+        def restore(part: Array, sigma: Array) -> Array:
+            noise = Model.of_sigma(sigma[0], n_axes(x)).arrays()
+            found = run(Batch(part), settings._replace(noise=noise))
+            return channels_first(found, self._channel_axis)
+
+        factor = model.map([np.linspace(0, 1, n) for n in x.shape[2:]])
+        sigma = per_channel(model.scale, x) * np.sqrt(factor)
+        return in_layers(restore, x, sigma, blurred=settings.kernel is not None)
 
     def _clipping(self, batch: Batch) -> Limits:
         """Return the limits as the data holds them."""

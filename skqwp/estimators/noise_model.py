@@ -15,7 +15,7 @@ from skqwp.restoration.noise.measured import recorded_noise, repeated_noise
 from skqwp.restoration.noise.model import Model, Noise, mixed_brightness
 from skqwp.restoration.units import per_channel
 from skqwp.tiling.survey import spread_places, survey
-from skqwp.validation.pairs import warn_of_shots
+from skqwp.validation.pairs import check_shots
 from skqwp.validation.samples import as_batch, as_samples, check_layout
 from skqwp.validation.single import Single
 
@@ -129,9 +129,9 @@ class NoiseModel:
         NoiseModel
             The noise of one shot.
 
-        Warns
-        -----
-        UserWarning
+        Raises
+        ------
+        ValueError
             If the shots plainly differ by more than noise.
         """
         samples = as_samples(X, "X", keep_mask=True, any_size=False)
@@ -145,7 +145,7 @@ class NoiseModel:
             )
         with threads(1):
             model = repeated_noise(shots)
-            warn_of_shots(shots, model)
+            check_shots(shots, model)
         return cls._of(model)
 
     @property

@@ -211,6 +211,10 @@ class InpainterSettings(NamedTuple):
                 n_iter=self.n_iter,
                 cg_iter=self.cg_iter,
             )
+        if self.kernel is not None and len(shape) == 1:
+            layout = layout._replace(
+                levels=(max(*levels, signals.LEAST_LEVEL),), most_places=SIGNAL_TILE
+            )
         solver = self._adaptive(layout._replace(grain=blurred.BLOCK))
         has_only_gaps = self.noise is None and self.clipping == NO_LIMITS
         return NearGaps(solver) if has_only_gaps else solver
@@ -225,8 +229,7 @@ class InpainterSettings(NamedTuple):
         if self.told_sigma:
             return [partial(blurred.plus_rounding, self.kernel)]
         errors: list[Correction] = [partial(blurred.at_least_rounding, self.kernel)]
-        # A signal's spectrum may be anything, so no part of it is too strong.
-        if self.method != "l1" and self.kernel.ndim > 1:
+        if self.method != "l1":
             errors.append(partial(blurred.plus_misfit, self.kernel))
         return errors
 
@@ -253,8 +256,11 @@ class InpainterSettings(NamedTuple):
         first = last = Adaptive(self.order, layout.levels)
         if ndim == 2:
             first, last = (Turned(Learned(coarse=False), step) for step in range(2))
+        stages = [self._annealing(layout.levels, self.n_iter)]
+        if ndim == 1 and self.clipping != NO_LIMITS:
+            stages.append(schedules.Tempering())
         return solver(
-            stages=[self._annealing(layout.levels, self.n_iter)],
+            stages,
             fillers=FILLERS[ndim],
             last_stages=[
                 schedules.Cleaning([first, Nonlocal(last, ridge.AFTER_FILLING[ndim])])
@@ -280,31 +286,32 @@ class InpainterSettings(NamedTuple):
     def _deblurring(self, levels: Shape) -> tuple[list[Schedule], list[Schedule]]:
         """Return the stages for data with few gaps, and for data with many."""
 
-        def annealing(n_steps: int) -> Schedule:
+        def annealing(n_steps: int) -> schedules.Annealing:
             # A high σ or momentum would let in noise, which would stay.
             return replace(self._annealing(levels, n_steps), most_sigma=1.5, momentum=0)
 
-        ndim = len(levels)
-        patches = [Ridge(grouping) for grouping in ridge.UNDER_BLUR[ndim]]
-        usual = [annealing(self.n_iter)]
-        if ndim == 2:
-            assert self.kernel is not None
+        assert self.kernel is not None
+        if len(levels) == 1:
+            # With a longer memory, noise builds up where the kernel is weak.
+            first = replace(annealing(self.n_iter), memory=0.5)
+            network = LearnedSignal(levels[0])
+            return [first, schedules.Splitting(self.kernel, [network] * 7)], []
+        patches = [Ridge(grouping) for grouping in ridge.UNDER_BLUR[len(levels)]]
+        usual: list[Schedule] = [annealing(self.n_iter)]
+        if len(levels) == 2:
             trained = Unrolled(self.kernel)
             usual.append(trained)
-            sparse = [annealing(SPARSE_STEPS * self.n_iter), trained]
+            sparse: list[Schedule] = [annealing(SPARSE_STEPS * self.n_iter), trained]
             sparse.append(schedules.Refinement(patches * 7, kept_if_noisy=0.6))
             if self.clipping != NO_LIMITS:
                 # Clipped values are gaps too, and a bright light settles slowly.
                 usual = sparse
             elif self.n_iter > BLURRED_STEPS:
-                # Whoever asks for more steps has time for patches.
+                # Above the default number of steps, also refine with similar patches.
                 usual.append(schedules.Refinement(patches, kept=0.5))
         else:
-            if ndim == 1:
-                usual.append(schedules.Splitting([Adaptive(self.order, levels)] * 3))
-            kept = 0.5 if ndim == 1 else 0  # Patches roughen a smooth signal.
-            usual.append(schedules.Refinement(patches, kept=kept))
-            sparse = [*usual, schedules.Refinement(patches * 2, kept=kept)]
+            usual.append(schedules.Refinement(patches))
+            sparse = [*usual, schedules.Refinement(patches * 2)]
         return [*usual, schedules.DataStep()], [*sparse, schedules.DataStep()]
 
 

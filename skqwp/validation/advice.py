@@ -12,6 +12,7 @@ from skqwp._utils.typing import Array, Shape
 MOST_CHANNELS = 4  # An axis this short more likely holds channels than places.
 LEAST_LENGTH = 40  # The shortest signal beside an axis that seems to hold its channels.
 ELONGATION = 10  # A recording has at least this many times as many values as channels.
+LEAST_STRIP = 8  # A long array with fewer lines is a recording, and no picture.
 UNIT_RATIO = 100  # Adjacent lines that differ this much in size have different units.
 
 # Rows are steps in time if there are many short ones, and neighbours are most alike.
@@ -58,22 +59,17 @@ def warn_of_colour_batch(shape: Shape, channel_axis: int | None) -> None:
         )
 
 
-def warn_of_channels(sample: Batch) -> None:
-    """Warn of a function's sample that has no channel axis, but seems to need one."""
+def recording_axis(sample: Batch) -> int | None:
+    """Return the axis of channels, if what has a picture's two axes is a recording."""
     shape = sample.shape
     if len(shape) != 2 or max(shape) < LEAST_LENGTH:
-        return
-    axis = 0 if shape[0] < shape[1] else -1
+        return None
+    axis = 0 if shape[0] < shape[1] else 1
     if min(shape) <= MOST_CHANNELS:
-        sign = "such as stereo sound"
-    elif max(shape) >= ELONGATION * min(shape) and _has_mixed_units(sample, axis):
-        sign = "as their different sizes suggest"
-    else:
-        return
-    warn(
-        f"x of shape {shape} is taken as a picture. If it is a signal with "
-        f"{min(shape)} channel(s), {sign}, set channel_axis={axis}."
-    )
+        return axis
+    is_long = max(shape) >= ELONGATION * min(shape)
+    is_narrow = min(shape) < LEAST_STRIP
+    return axis if is_long and (is_narrow or _has_mixed_units(sample, axis)) else None
 
 
 def _has_mixed_units(sample: Batch, axis: int) -> bool:

@@ -42,6 +42,12 @@ def check_kernel(kernel: Any, shape: Shape) -> Array:
             "kernel is all zero or sums to zero, so the data's mean is lost. Give the "
             "blur's point spread function, or None for no blur."
         )
+    if _is_wrapped(array):
+        raise ValueError(
+            "kernel has its weight at its ends, as in the order of the FFT, but its "
+            "centre must be in the middle. Pass np.fft.fftshift(kernel). If the blur "
+            "really is like that, pass np.pad(kernel, 1)."
+        )
     return array
 
 
@@ -85,16 +91,6 @@ def warn_of_kernel(kernel: Array) -> None:
 def _shape_fault(kernel: Array) -> str | None:
     long = [axis for axis, side in enumerate(kernel.shape) if side >= LEAST_SIDE]
     sides = np.array(kernel.shape)
-    peak = np.unravel_index(abs(kernel).argmax(), kernel.shape)
-    wrapped = long and all(
-        peak[axis] in (0, sides[axis] - 1) and _wraps(_profile(kernel, axis))
-        for axis in long
-    )
-    if wrapped:
-        return (
-            "has its peak in a corner, as in the order of the FFT, but its centre must "
-            "be in the middle. Pass np.fft.fftshift(kernel)."
-        )
     edge = np.concatenate(
         [kernel.take([0, -1], a).ravel() for a in long] or [np.zeros(1)]
     )
@@ -108,15 +104,29 @@ def _shape_fault(kernel: Array) -> str | None:
         )
     offset = ndimage.center_of_mass(kernel**2) - sides // 2
     if (abs(offset) > np.maximum(2, sides / 3.5)).any():
+        advice = "Unless the data is too, pad or crop the kernel to centre it."
+        if kernel.ndim == 1:
+            advice = (
+                "If it is a response that starts at no delay, as in "
+                "scipy.signal.lfilter, pass np.pad(kernel, (len(kernel) - 1, 0))."
+            )
+        places = offset.round().astype(int).tolist()
         return (
-            f"has its weight {offset.round().astype(int).tolist()} places from its "
-            "middle, so the result is shifted. Unless the data is too, pad or crop the "
-            "kernel to centre it."
+            f"has its weight {places} places from its middle, so the result is "
+            f"shifted. {advice}"
         )
     response = abs(fft.rfftn(kernel, [2 * side for side in kernel.shape]))
     if response.max() > MOST_BOOST and response.min() > 0.99:
         return "sharpens, so the result is blurred. Give the blur, not its inverse."
     return None
+
+
+def _is_wrapped(kernel: Array) -> bool:
+    """Whether the weight lies at the ends of each axis, and goes round one of them."""
+    profiles = [_profile(kernel, axis) for axis in range(kernel.ndim)]
+    profiles = [p for p in profiles if len(p) >= LEAST_SIDE]
+    at_ends = all(p[0] > 3 * p[len(p) // 2] for p in profiles)
+    return at_ends and any(map(_wraps, profiles))
 
 
 def _wraps(profile: Array) -> bool:

@@ -12,7 +12,6 @@ from skqwp._utils.typing import Array
 from skqwp.restoration.noise import differences
 from skqwp.restoration.noise.estimate import any_noise
 from skqwp.restoration.noise.model import Model
-from skqwp.validation.advice import warn
 
 N_CHECKED = 6  # So many pairs are looked at.
 LEAST_VALUES = 128  # Fewer are too few to judge by.
@@ -20,6 +19,7 @@ MOST_GAIN = 1.2  # Between the units of a pair.
 MOST_OFFSET = 1.5  # Between them, over the deviation of their difference.
 LEAST_SHARE = 0.2  # With less of the noise, X is the clean one.
 SCENE_RATIO = 4  # A difference with this many times the noise's variance is scene.
+MOST_SHIFTED = 0.5  # The share of a difference that a slight shift may explain.
 CHANGE_SIDE = 8  # A part of a scene that moves or changes fills a box of this side.
 CHANGE_RATIO = 12  # There, the difference has this many times its usual variance.
 
@@ -40,21 +40,34 @@ def check_pairs(pairs: Sequence[tuple[Array, Array]]) -> None:
         raise ValueError(f"{dict(faults[::-1])[kind]} {ADVICE[kind]}")
 
 
-def warn_of_shots(shots: Array, model: Model) -> None:
-    """Warn if some shot plainly differs from the first by more than noise."""
+def check_shots(shots: Array, model: Model) -> None:
+    """Refuse shots of which some plainly differs from the first by more than noise."""
     others = np.linspace(0, len(shots) - 1, N_CHECKED).round().astype(int)
     for k in np.unique(others)[1:]:
-        fault = _fault(shots[:1], shots[k : k + 1], "shot 0", f"shot {k}")
-        if fault is None and _has_changed(shots[:1] - shots[k], model):
+        first, other = shots[:1], shots[k : k + 1]
+        fault = _fault(first, other, "shot 0", f"shot {k}")
+        if fault is None and _shifted_share(first, other) > MOST_SHIFTED:
+            fault = "shift", f"Shot 0 and shot {k} are misaligned by a part of a place."
+        if fault is None and _has_changed(first - other, model):
             fault = "scene", f"A part of the scene changes from shot 0 to shot {k}."
         if fault is not None:
-            advice = (
-                ADVICE[fault[0]]
-                if fault[0] in ("shift", "units")
-                else "Leave that out."
+            advice = "Leave that out, or make it NaN."
+            advice = ADVICE[fault[0]] if fault[0] in ("shift", "units") else advice
+            raise ValueError(
+                f"The shots differ by more than noise. {fault[1]} {advice}"
             )
-            warn(f"The shots differ by more than noise. {fault[1]} {advice}")
-            return
+
+
+def _shifted_share(x: Array, y: Array) -> float:
+    """The share of their difference that is the scene's slope times a small shift."""
+    slopes = [ndimage.correlate1d(x + y, [-1, 0, 1], axis).ravel() for axis in axes(x)]
+    columns = np.c_[(*slopes, (x - y).ravel())]
+    columns = columns[~np.isnan(columns).any(axis=1)]
+    if len(columns) < LEAST_VALUES or not columns[:, -1].any():
+        return 0
+    columns /= abs(columns).max()
+    shift = np.linalg.lstsq(columns[:, :-1], columns[:, -1], rcond=None)[0]
+    return float(np.sum((columns[:, :-1] @ shift) ** 2) / np.sum(columns[:, -1] ** 2))
 
 
 def _fault(x: Array, y: Array, first: str, second: str) -> tuple[str, str] | None:

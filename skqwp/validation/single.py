@@ -35,7 +35,9 @@ class Single(NamedTuple):
         single = cls(array[None], channel_axis)
         check_layout(single.X.shape, channel_axis)
         if channel_axis is None:
-            advice.warn_of_channels(single.real().batch())
+            # Like named columns, a few long lines are channels, such as stereo sound.
+            axis = advice.recording_axis(single.real().batch())
+            return single if axis is None else single._replace(channel_axis=axis + 1)
         return single
 
     @property

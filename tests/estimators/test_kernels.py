@@ -21,10 +21,6 @@ def gaussian(side, width):
 @pytest.mark.parametrize(
     ("kernel", "advice"),
     [
-        (np.fft.ifftshift(gaussian(9, 1.5)), "fftshift"),
-        (np.fft.ifftshift(gaussian(32, 3)), "fftshift"),
-        (np.fft.ifftshift(gaussian(5, 1)), "fftshift"),
-        (np.fft.ifftshift(np.pad(np.ones((5, 5)) / 25, 8)), "fftshift"),
         (np.pad(gaussian(7, 1), (0, 20)), r"\[-10, -10\] places .* centre it"),
         (gaussian(21, 1.5) + 0.01, "Take the background off"),
         (1 - gaussian(21, 1.5) * 14, "Take the background off"),
@@ -57,6 +53,32 @@ def test_a_mistaken_kernel_gets_advice(kernel, advice):
 @pytest.mark.filterwarnings("error")
 def test_a_real_blur_gets_no_warning(kernel):
     assert SBIInpainter(kernel=kernel).fit(X).method_ == "adaptive"
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        gaussian(9, 1.5),
+        gaussian(32, 3),
+        gaussian(5, 1),
+        np.pad(np.ones((5, 5)) / 25, 8),
+        np.pad(np.ones((1, 7)) / 7, [(7, 7), (4, 4)]),
+        np.pad(np.diag(np.linspace(1, 2, 9)) / 13.5, 5),
+    ],
+)
+def test_a_kernel_in_the_order_of_the_fft_is_refused(kernel):
+    with pytest.raises(ValueError, match="fftshift"):
+        SBIInpainter(kernel=np.fft.ifftshift(kernel)).fit(X)
+
+
+def test_the_advice_on_a_lag_undoes_a_causal_filter():
+    clean, lag = np.repeat(X[0, 0, :10], 50), 0.2 * 0.8 ** np.arange(30)
+    x = signal.lfilter(lag, 1, clean)
+    with pytest.warns(UserWarning, match="lfilter") as seen:
+        SBIInpainter(kernel=lag).fit(x[None])
+    assert "np.pad(kernel, (len(kernel) - 1, 0))" in str(seen[0].message)
+    result = inpaint(x, kernel=np.pad(lag, (len(lag) - 1, 0)))
+    assert np.std(result - clean) < 0.2 * np.std(x - clean)
 
 
 def test_the_advice_on_an_even_kernel_gives_both_conventions():

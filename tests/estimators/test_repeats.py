@@ -60,6 +60,8 @@ def test_noise_that_looks_like_signal_goes(rng):
 
 FAULTS = {
     "misaligned": lambda x: np.roll(x, 3, axis=1),
+    "misaligned, by": lambda x: np.roll(x, 1, axis=0),
+    "a part of a place": lambda x: ndimage.shift(x, (0, 0.4), mode="reflect"),
     "scale": lambda x: 2 * x,
     "offset": lambda x: x + 50,
     "same scene": lambda x: data.camera()[300:428, 50:178].T * 1.0 + x - PICTURE,
@@ -68,9 +70,9 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("words", FAULTS)
-def test_shots_that_differ_by_more_than_noise_get_a_warning(rng, words):
-    first, second = rng.normal(PICTURE, 10, (2, 128, 128))
-    with pytest.warns(UserWarning, match=f"more than noise.*{words}"):
+def test_shots_that_differ_by_more_than_noise_are_refused(rng, words):
+    first, second = rng.normal(PICTURE, 2, (2, 128, 128))
+    with pytest.raises(ValueError, match=f"more than noise.*{words}"):
         NoiseModel.from_repeats([first, FAULTS[words](second)])
 
 

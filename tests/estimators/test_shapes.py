@@ -113,14 +113,11 @@ def test_rows_that_are_steps_in_time_get_a_warning(rng):
 
 
 @pytest.mark.parametrize(
-    ("shape", "axis"), [((300, 2), -1), ((50, 3), -1), ((2, 300), 0)]
+    ("shape", "axis"), [((300, 2), -1), ((50, 3), -1), ((2, 300), 0), ((300, 6), -1)]
 )
-def test_a_signal_s_channels_get_a_warning(shape, axis):
-    with pytest.warns(
-        UserWarning, match=f"signal with .* set channel_axis={axis}"
-    ) as seen:
-        denoise(noisy(shape))
-    assert len(seen) == 1
+def test_a_few_long_lines_are_the_channels_of_a_signal(shape, axis):
+    x = noisy(shape)
+    assert np.array_equal(denoise(x), denoise(x, channel_axis=axis))
 
 
 def test_arrays_in_cells_get_advice():

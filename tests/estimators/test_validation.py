@@ -66,10 +66,10 @@ def make_recording(rng):
 
 @pytest.mark.parametrize("axis", [0, -1])
 @pytest.mark.filterwarnings("ignore:The data holds the value")
-def test_rows_in_different_units_get_a_warning(rng, axis):
+def test_rows_in_different_units_are_channels(rng, axis):
     x, _ = make_recording(rng)
-    with pytest.warns(UserWarning, match=f"17 channel.*set channel_axis={axis}"):
-        estimate_noise(np.moveaxis(x, 0, axis))
+    x = np.moveaxis(x, 0, axis)
+    assert np.array_equal(estimate_noise(x), estimate_noise(x, channel_axis=axis))
 
 
 @pytest.mark.parametrize("period", [20, 150, 900])
@@ -271,7 +271,6 @@ def test_the_hard_threshold_takes_a_recording_of_white_noise(rng, shape):
 @pytest.mark.parametrize(
     "call",
     [
-        lambda: denoise(np.ones((50, 2))),
         lambda: denoise(NOISY, threshold_rank=0.99, level=1),
         lambda: inpaint(NOISY[0], kernel=np.ones(9), n_iter=1),
         lambda: make_pipeline(QWPDenoiser(), QWPFeatures()).fit(NOISY),

@@ -24,6 +24,10 @@ SHAKE /= SHAKE.sum()
 DISC = morphology.disk(3) / morphology.disk(3).sum()
 
 
+def gaussian(width):
+    return ndimage.gaussian_filter(np.pad([[1.0]], 5), width)
+
+
 def blurred(x, kernel=SHAKE, sigma=1):
     x = ndimage.convolve(x, kernel.reshape(kernel.shape + (1,) * (x.ndim - 2)))
     return np.random.default_rng(0).normal(x, sigma)
@@ -94,6 +98,19 @@ def test_a_sharp_picture_comes_back_unchanged(sharp):
         assert_array_equal(deblur(sharp), sharp)
 
 
+@pytest.mark.parametrize("name", ["checkerboard", "grid", "code"])
+def test_a_sharp_pattern_comes_back_unchanged(rng, name):
+    rows, columns = np.indices((160, 160))
+    pattern = {
+        "checkerboard": (rows // 32 + columns // 32) % 2,
+        "grid": (rows % 11 == 0) | (columns % 13 == 0),
+        "code": (rng.random((20, 20)) < 0.5)[rows // 8, columns // 8],
+    }[name]
+    x = rng.normal(200.0 * pattern, 1)
+    with pytest.warns(UserWarning, match="No blur was found"):
+        assert_array_equal(deblur(x), x)
+
+
 @pytest.mark.parametrize("name", ["blank", "noise", "ramp", "strokes"])
 def test_a_picture_with_no_telling_edges_comes_back_unchanged(rng, name):
     x = {
@@ -157,7 +174,7 @@ def test_a_large_picture_is_judged_where_it_has_edges():
         (SCENE, {"kernel_size": 99}, "integer from 3 to 80"),
         (SCENE, {"kernel_size": 7.0}, "integer from 3 to 80"),
         (SCENE, {"kernel": DISC, "kernel_size": 7}, "no effect unless kernel='fit'"),
-        (SCENE, {"kernel": "auto"}, "must be one of 'fit'"),
+        (SCENE, {"kernel": "auto"}, "must be 'fit'"),
     ],
 )
 def test_bad_input_gets_advice(x, params, message):
@@ -165,20 +182,26 @@ def test_bad_input_gets_advice(x, params, message):
         deblur(x, **params)
 
 
-WRONG = ndimage.gaussian_filter(np.pad(SHAKE, 2), 0.7)
+WRONG = np.ones((7, 7)) / 49  # in place of the disc
 
 
 def test_refinement_wins_back_half_of_what_a_wrong_kernel_costs():
-    x = blurred(SCENE)
-    true, believed = (error(deblur(x, h, sigma=1), SCENE) for h in (SHAKE, WRONG))
+    x = blurred(SCENE, DISC)
+    true, believed = (error(deblur(x, h, sigma=1), SCENE) for h in (DISC, WRONG))
     assert error(deblur(x, WRONG), SCENE) < np.sqrt(true * believed)
 
 
-@pytest.mark.parametrize("kernel", [SHAKE, DISC], ids=["shake", "defocus"])
-@pytest.mark.parametrize("scene", ["camera", "stars", "cells"])
+@pytest.mark.parametrize(
+    "kernel",
+    [SHAKE, DISC, gaussian(0.6), gaussian(1.5)],
+    ids=["shake", "defocus", "slight", "Gaussian"],
+)
+@pytest.mark.parametrize("scene", ["camera", "stars", "cells", "code", "grass"])
 def test_a_true_kernel_is_kept(rng, scene, kernel):
     sharp = {
         "camera": SCENE,
+        "code": np.kron(rng.random((40, 40)) < 0.5, np.full((4, 4), 255.0)),
+        "grass": data.grass()[:256:2, :256:2] * 1.0,
         "stars": 3000 * rng.random(SCENE.shape) * (rng.random(SCENE.shape) < 0.003),
         "cells": data.immunohistochemistry()[300:460, :160, 2] * 1.0,
     }[scene]
@@ -189,7 +212,7 @@ def test_a_true_kernel_is_kept(rng, scene, kernel):
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_each_picture_of_a_batch_has_its_kernel_refined_or_kept(n_jobs):
-    X = np.array([blurred(SCENE, WRONG), blurred(SCENE)])
+    X = np.array([blurred(SCENE, WRONG), blurred(SCENE, DISC)])
     assert search.refine_kernel(WRONG, Batch(X[:1, None])) is None
     assert search.refine_kernel(WRONG, Batch(X[1:, None])) is not None
     together = SBIInpainter(kernel=WRONG, n_jobs=n_jobs).fit_transform(X)

@@ -117,8 +117,9 @@ def test_a_saturated_channel_follows_the_others():
     assert_array_equal(result[x < 255], x[x < 255])
 
 
-def test_bounds_hold_in_gaps():
+def test_bounds_hold_in_gaps(rng):
     x, mask = 1.0 * (PICTURE[:64, :64] > 100), make_mask("scattered")[:64, :64]
+    x = 0.9 * x + rng.uniform(0, 0.1, x.shape)  # so that it rests on no floor
     free, bounded = (inpaint(x, mask, bounds=b) for b in (None, (0, 1)))
     assert free.min() < 0 == bounded.min() < bounded.max() == 1
     assert rms(bounded, x) < rms(free, x)

@@ -45,7 +45,7 @@ def test_the_loop_solves_the_lasso(rng, constants, momentum, threshold):
     stage = Stage([Step(2, lambda u, _: soft(u, 1 / 2), momentum)] * 200, **constants)
     schedule = SimpleNamespace(stage=lambda problem, v: stage)
     for bounds in (), (-1, 2):
-        found = iterate(Problem(operator, *[None] * 4, bounds), [schedule], y)
+        found = iterate(Problem(operator, *[None] * 5, bounds), [schedule], y)
         assert_allclose(found, soft(y, threshold).clip(*bounds or (-9, 9)), atol=1e-9)
 
 

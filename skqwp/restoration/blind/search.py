@@ -1,5 +1,6 @@
 """The search for a kernel: from coarse to fine, or from one that is nearly right."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,15 @@ from skqwp.networks.kernels import improve
 from skqwp.restoration.blind import pyramid
 from skqwp.restoration.blind.evidence import Edges
 from skqwp.restoration.blind.regions import busiest, fewer, read_regions
+from skqwp.restoration.noise.blurred import is_refuted
 
 N_REGIONS = 4  # The search uses so many parts of the pictures.
 REGION_KERNELS = 12  # A region is this many times as wide as the kernel.
 SMALL_DEFAULT = 31  # The side of the kernel that is sought in a small picture.
 LARGE_DEFAULT = 63  # The same in a large one, and the most that is refined.
 LENS_SPREAD = 1.2  # The mean squared radius of a kernel that counts as no blur.
+EDGE_WIDTH = 9  # An edge's height is measured over so many pixels.
+SHARP = 0.65  # If one step takes more of that height, there is no blur.
 FAINTEST = 0.003  # Over the kernel's peak. A smaller weight is dropped.
 
 LEAST_REFINED = 15  # A given kernel is refined in a square of at least this side.
@@ -52,6 +56,9 @@ def default_side(shape: Shape) -> int:
 def find_kernel(batch: Batch, side: int) -> Estimate:
     """Return one kernel for all pictures, within a square of this odd `side`."""
     regions = busiest(*read_regions(batch, REGION_KERNELS * side), N_REGIONS)
+    if _steepness(regions[0]) > SHARP:
+        # The search would take a regular pattern's own shapes for a blur's.
+        return Estimate(np.ones((1, 1)), 0)
     net, kernel = Backend(load_weights("kernels")), None
     for size, own_side, stages in pyramid.schedule(side):
         edges = Edges(*fewer(*pyramid.reduced(*regions, size), own_side), own_side)
@@ -63,12 +70,14 @@ def find_kernel(batch: Batch, side: int) -> Estimate:
 
 
 def refine_kernel(kernel: Array, sample: Batch) -> Array | None:
-    """Return a kernel that suits one picture clearly better than this one, or None."""
+    """Return a better kernel if one picture refutes this one, or else None."""
     side = max(LEAST_REFINED, max(kernel.shape) + 2 * GROWTH) | 1
     is_small = min(sample.shape) < max(LEAST_PICTURE, 3 * side)
     if is_small or side > LARGE_DEFAULT or kernel.min() < 0:
         return None
     patch, usable = busiest(*read_regions(sample, max(REFINED_REGION, 6 * side)), 1)
+    if not is_refuted(kernel, patch[0]):
+        return None
     net, edges = Backend(load_weights("kernels")), Edges(patch, usable, side)
     if edges.usable.sum() < LEAST_USABLE * patch.size:
         return None
@@ -81,6 +90,17 @@ def refine_kernel(kernel: Array, sample: Batch) -> Array | None:
             return None
     likeness = np.sum(kernel * given) / np.linalg.norm(kernel) / np.linalg.norm(given)
     return _cleaned(kernel) if LEAST_LIKENESS < likeness < MOST_LIKENESS else None
+
+
+def _steepness(patches: Array) -> float:
+    """How much of a strong edge's height one step takes, on the less steep axis."""
+    shares = []
+    for axis in (1, 2):
+        around = partial(ndimage.maximum_filter1d, size=EDGE_WIDTH, axis=axis)
+        height = around(patches) + around(-patches)
+        step = around(abs(ndimage.correlate1d(patches, [-1, 1], axis)))
+        shares.append(np.sum(step * height**3) / (np.sum(height**4) or 1))
+    return float(min(shares))
 
 
 def _cleaned(kernel: Array) -> Array:

@@ -80,7 +80,6 @@ AFTER_FILLING = {
     for ndim, grouping in enumerate([SEGMENTS, MEDIUM._replace(size=32), CUBES], 1)
 }
 UNDER_BLUR = {
-    1: [SEGMENTS] * 2,
     2: [
         Grouping(side=side, size=32, stride=stride, search_radius=8)
         for side, stride in [(9, 7), (7, 6), (9, 7)]

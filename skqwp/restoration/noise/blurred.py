@@ -4,6 +4,8 @@ Besides the noise proper there are rounding, compression and a kernel that is a 
 wrong. Those show as JPEG's grid, and as power where the kernel should have left none.
 """
 
+from functools import partial
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
@@ -13,24 +15,30 @@ from skqwp._utils.typing import Array
 from skqwp.restoration.noise import jpeg
 from skqwp.restoration.noise.damaged import rounding_sigma
 from skqwp.restoration.noise.model import Model, Noise
+from skqwp.restoration.noise.white import white_sigma
 from skqwp.restoration.units import deviation, mix, per_channel
 
 BLOCK = 128  # The side of the blocks whose spectra are averaged.
 MOST_BLOCKS = 64
 SMOOTHING = 13  # The sharp picture's spectrum counts as smooth over this many bins.
-ERRORS = np.r_[
-    0, np.geomspace(0.005, 0.5, 12)
-]  # Of the kernel's response; all are tried.
-# The least error wins whose mean log likelihood is this near the best.
-TOLERANCE = 0.004
+# These errors of the kernel's response are tried. The least wins whose misfit is at
+# most TOLERANCE times the best.
+ERRORS = np.r_[0, np.geomspace(0.005, 0.5, 12)]
+TOLERANCE = 1.01
+LOG_BIAS = 0.3  # The mean logarithm of a few periodograms is about this much too low.
+REFUTING = 3  # So many times the noise's power in its zeros refutes a kernel.
 N_RINGS = 16
 PASSED = 0.05  # Rings where the kernel passes more power show how the spectrum falls.
 STOPPED = 0.03  # Rings where it passes less should hold little but noise.
 MOST_DETAIL = 2  # There, the sharp picture may have this many times the expected power.
+DAMPED = 0.25  # Noise is amplified only where the kernel passes less power than this.
+PEAK = 7  # Noise alone rarely gives a bin this many times the median power.
 # JPEG's error gathers at edges, with this many times its mean variance.
 EDGE_FACTOR = 2
+MOST_JPEG = 0.08  # Its σ is at most this, over the picture's deviation.
 DRAWING_STEPS = 3  # A drawing has at most this many even steps between its values.
 SMALL_KERNEL = 32  # Under a kernel with more steps, a drawing must show all of them.
+TINY = 1e-12
 
 
 def plus_rounding(kernel: Array, model: Model, x: Array) -> Model:
@@ -63,21 +71,48 @@ def _rounding(kernel: Array, x: Array) -> Array:
 
 
 def plus_misfit(kernel: Array, model: Model, x: Array) -> Model:
-    """Add what neither the noise nor a blurred picture explains."""
+    """Add what neither the noise nor a blurred scene explains."""
     shape = tuple(min(BLOCK, n) for n in x.shape[2:])
+    passed, radius = _kernel_power(kernel, shape), _radius(shape)
+    if passed.min() > DAMPED:
+        return model
     unit = deviation(x)
     unit[unit == 0] = 1
     by_channel = Noise(model.scale, model.by_channel(model.spectrum))
     noise = per_channel(model.scale / unit, x) ** 2 * by_channel.at_frequencies(shape)
-    passed, misfit = _kernel_power(kernel, shape), np.zeros(unit.shape)
+    misfit = np.zeros(unit.shape)
     for index in np.ndindex(unit.shape):
-        channel = x[index] / unit[index]
-        signs = [EDGE_FACTOR * jpeg.blockiness(channel)]
-        if (power := _power(channel, shape)) is not None:
-            parts = power - noise[index], passed, _radius(shape)
-            signs += [_in_zeros(*parts, noise[index]), _in_tail(*parts)]
-        misfit[index] = max(signs)
+        misfit[index] = _misfit(x[index] / unit[index], noise[index], passed, radius)
     return _with_white(model, unit * np.sqrt(misfit))
+
+
+def is_refuted(kernel: Array, picture: Array) -> bool:
+    """Whether a picture has far more power than its noise in the zeros of a kernel.
+
+    No scene can explain that, whereas one can explain any smooth error of the response.
+    """
+    shape = tuple(min(BLOCK, n) for n in picture.shape)
+    power, noise = _power(picture, shape), white_sigma(picture[None, None])[0] ** 2
+    assert power is not None
+    misfit = _in_zeros(power, _kernel_power(kernel, shape), _radius(shape), noise)
+    return bool(misfit > REFUTING * noise)
+
+
+def _misfit(x: Array, noise: Array, passed: Array, radius: Array) -> float:
+    """The variance that is lacking from the noise of one channel."""
+    power = _power(x, tuple(min(BLOCK, n) for n in x.shape))
+    lacking = (
+        0 if power is None else max(0, _floor(power, passed, radius) - noise.min())
+    )
+    # A signal's spectrum may have any shape, so it cannot refute a kernel.
+    if x.ndim == 1:
+        return lacking
+    signs = [min(EDGE_FACTOR * jpeg.blockiness(x), MOST_JPEG**2) - lacking]
+    if power is not None:
+        signs += [
+            f(power, passed, radius, noise + lacking) for f in (_in_zeros, _in_tail)
+        ]
+    return lacking + max(0, *signs)
 
 
 def _window(shape: tuple[int, ...]) -> Array:
@@ -89,8 +124,11 @@ def _power(x: Array, shape: tuple[int, ...]) -> Array | None:
     """Welch's estimate of the spectrum, from blocks without a gap, if there are any."""
     views = sliding_window_view(x, shape)
     count = max(2, int(MOST_BLOCKS ** (1 / x.ndim)))
-    starts = [np.arange(0, n, BLOCK * (n // (count * BLOCK) + 1)) for n in views.shape]
-    blocks = views[np.ix_(*starts[: x.ndim])].reshape(-1, 1, *shape)
+    starts = [
+        np.linspace(0, n - 1, min(count, 1 + round(2 * n / BLOCK)), dtype=int)
+        for n in views.shape[: x.ndim]
+    ]
+    blocks = views[np.ix_(*starts)].reshape(-1, 1, *shape)
     blocks = blocks[~np.isnan(blocks).any(axis=(1, *axes(blocks)))]
     if not len(blocks):
         return None
@@ -118,42 +156,64 @@ def _radius(shape: tuple[int, ...]) -> Array:
     return np.sqrt(sum(np.sin(np.pi * f) ** 2 for f in np.ix_(*bins)) + 1 / BLOCK**2)
 
 
-def _in_zeros(excess: Array, passed: Array, radius: Array, noise: Array) -> float:
+def _floor(power: Array, passed: Array, radius: Array) -> float:
+    """The white noise that shows where the kernel has left least of the scene.
+
+    An estimate that knows nothing of the blur can be far too low at just those
+    frequencies. The sharp spectrum may be anything that does not rise.
+    """
+    order = np.argsort(radius, axis=None)
+    power, passed = power.ravel()[order], passed.ravel()[order]
+    width = max(SMOOTHING, power.size // N_RINGS)
+    ring, gain = (ndimage.uniform_filter1d(a, width) for a in (power, passed))
+    scene = MOST_DETAIL * passed * np.minimum.accumulate(ring / gain.clip(1e-30))
+    quiet = scene <= max(np.sort(scene)[:width][-1], ring.min() / 10)
+    if not (quiet := quiet & (passed < DAMPED)).any():
+        return 0
+    values = power[quiet].clip(max=PEAK * np.median(power[quiet]))
+    return min(np.mean(values - scene[quiet]), MOST_DETAIL * ring.min())
+
+
+def _in_zeros(power: Array, passed: Array, radius: Array, noise: Array) -> float:
     """The power of a kernel's error, which fills the narrow zeros of its response.
 
-    The `excess` over the noise is fitted by a smooth spectrum times passed + error².
+    The power is fitted by the noise, plus a smooth spectrum times passed + error². The
+    fit is of logarithms, or the peaks of a regular pattern would decide it.
     """
-    tilt = radius**2  # times this, the spectrum of a picture is about level
     modes = ["wrap"] * (radius.ndim - 1) + ["mirror"]
-    detail, gain = (
-        ndimage.uniform_filter(a, SMOOTHING, mode=modes)
-        for a in (excess * tilt, passed)
-    )
+    smooth = partial(ndimage.uniform_filter, size=SMOOTHING, mode=modes)
+    tilt = radius**2  # times this, the spectrum of a picture is about level
+    detail, gain = smooth((power - noise) * tilt).clip(0) / tilt, smooth(passed)
     costs, misfits = [], []
     for error in ERRORS:
         # Any two kernels agree on the mean, so the error fades towards it.
         wrong = error**2 * (1 - gain).clip(0)
-        spectrum = detail.clip(0) / (gain + wrong + 1e-12) / tilt
-        expected = spectrum * (passed + wrong) + noise + 1e-12
-        costs.append(np.mean(np.log(expected) + (excess + noise) / expected))
-        misfits.append(np.mean(spectrum * wrong))
-    return misfits[np.argmax(np.array(costs) <= min(costs) + TOLERANCE)]
+        spectrum = detail / (gain + wrong + TINY)
+        logs = np.log((power + TINY) / (spectrum * (passed + wrong) + noise + TINY))
+        level = smooth(logs)
+        costs.append(np.mean((logs - level) ** 2))
+        misfits.append(
+            np.mean(spectrum * wrong * np.exp((level + LOG_BIAS).clip(max=0)))
+        )
+    return misfits[np.argmax(np.array(costs) <= TOLERANCE * min(costs))]
 
 
-def _in_tail(excess: Array, passed: Array, radius: Array) -> float:
+def _in_tail(power: Array, passed: Array, radius: Array, noise: Array) -> float:
     """The most power that a kernel with no zeros leaves unexplained, in any ring."""
     rings = (radius * N_RINGS).astype(int)
     names = np.unique(rings)[2:]  # the lowest hold the mean's leakage
-    power, gain, place = (
-        ndimage.mean(a, rings, names) for a in (excess, passed, radius)
+    excess, gain, place = (
+        ndimage.mean(a, rings, names) for a in (power - noise, passed, radius)
     )
-    clear = (power > 0) & (gain > PASSED)
+    clear = (excess > 0) & np.logical_and.accumulate(gain > PASSED)
     if clear.sum() < 3:
         return 0
-    slope, level = np.polyfit(np.log(place[clear]), np.log((power / gain)[clear]), 1)
+    slope, level = np.polyfit(np.log(place[clear]), np.log((excess / gain)[clear]), 1)
     most = MOST_DETAIL * np.exp(level) * place**slope
     stopped = ndimage.maximum(passed, rings, names) < STOPPED
-    return np.max(power - gain * most, where=stopped, initial=0)
+    # A pattern's peaks would raise a ring's mean.
+    usual = ndimage.median(power * np.exp(LOG_BIAS) - noise, rings, names)
+    return np.max(np.minimum(excess, usual) - gain * most, where=stopped, initial=0)
 
 
 def _with_white(model: Model, sigma: Array) -> Model:

@@ -19,6 +19,7 @@ COMPONENT_POWERS = (3, 0.6, 0.3)
 STEPS = np.arange(6, 256)
 LEAST_FIT = 0.6  # The mean cosine of the coefficients' phases on the right lattice.
 LEAST_SEAM = 0.1  # The fraction by which the seams of blocks stand out in energy.
+MOST_SEAM = 2.5  # Seams with this many times the usual detail are the scene's own.
 
 
 def jpeg_sigma(step: float) -> float:
@@ -62,6 +63,10 @@ def blockiness(x: Array) -> float:
         return 0
     variances = []
     for axis in (-2, -1):
+        steps = np.moveaxis(np.nan_to_num(np.diff(x, 1, axis)) ** 2, axis, 0)
+        detail = [steps[phase::BLOCK].mean() for phase in range(BLOCK)]
+        if max(detail) > MOST_SEAM * np.median(detail):
+            return 0
         # A step gives a third difference of twice its height, and holds two errors.
         squares = np.moveaxis(np.nan_to_num(np.diff(x, 3, axis)) ** 2, axis, 0)
         around = ndimage.uniform_filter1d(squares, BLOCK + 1, axis=0)

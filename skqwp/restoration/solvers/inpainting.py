@@ -24,6 +24,12 @@ from skqwp.tiling.windows import Layout, Window
 NO_LIMITS = (-np.inf, np.inf)
 SPARSE = 0.2  # From this fraction of gaps on, what they hide settles slowly.
 LENDING_STEPS = 8
+# Data rests on its least value if this share of it stays within so much of its range
+# from there. If that value is zero, a smaller share will do.
+RESTING = 0.05
+FLOOR_HEIGHT = 0.002
+AT_ZERO = 0.01
+LEAST_COUNTED = 100  # A share is of at least so many values, so one is never enough.
 FLUX_STEPS = 5  # Newton steps, to find the shift that keeps the flux.
 FLUX_SIGMAS = 4  # Data that lies further out of bounds is not meant to be matched.
 MOST_FLUX_CHANGE = 0.1  # A larger fraction is no mere effect of the bounds.
@@ -56,7 +62,11 @@ class Inpainting:
         missing = gaps.mean(over, keepdims=True)
         shared = (gaps & ~gaps.all(axis=1, keepdims=True)).mean(over, keepdims=True)
         shared /= missing.clip(1 / x[0].size)
-        return Calibration(units, noise_units, model, missing, shared)
+        floors = np.stack([_floor(x), -_floor(-x)], axis=2)
+        for side, limit in enumerate(self.clipping):
+            if np.isfinite(limit) or not self.fillers:
+                floors[:, :, side] = NO_LIMITS[side]
+        return Calibration(units, noise_units, model, missing, shared, floors)
 
     def restore(self, x: Array, window: Window, calibration: Calibration) -> Array:
         is_sparse = (calibration.missing >= SPARSE) & bool(self.sparse_stages)
@@ -74,7 +84,9 @@ class Inpainting:
         v = self._fill(problem, np.isnan(x), _agree_with_exact_data(problem, v))
         v = iterate(problem, self.last_stages, v)
         v = _keep_flux(problem, v) if problem.bounds else v
-        return np.where(exact, x, calibration.units.unscaled(v))
+        v = calibration.units.unscaled(v)
+        v = np.where(np.isnan(x), v.clip(*np.moveaxis(calibration.floors, 2, 0)), v)
+        return np.where(exact, x, v)
 
     def _pose(self, x: Array, window: Window, calibration: Calibration) -> Problem:
         units, model, dtype = calibration.units, calibration.model, working_dtype(x)
@@ -100,7 +112,8 @@ class Inpainting:
         last = np.hypot(least, operator.noise.mean(axis=1, keepdims=True)).astype(dtype)
         limits = () if self.bounds == NO_LIMITS else self.bounds
         bounds = tuple(units.scaled(np.array(limit)).astype(dtype) for limit in limits)
-        return Problem(operator, calibration, window, inside, last, bounds)
+        relative = noise.split()[1]
+        return Problem(operator, calibration, window, inside, relative, last, bounds)
 
     def _fill(self, problem: Problem, gaps: Array, v: Array) -> Array:
         inside, v = problem.window.inside(self.layout.seams), v.copy()
@@ -108,6 +121,21 @@ class Inpainting:
             for filler in self.fillers:
                 v[inside] = filler.fill(v[inside], gaps[inside])
         return v
+
+
+def _floor(x: Array) -> Array:
+    """Each channel's least value if it rests there, as rain does at zero. Else −∞."""
+    over = axes(x)
+    low, high = (f.reduce(x, over, keepdims=True) for f in (np.fmin, np.fmax))
+    heights = np.maximum(x[..., 1:], x[..., :-1]) - low  # of pairs of neighbours
+
+    def share(chosen: Array, values: Array) -> Array:
+        known = np.sum(~np.isnan(values), over, keepdims=True)
+        return chosen.sum(over, keepdims=True) / known.clip(LEAST_COUNTED)
+
+    rests = share(heights <= FLOOR_HEIGHT * (high - low), heights) > RESTING
+    rests |= (low == 0) & (share(x == 0, x) > AT_ZERO)
+    return np.where(rests, low, -np.inf)
 
 
 def _lend(x: Array, gaps: Array, units: Units) -> Array:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from skqwp._utils.typing import Array
-from skqwp.restoration.noise.model import Model
+from skqwp.restoration.noise.model import Model, Noise
 from skqwp.restoration.operators.base import Operator
 from skqwp.restoration.units import Units
 from skqwp.tiling.windows import Window
@@ -17,6 +17,7 @@ class Calibration(NamedTuple):
     model: Model
     missing: Array  # the fraction of the values
     shared: Array  # the fraction of the gaps in which another channel is known
+    floors: Array  # (sample, channel, side, 1, ...): the values that it rests on, or ∓∞
 
     def sample(self, index: int) -> "Calibration":
         one = slice(index, index + 1)
@@ -26,6 +27,7 @@ class Calibration(NamedTuple):
             self.model.sample(index),
             self.missing[one],
             self.shared[one],
+            self.floors[one],
         )
 
 
@@ -36,6 +38,7 @@ class Problem(NamedTuple):
     calibration: Calibration
     window: Window
     inside: Array  # whether a place of the window can hold data
+    relative_noise: Noise  # over the operator's RMS
     last_sigma: Array  # the least noise that a denoiser is told of
     bounds: tuple[Array, ...]  # low and high, or none
 

@@ -14,12 +14,15 @@ from scipy import ndimage
 
 from skqwp._utils.batch import axes, n_axes
 from skqwp._utils.typing import Array
+from skqwp.networks.signals import N_BANDS
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.noise.model import Noise
+from skqwp.restoration.operators.blur import frequency_response
+from skqwp.restoration.operators.clipping import Clipping
 from skqwp.restoration.solvers.denoising import remove_noise
 from skqwp.restoration.solvers.loop import Stage, Step
 from skqwp.restoration.solvers.problem import Problem
-from skqwp.restoration.units import Units
+from skqwp.restoration.units import Units, mix
 
 # Under Bregman iteration, λ grows with the noise that the data step lets in. This line
 # runs through the best values for Gaussian, box and motion blur, and for none.
@@ -32,16 +35,23 @@ LAMBDA_GROWTH = 4
 FIRST_SIGMA = 4  # The annealing starts with this σ.
 MOMENTUM_DISTANCE = 1.5  # This far from known values, the momentum is half its limit.
 
-SPLITTING_LAMBDA = 0.21
-SPLITTING_SIGMA = 1.8  # The denoiser's last σ, over the problem's.
-SPLITTING_DECAY = 4  # The denoiser's first σ over its last.
-SPLITTING_MOMENTUM = 0.65
+# Splitting weighs the data as if the estimate had an error of this σ at first, and of
+# so many times the noise's at last.
+SPLITTING_FIRST = 1.5
+SPLITTING_LAST = 5
+SPLITTING_MOMENTUM = 0.4
+LEAST_RELATIVE = 0.1  # Of a place's σ, over the RMS.
+ALIASED = 0.1  # Gaps spread this fraction of the estimate's error over the known bands.
 
 REFINEMENT_SIGMA = 1.2  # The σ that sets the weight, over the problem's last.
 REFINEMENT_VARIANCE = 0.55  # The variance removed, over the most that a data step adds.
 
 DATA_STEP_SIGMA = 0.2  # The σ that sets the weight, over that of the refinement.
 BOUNDED_STEPS = 20
+
+# A step is a jump if it is so many times the mean of the others around it.
+JUMP = 3.5
+JUMP_CONTEXT = 129
 
 DENSITY_VALUES = 81  # The fraction that is known is measured over this many values.
 LEAST_DENSITY = 0.1
@@ -96,26 +106,40 @@ class Annealing:
 
 @dataclass(frozen=True)
 class Splitting:
-    """A few steps of half-quadratic splitting, for a strong and slow denoiser."""
+    """Half-quadratic splitting for signals, whose denoiser is told each step's error.
 
+    That error is far from white: it is largest where the kernel has left little.
+    """
+
+    kernel: Array
     denoisers: Sequence[Denoiser]
 
     def stage(self, problem: Problem, v: Array) -> Stage:
-        variance = _grown(SPLITTING_LAMBDA, problem) * problem.operator.noise**2
-        factors = np.geomspace(SPLITTING_DECAY, 1, len(self.denoisers)).tolist()
+        units, noise = problem.calibration.units, problem.operator.noise
+        # A wide hole takes nothing from the rest, so only known places count.
+        seen = problem.operator.known
+        known = np.sum(_density(problem, v) * seen, 2) / seen.sum(2).clip(1)
+        known = known[..., None].clip(LEAST_DENSITY)
+        response = frequency_response(self.kernel, (4 * N_BANDS,))[1::2]
+        passed = known * abs(response) ** 2
+        # The step lets in most noise where it trusts the data most, so that place sets
+        # the error's spectrum.
+        factor = problem.relative_noise.sigma.clip(LEAST_RELATIVE) ** 2
+        least = factor.min(axis=2, keepdims=True)
+        variance = least * noise**2 * problem.relative_noise.band_powers((N_BANDS,))
+        last = np.hypot(SPLITTING_LAST * noise, problem.last_sigma)
+        sigmas = np.geomspace(last.clip(SPLITTING_FIRST), last, len(self.denoisers))
+        mixed = partial(mix, units.rotation**2)
         steps: list[Step] = []
-        for denoiser, factor in zip(self.denoisers, factors, strict=True):
-            sigma = factor * SPLITTING_SIGMA * problem.last_sigma
-            denoise = partial(
-                denoise_components,
-                denoiser,
-                problem.calibration.units,
-                Noise.white(sigma),
-                1,
-            )
+        for denoiser, sigma in zip(self.denoisers, sigmas, strict=True):
+            taken = passed / (passed + variance / sigma**2)  # from the data
+            # The geometric mean of the step's whole error and the noise let in.
+            error = (1 - taken) * np.sqrt(taken + 1e-3) + ALIASED * (1 - known) * taken
+            told = Noise(np.sqrt(mixed(factor / least)), mixed(sigma**2 * error))
+            denoise = partial(denoise_components, denoiser, units, told, 1)
             # The first step's move is a change of denoiser, and no trend to follow.
             momentum = SPLITTING_MOMENTUM if len(steps) > 1 else 0
-            steps.append(Step(variance / sigma**2, denoise, momentum))
+            steps.append(Step((noise / sigma) ** 2, denoise, momentum))
         return Stage(steps)
 
 
@@ -162,6 +186,38 @@ class DataStep:
 
 
 @dataclass(frozen=True)
+class Tempering:
+    """Beside a jump, lets a clipped signal rise no faster than it came to the limit.
+
+    Held tones cannot make a jump, so the loop hides one behind large invented swings.
+    """
+
+    def stage(self, problem: Problem, v: Array) -> Stage:
+        operator = problem.operator
+        assert isinstance(operator, Clipping)
+        x, known, clipped = operator.data, operator.known, operator.sides != 0
+        steps = abs(np.diff(x, prepend=x[..., :1]))
+        flat = clipped & (steps == 0)
+        around = partial(ndimage.uniform_filter1d, size=JUMP_CONTEXT)
+        others = around(steps) - steps / JUMP_CONTEXT
+        jumps = steps * around(1.0 - flat) > JUMP * others
+        seeds = clipped & (jumps | np.roll(jumps, -1, axis=2))
+        beside = ndimage.binary_propagation(seeds, np.ones((1, 1, 3)), clipped)
+        backwards = np.flip(_rise(np.flip(x, 2), np.flip(known, 2)), 2)
+        most = np.minimum(_rise(x, known), backwards)
+        tempered = np.where(beside, v.clip(x - most, x + most), v)
+        return Stage([Step(0 * operator.noise, lambda *_: tempered)])
+
+
+def _rise(x: Array, known: Array) -> Array:
+    """How far the slope of the last known values would carry a signal past them."""
+    places = np.arange(x.shape[2])
+    last = np.maximum.accumulate(known * places, axis=2)
+    slopes = abs(np.diff(x, prepend=x[..., :1]))
+    return np.take_along_axis(slopes, last, axis=2) * (places - last)
+
+
+@dataclass(frozen=True)
 class Cleaning:
     """Gives the estimate the data's noise back, and removes it by the whole model."""
 
@@ -178,16 +234,10 @@ class Cleaning:
             x = remove_noise(x, problem.window, noise_units, model, denoiser)
             return np.where(exact, pilot, units.scaled(x).astype(v.dtype))
 
-        side = round(DENSITY_VALUES ** (1 / n_axes(v)))
-        known, inside = (
-            ndimage.uniform_filter(mask.astype(v.dtype), side, axes=axes(v))
-            for mask in np.broadcast_arrays(problem.operator.known, problem.inside)
-        )
-        density = (known / inside.clip(LEAST_DENSITY)).clip(LEAST_DENSITY)
         weight = 0 * problem.operator.noise
         steps = [Step(weight, partial(denoise, d)) for d in self.denoisers]
         # Where few values are known, they are weighted to hold the noise of all.
-        return Stage(steps, relaxation=density**-0.5)
+        return Stage(steps, relaxation=_density(problem, v) ** -0.5)
 
 
 def denoise_components(
@@ -219,6 +269,16 @@ def _refinement_weight(problem: Problem) -> Array:
         _grown(_bregman_lambda(problem), problem)
         * (problem.operator.noise / sigma) ** 2
     )
+
+
+def _density(problem: Problem, v: Array) -> Array:
+    """The fraction of the values around each place that is known."""
+    side = round(DENSITY_VALUES ** (1 / n_axes(v)))
+    known, inside = (
+        ndimage.uniform_filter(mask.astype(v.dtype), side, axes=axes(v))
+        for mask in np.broadcast_arrays(problem.operator.known, problem.inside)
+    )
+    return (known / inside.clip(LEAST_DENSITY)).clip(LEAST_DENSITY)
 
 
 def _distance(known: Array) -> Array:

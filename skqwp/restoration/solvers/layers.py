@@ -1,0 +1,55 @@
+"""Repair under a steep map of σ: one run for each level of noise that a region has.
+
+A solver's constants suit one level. So each run leaves out the values that are far
+noisier than its own, and answers only for the regions of that level.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import ndimage
+
+from skqwp._utils.batch import axes
+from skqwp._utils.fill import smooth_fill
+from skqwp._utils.typing import Array
+from skqwp.restoration.units import deviation, per_channel
+
+RATIO = 4  # Of the σ of one layer to that of the next.
+HEADROOM = 2  # A layer also uses values with this many times its σ.
+MOST_LAYERS = 5
+REGION = 5  # The side of the box whose values together set a place's level.
+
+
+def is_steep(field: Array | None) -> bool:
+    """Whether a map of log variances spans more than one layer can hold."""
+    span = 0 if field is None else np.ptp(field, axes(field)).max()
+    return bool(span > 2 * np.log(HEADROOM * RATIO))
+
+
+def in_layers(
+    restore: Callable[[Array, Array], Array], x: Array, sigma: Array, *, blurred: bool
+) -> Array:
+    """Join the results of ``restore(x, sigma)`` on the layers of one sample."""
+    over = axes(x)
+    unit = sigma.max(over, keepdims=True).clip(1e-300)
+    logs = np.where(np.isnan(x), np.nan, np.log((sigma / unit).clip(1e-20)))
+    precision = np.exp(-2 * smooth_fill(logs))
+    for axis in over:  # A running sum, as in uniform_filter, would drown small terms.
+        precision = ndimage.correlate1d(precision, np.ones(REGION) / REGION, axis)
+    level = unit / np.sqrt(precision)
+
+    # Without blur, a layer can use all values whose noise does not drown the scene.
+    quiet = sigma <= np.median(sigma, over, keepdims=True)
+    spread = per_channel(deviation(np.where(quiet, x, np.nan)), x) * (not blurred)
+    result, left = np.empty(x.shape), np.ones(x.shape, bool)
+    for n_after in reversed(range(MOST_LAYERS)):
+        top = np.max(level, over, where=left, initial=0, keepdims=True)
+        top = np.where(top > 0, top, unit)
+        drowned = sigma > np.maximum(HEADROOM * top, spread)
+        told = smooth_fill(np.where(drowned, np.nan, sigma))
+        found = restore(np.where(drowned, np.nan, x), told.clip(top / RATIO * blurred))
+        own = left & ((level > top / RATIO) | (top <= spread) | (not n_after))
+        result[own], left = found[own], left & ~own
+        if not left.any():
+            break
+    return result
