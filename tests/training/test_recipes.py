@@ -14,6 +14,17 @@ from skqwp.networks.backend import load_weights
 
 torch = pytest.importorskip("torch")
 
+
+class Walks:
+    """Takes the place of the gains' volumes, which are slow to make."""
+
+    def __init__(self, rng):
+        self.rng = rng
+
+    def draw(self, side, n_channels):
+        return self.rng.normal(0, 0.05, (n_channels, side, side, side)).cumsum(axis=1)
+
+
 # By the file of weights: the recipe, its arguments, and what makes it quick.
 RECIPES = {
     "pictures": ("pictures", ["PHOTOGRAPHS"], {}),
@@ -29,6 +40,11 @@ RECIPES = {
     "signals": ("signals", ["--speech", "SPEECH"], {"N_VALIDATED": 1}),
     "signal_noise": ("signal_noise", ["--speech", "SPEECH"], {"N_VALIDATED": 1}),
     "gains_signals": ("gains", ["--data", "signals"], {"N_VALIDATED": 1}),
+    "gains_volumes": (
+        "gains",
+        ["--data", "volumes"],
+        {"N_VALIDATED": 1, "CORPORA": {"volumes": (3, Walks)}},
+    ),
 }
 
 

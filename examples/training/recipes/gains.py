@@ -130,6 +130,7 @@ def loss(net: Trainable, index: int, example: Example) -> Tensor:
         )
         moves = torch.from_numpy(np.stack(directions, axis=2)).to(net.device)
         change = torch.view_as_real((moves * gains.reshape(moves.shape)).sum(dim=2))
+        change = change.reshape(*change.shape[:3], *spin.plan.band_shape, 2)
         error = error + net.synthesise(spin, change) / len(spins)
     border = BORDERS[x.ndim - 2]
     counted = error[(..., *[slice(border, -border)] * (x.ndim - 2))]
