@@ -144,3 +144,17 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.delitem(sys.modules, "skqwp.plot")
     with pytest.raises(ModuleNotFoundError, match=r"skqwp\[plot\]"):
         importlib.import_module("skqwp.plot")
+
+
+@pytest.mark.parametrize(("shape", "ndim"), [((8,), 1), ((8, 2), 1), ((6, 8, 3), 2)])
+def test_segmentation(rng, shape, ndim):
+    labels = np.broadcast_to([-1, 5, 5, 9, 9, 9, -1, 5], shape[:ndim])
+    names = {2: "absent", 5: "five"}
+    overlay = plot.segmentation(rng.random(shape), labels, names=names)[-1]
+    colours, legend = overlay.get_array()[0], overlay.axes.get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["absent", "five", "9"]
+    assert (colours[:, 3] > 0).tolist() == [0, 1, 1, 1, 1, 1, 0, 1]
+    for place, patch in zip((1, 3), legend.get_patches()[1:], strict=True):
+        assert tuple(colours[place, :3]) == patch.get_facecolor()[:3]
+    with pytest.raises(ValueError, match="a label for each place"):
+        plot.segmentation(rng.random(shape), labels[1:])

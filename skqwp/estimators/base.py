@@ -18,8 +18,8 @@ from skqwp._utils.typing import Array, Shape
 from skqwp.estimators import migrations
 
 
-class PacketEstimator(TransformerMixin, BaseEstimator):
-    """A transformer of signals, images or volumes that keeps float32.
+class SampleEstimator(BaseEstimator):
+    """An estimator of signals, images or volumes.
 
     In `fit`, `check_batch` sets ``sample_shape_`` and ``_channel_axis``. For equal
     sizes it also sets ``n_features_in_`` and, for a table, ``feature_names_in_``.
@@ -36,7 +36,6 @@ class PacketEstimator(TransformerMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         # `two_d_array` stays on: without it scikit-learn skips its checks, silently.
         tags.input_tags.three_d_array = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -74,6 +73,15 @@ class PacketEstimator(TransformerMixin, BaseEstimator):
         if self._channel_axis is not None:
             shape[0] = shape.pop(self._channel_axis)
         return tuple(shape)
+
+
+class PacketEstimator(TransformerMixin, SampleEstimator):
+    """A transformer of them, which keeps float32."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
 
     def _input_names(self, input_features: ArrayLike | None) -> Array:
         """Check or make up the names of X's columns, as scikit-learn does."""

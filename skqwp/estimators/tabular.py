@@ -17,10 +17,11 @@ from skqwp._utils.typing import Array, Shape
 from skqwp.estimators.base import PacketEstimator
 from skqwp.features.coefficients import Coefficients
 from skqwp.features.learned import Learned
+from skqwp.features.maps import Maps
 from skqwp.features.pooling import Pooling
 from skqwp.features.tables import Table, to_names
 
-AnyLayout = Coefficients | Pooling | Learned
+AnyLayout = Coefficients | Pooling | Learned | Maps
 Layout = TypeVar("Layout", bound=AnyLayout)
 Self = TypeVar("Self", bound="TabularEstimator[Any]")
 # The input values of one task: enough to hide its overhead, yet many tasks to spread.

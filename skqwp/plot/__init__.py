@@ -19,13 +19,14 @@ from skqwp.plot._packets import (
     waveform_grid,
     waveforms,
 )
-from skqwp.plot._results import before_after, noise_model, residual
+from skqwp.plot._results import before_after, noise_model, residual, segmentation
 
 __all__ = [
     "before_after",
     "direction_energy",
     "noise_model",
     "residual",
+    "segmentation",
     "spectra",
     "tiling",
     "time_frequency",

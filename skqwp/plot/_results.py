@@ -1,11 +1,12 @@
-"""Pictures of a restoration, and of its noise."""
+"""Pictures of a restoration, of its noise, and of labels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import fft, signal
@@ -13,7 +14,7 @@ from scipy import fft, signal
 from skqwp import metrics
 from skqwp._utils.typing import Array
 from skqwp.estimators.noise_model import NoiseModel
-from skqwp.plot._axes import frequency_unit, row_of_axes
+from skqwp.plot._axes import frequency_unit, one_axes, row_of_axes
 
 SEGMENT = {1: 512, 2: 64}  # A residual's spectrum is the mean over parts of this side.
 
@@ -174,6 +175,72 @@ def noise_model(
     image = axes.imshow(field, vmin=0, extent=(0, 1, 1, 0))
     plt.colorbar(image, ax=axes, label="σ", shrink=0.7)
     return [*artists, image]
+
+
+def segmentation(
+    x: ArrayLike,
+    labels: ArrayLike,
+    *,
+    names: Mapping[int, str] | None = None,
+    alpha: float = 0.4,
+    sampling_rate: float | None = None,
+    ax: Axes | None = None,
+) -> list[Artist]:
+    """Draw labels in colour over a picture or a signal, with a legend.
+
+    Parameters
+    ----------
+    x : array_like
+        A grey or RGB picture, or a signal, with any channels last.
+    labels : array_like of int
+        The class of each place: strokes, or a prediction. Places of -1 stay bare.
+    names : dict, optional
+        The name of each class. Given one, a class has the same colour in every plot.
+    alpha : float, default=0.4
+        The opacity of the colours.
+    sampling_rate : float, optional
+        In Hz, for a signal's axis of time.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    list of matplotlib.artist.Artist
+        The picture or the signal's lines, and then the image of the labels.
+    """
+    x = np.ma.filled(np.ma.asarray(x, float), np.nan)
+    y: np.ma.MaskedArray = np.ma.asarray(labels)
+    extra = x.shape[y.ndim :]
+    fits = len(extra) < 2 if y.ndim == 1 else y.ndim == 2 and extra in ((), (3,))
+    if x.shape[: y.ndim] != y.shape or not fits:
+        raise ValueError(
+            "x must be one signal, grey picture or RGB picture, with a label for each "
+            f"place; got shapes {x.shape} and {y.shape}. Of a volume, pass one slice."
+        )
+    y = np.ma.masked_equal(y, -1)
+    classes = np.union1d(y.compressed(), list(names or ())).astype(int).tolist()
+    many = plt.get_cmap("turbo", len(classes))
+    palette = plt.get_cmap("tab10") if len(classes) <= 10 else many
+    overlay = palette(np.searchsorted(classes, y.data))
+    overlay[..., 3] = alpha * ~np.ma.getmaskarray(y)
+    ax, rate = one_axes(ax), frequency_unit(sampling_rate)[0]
+    low, high = np.nanmin(x), np.nanmax(x)
+    artists: list[Artist]
+    if y.ndim == 1:
+        artists = [*ax.plot(np.arange(len(x)) / rate, x, "k", linewidth=0.8)]
+        extent = -0.5 / rate, (len(x) - 0.5) / rate, *ax.get_ylim()
+        artists.append(ax.imshow(overlay[None], extent=extent, aspect="auto"))
+        ax.set_xlabel("sample" if sampling_rate is None else "time (s)")
+    else:
+        unit = np.nan_to_num((x - low) / (high - low or 1))
+        artists = [ax.imshow(unit, cmap="gray"), ax.imshow(overlay)]
+        ax.set_axis_off()
+    handles = [
+        Patch(color=palette(k), label=(names or {}).get(label, str(label)))
+        for k, label in enumerate(classes)
+    ]
+    ax.legend(handles=handles, loc="upper right")
+    return artists
 
 
 def _check_pair(before: ArrayLike, after: ArrayLike) -> list[Array]:

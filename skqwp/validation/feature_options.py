@@ -41,7 +41,7 @@ def choose_statistics(wanted: Any, shape: Shape, invariant: bool) -> tuple[str, 
 
 
 def choose_levels(
-    level: Any, shape: Shape, statistics: tuple[str, ...], invariant: bool
+    level: Any, shape: Shape, statistics: tuple[str, ...] = (), invariant: bool = False
 ) -> tuple[int, ...]:
     if level is None:
         only_energy = statistics == ("energy",)
