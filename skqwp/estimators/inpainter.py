@@ -332,9 +332,8 @@ class SBIInpainter(Restorer[InpainterSettings]):
     def _clipping(self, batch: Batch) -> Limits:
         """Return the limits as the data holds them."""
         limits = [as_stored(self._settings.clipping, dtype) for dtype in batch.dtypes]
-        return max(float(low) for low, _ in limits), min(
-            float(high) for _, high in limits
-        )
+        lows, highs = np.array(limits, float).T
+        return float(lows.max()), float(highs.min())
 
     def _self_error(self, restore: Restore, x: Array) -> Array:
         settings = self._settings

@@ -56,15 +56,13 @@ def _numbered_scales(weights: State) -> State:
         net, nesting, layer = match.groups()
         k = nesting.count("coarse")
         is_deepest = f"{net}{nesting}.down" not in weights
-        return (
-            net
-            + {
-                "down": f".down.{k}",
-                "up": f".up.{k}",
-                "encode": f".encode.{k + 1}.0",
-                "decode": ".middle.0" if is_deepest else f".decode.{k}.0",
-            }[layer]
-        )
+        names = {
+            "down": f"down.{k}",
+            "up": f"up.{k}",
+            "encode": f"encode.{k + 1}.0",
+            "decode": "middle.0" if is_deepest else f"decode.{k}.0",
+        }
+        return f"{net}.{names[layer]}"
 
     old = re.compile(r"^(.+?)((?:\.coarse)*)\.(down|up|encode|decode)(?!\.\d)")
     return {old.sub(rename, name): values for name, values in weights.items()}

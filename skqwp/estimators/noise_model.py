@@ -214,9 +214,8 @@ class NoiseModel:
             return None
         factor = model.map([np.linspace(0, 1, MAP_PLACES[ndim])] * ndim)
         power = factor * model.spectrum.mean(axes(factor), keepdims=True)
-        variance = (
-            per_channel(model.scale, factor) ** 2 * model.by_channel(power)
-        ).mean(axis=1)[0]
+        variances = per_channel(model.scale, factor) ** 2 * model.by_channel(power)
+        variance = variances[0].mean(axis=0)
         return np.sqrt(variance.mean(axis=0) if ndim == 3 else variance)
 
     def _for(self, batch: Batch) -> Model:

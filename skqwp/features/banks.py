@@ -116,11 +116,8 @@ class SlidingBank:
             ):
                 level, length = min(depth, deepest) - axis.skipped, extension.length
                 stride = _stride(length, level, design.envelope_density, MIN_POSITIONS)
-                axes.append(
-                    SlidingAxis(
-                        extension, axis.order, level, bands, stride, axis.n_aliases
-                    )
-                )
+                settings = axis.order, level, bands, stride, axis.n_aliases
+                axes.append(SlidingAxis(extension, *settings))
             banks.append(SlidingBank(depth, tuple(axes), self))
         return banks
 

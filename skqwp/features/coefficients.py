@@ -77,9 +77,8 @@ class Coefficients:
 
     @property
     def templates(self) -> tuple[str, ...]:
-        return ("tree{tree}",) * self.plan.has_trees + (
-            NAME_TEMPLATES[self.plan.ndim - 1],
-        )
+        tree = ("tree{tree}",) * self.plan.has_trees
+        return (*tree, NAME_TEMPLATES[self.plan.ndim - 1])
 
     def _locate(self, coefficients: Array) -> Table:
         """The band of each coefficient, and the shift of its packet in samples."""

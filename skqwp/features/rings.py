@@ -23,9 +23,8 @@ class Rings:
         if "second_level" in columns:
             keys |= _rings(columns, "second_")
             complete &= keys["second_ring"] <= columns["second_band_0"].max()
-            if (
-                keys["level"] == keys["second_level"]
-            ).all():  # Such a pair is unordered.
+            # Two bands of one level make an unordered pair.
+            if (keys["level"] == keys["second_level"]).all():
                 for field in ("ring", "low", "high"):
                     pair = np.sort([keys[field], keys[f"second_{field}"]], axis=0)
                     keys[field], keys[f"second_{field}"] = pair
@@ -38,9 +37,8 @@ class Rings:
         self.starts = np.cumsum(self.sizes) - self.sizes
         self.members = kept[np.argsort(groups.ravel(), kind="stable")]
         keys = {"statistic": columns["statistic"]} | keys
-        self.table = cross(
-            take(keys, self.members[self.starts]), {"summary": np.array(SUMMARIES)}
-        )
+        rings = take(keys, self.members[self.starts])
+        self.table = cross(rings, {"summary": np.array(SUMMARIES)})
 
     def summarise(self, rows: Array) -> Array:
         """Return the mean and the standard deviation of each group's columns."""

@@ -19,9 +19,8 @@ def row_of_axes(
     """Return `count` new axes, or the given ones, of which a pair always does."""
     if ax is None:
         size = 4.5 * count, 4.8
-        return plt.subplots(
-            1, count, figsize=size, sharey=sharey, layout="constrained"
-        )[1]
+        figure = plt.figure(figsize=size, layout="constrained")
+        return figure.subplots(1, count, sharey=sharey)
     if np.shape(np.array(ax, object)) not in ((2,), (count,)):
         raise ValueError("ax must be a pair of axes, as from pyplot.subplots(1, 2).")
     return ax

@@ -45,7 +45,7 @@ from skqwp.restoration.noise.estimate import (
 )
 from skqwp.restoration.noise.frames import LEAST_LENGTH
 from skqwp.restoration.noise.model import Model
-from skqwp.restoration.operators.base import Damage
+from skqwp.restoration.operators.base import OperatorFactory
 from skqwp.restoration.operators.blur import Blur
 from skqwp.restoration.operators.mask import Mask
 from skqwp.restoration.solvers import schedules
@@ -219,7 +219,7 @@ class InpainterSettings(NamedTuple):
         has_only_gaps = self.noise is None and self.clipping == NO_LIMITS
         return NearGaps(solver) if has_only_gaps else solver
 
-    def _damage(self) -> Damage:
+    def _damage(self) -> OperatorFactory:
         return Mask.of if self.kernel is None else partial(Blur.of, self.kernel)
 
     def _blur_errors(self) -> list[Correction]:

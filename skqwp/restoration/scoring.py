@@ -41,10 +41,8 @@ def estimated_risk(restore: Restore, x: Array) -> Array:
     """
     pieces = survey(Batch(x)) if x[0].size > SURVEY_VALUES else Survey(x)
     model = Estimator(any_noise)(*pieces)
-    units, places = (
-        model.units(pieces.values),
-        [np.linspace(0, 1, n) for n in x.shape[2:]],
-    )
+    units = model.units(pieces.values)
+    places = [np.linspace(0, 1, n) for n in x.shape[2:]]
     noise = model.noise(smooth_fill(x), units, places)
     probe = units.revert(_draw_like(noise, x.shape))
     up, down = restore(x + PROBE * probe), restore(x - PROBE * probe)

@@ -43,9 +43,8 @@ class Units(NamedTuple):
         units = cls(offset, floored, principal_axes(centred / floored), scale > 0)
         # A denoiser takes the first component for brightness, so idle ones go last.
         order = np.argsort(~units.busy(), axis=1, kind="stable")[..., None]
-        return units._replace(
-            rotation=np.take_along_axis(units.rotation, order, axis=1)
-        )
+        rotation = np.take_along_axis(units.rotation, order, axis=1)
+        return units._replace(rotation=rotation)
 
     @classmethod
     def plain(cls, x: Array) -> "Units":
@@ -75,10 +74,8 @@ class Units(NamedTuple):
 
     def busy(self) -> Array:
         """Return which components are mostly of channels that may change."""
-        return (
-            mix(self.rotation**2, 1.0 * self.active).reshape(self.active.shape[:2])
-            > 0.5
-        )
+        shares = mix(self.rotation**2, 1.0 * self.active)
+        return shares.reshape(self.active.shape[:2]) > 0.5
 
     def revert(self, change: Array) -> Array:
         """Return a difference in the data's units. Added to data, it loses no digit."""

@@ -110,7 +110,5 @@ def _has_changed(difference: Array, model: Model) -> bool:
         np.nan_to_num(difference), CHANGE_SIDE, axes=axes(difference)
     )
     squares = np.square(means[means != 0] / (model.scale.max() or 1))
-    return bool(
-        squares.size >= LEAST_VALUES
-        and squares.mean() > CHANGE_RATIO * np.median(squares)
-    )
+    is_enough = squares.size >= LEAST_VALUES
+    return bool(is_enough and squares.mean() > CHANGE_RATIO * np.median(squares))

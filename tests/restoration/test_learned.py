@@ -10,7 +10,7 @@ from skqwp import PacketTransform, QWPDenoiser, denoise
 from skqwp.networks import layers
 from skqwp.networks.backend import load_weights
 from skqwp.networks.pictures import predict_noise
-from skqwp.restoration.denoisers.learned.inputs import describe
+from skqwp.restoration.denoisers.learned.inputs import picture_inputs
 from skqwp.restoration.noise.model import Noise
 
 W = load_weights("pictures")
@@ -109,7 +109,7 @@ def test_the_network_is_its_plain_statement(rng, monkeypatch, n_channels):
     spectrum /= spectrum.mean(axis=(2, 3), keepdims=True)
     x = clean + rng.normal(0, sigma)
     expected = list(map(plain_network, x, sigma, spectrum))
-    inputs = describe(x.astype("f4"), Noise(sigma, spectrum))
+    inputs = picture_inputs(x.astype("f4"), Noise(sigma, spectrum))
     assert_allclose(x - predict_noise(W, inputs), expected, atol=1e-3)
 
 

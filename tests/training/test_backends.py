@@ -8,8 +8,8 @@ from skimage import data
 from skqwp.networks import kernels, noise, pictures, signal_noise, signals
 from skqwp.networks.backend import Backend, load_weights
 from skqwp.networks.gains import Gain
-from skqwp.restoration.denoisers.learned import inputs
-from skqwp.restoration.denoisers.learned import signals as signal_inputs
+from skqwp.restoration.denoisers.learned.inputs import picture_inputs
+from skqwp.restoration.denoisers.learned.signals import signal_inputs
 from skqwp.restoration.noise import frames
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.noise.pictures import cells
@@ -34,7 +34,7 @@ def unit_noise(x):
 def on_pictures(size, n_channels):
     def run(net, rng):
         x = picture(rng, n_channels)
-        return [pictures.picture_network(net, inputs.describe(x, unit_noise(x)), size)]
+        return [pictures.picture_network(net, picture_inputs(x, unit_noise(x)), size)]
 
     return run
 
@@ -47,7 +47,7 @@ def on_volumes(net, rng):
 
 def on_signals(net, rng):
     x = signal(rng)
-    return [signals.predict_noise(net, signal_inputs.describe(x, unit_noise(x), 7))]
+    return [signals.predict_noise(net, signal_inputs(x, unit_noise(x), 7))]
 
 
 def on_frames(net, rng):

@@ -25,7 +25,7 @@ from skqwp import SBIInpainter
 from skqwp.networks.backend import Weights
 from skqwp.networks.pictures import CELL, DEBLURRING, Inputs, packets, picture_network
 from skqwp.networks.trainable import Trainable
-from skqwp.restoration.denoisers.learned.deblurring import N_STEPS, describe_step
+from skqwp.restoration.denoisers.learned.deblurring import N_STEPS, step_inputs
 from skqwp.restoration.denoisers.learned.ensemble import COPIES
 from skqwp.restoration.denoisers.learned.inputs import TYPICAL_LOG_ENERGY
 from skqwp.restoration.noise.model import Noise
@@ -136,9 +136,9 @@ def differentiable(
     passed: np.ndarray,
     step: int,
 ) -> Inputs:
-    """`describe_step` in torch. The local mean counts as fixed."""
+    """`step_inputs` in torch. The local mean counts as fixed."""
     noise = Noise(sigma.numpy(force=True), passed)
-    inputs = describe_step(u.numpy(force=True), pilot.numpy(force=True), noise, step)
+    inputs = step_inputs(u.numpy(force=True), pilot.numpy(force=True), noise, step)
     detail = u + (net.constant(inputs.detail) - u).detach()
     spin = packets(u.shape[2:])
     z = net.analyse(spin, detail)

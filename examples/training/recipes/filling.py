@@ -18,7 +18,7 @@ from simulate.pictures import Pictures, load_pictures
 from skqwp import SBIInpainter
 from skqwp.networks.pictures import CELL, FILLING, INNER, picture_network
 from skqwp.networks.trainable import Trainable
-from skqwp.restoration.fillers.learned import describe_gaps
+from skqwp.restoration.fillers.learned import gap_inputs
 from skqwp.tiling.driver import restore_whole
 
 SIDE = 128  # Of a picture that the loop fills.
@@ -53,7 +53,7 @@ def crop(rng: Generator, example: np.ndarray) -> np.ndarray:
 def ratios(net: Trainable, examples: list[np.ndarray]) -> torch.Tensor:
     """Return each crop's mean square error after the network, over that before it."""
     clean, x, missing = np.stack(examples, axis=1)
-    inputs, back = describe_gaps(x, missing)
+    inputs, back = gap_inputs(x, missing)
     error, missing = (net.constant(a[INNER]) for a in (x - clean, missing))
     found = picture_network(net, inputs, FILLING, inner=True)
     found = torch.einsum("nij,njyx->niyx", net.constant(back), found)

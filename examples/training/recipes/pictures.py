@@ -26,7 +26,7 @@ from skqwp.networks.pictures import (
     picture_network,
 )
 from skqwp.networks.trainable import Trainable
-from skqwp.restoration.denoisers.learned.inputs import describe
+from skqwp.restoration.denoisers.learned.inputs import picture_inputs
 from skqwp.restoration.noise.estimate import any_noise
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.noise.wide_range import compress_wide_ranges
@@ -67,7 +67,7 @@ class Example(NamedTuple):
 def new_network(size: UNetSize, device: str) -> Trainable:
     """Make the weights by a run in colour, since a grey picture uses only some."""
     net, x = Trainable(device=device), np.zeros((1, 3, 2 * CELL, 2 * CELL), "f4")
-    picture_network(net, describe(x, Noise.white(x + 1)), size)
+    picture_network(net, picture_inputs(x, Noise.white(x + 1)), size)
     return net
 
 
@@ -76,7 +76,7 @@ def stack(examples: Sequence[Example]) -> tuple[Inputs, np.ndarray]:
     clean, x, sigma, spectrum, compressed = (
         np.array(values, "f4") for values in zip(*examples, strict=True)
     )
-    inputs = describe(x, Noise(sigma, spectrum, compressed=compressed))
+    inputs = picture_inputs(x, Noise(sigma, spectrum, compressed=compressed))
     return inputs, (x - clean)[INNER]
 
 

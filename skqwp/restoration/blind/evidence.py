@@ -24,7 +24,8 @@ class Cartoon(NamedTuple):
 
 
 CARTOONS = (Cartoon(1.3, 0), Cartoon(0.8, 0.7), Cartoon(0.35, 0.35))
-THRESHOLDS = np.geomspace(80, 0.35, 6).tolist()  # Of a squared gradient, step by step.
+# Each step of finding the edges drops the squared gradients below one of these.
+THRESHOLDS = np.geomspace(80, 0.35, 6).tolist()
 RIDGES = (0.05, 0.5)  # Of the least squares, over the gradients' mean power.
 LOCAL_SIDE = 25  # Of the square in which contrast and misfit are measured.
 LEAST_CONTRAST = 0.1
@@ -81,7 +82,7 @@ class Edges:
         spectra = fft.rfft2(sharp)
         misfit = self.blurred - fft.irfft2(response * spectra, self.shape)
         misfit *= self.usable
-        # Where much is left unexplained, the blur may be another.
+        # Where the kernel explains little, the blur may differ, so trust it less.
         trust = (_local_power(misfit) + LEAST_MISFIT) ** -cartoon.evenness
         trusted = trust * self.usable * sharp
         conjugate = fft.rfft2(trusted).conj()
@@ -97,13 +98,9 @@ class Edges:
             for ridge in RIDGES
         ]
         sharp = self.usable * sharp
-        means = (
-            np.sum(trusted**2 * misfit**2) / energy**2 * 1e4,
-            *(
-                np.sum(a) / self.count
-                for a in (5 * misfit**2, sharp**2, 3 * abs(sharp))
-            ),
-        )
+        means = [np.sum(trusted**2 * misfit**2) / energy**2 * 1e4]
+        for values in 5 * misfit**2, sharp**2, 3 * abs(sharp):
+            means.append(np.sum(values) / self.count)
         return changes, np.log(np.add(means, TINY)).tolist()
 
     def _by_spectrum(self, kernel: Array) -> Array:

@@ -14,8 +14,8 @@ N_STEPS = 4  # At each scale but the finest.
 N_LAST_STEPS = 6
 SOFTENING = 0.45  # The width of a Gaussian that keeps reduced patches from ringing.
 # A stage tells whether the scale is the finest, how settled the kernel is, and whether
-# it is the user's own, which may well be exact. These are the stages from such a one
-# on.
+# it is the user's own, which may well be exact. Refining the user's kernel takes these
+# stages.
 REFINEMENT = np.array([(1, 0.5, 1), *[(1, 0.5, 0)] * 3])
 
 

@@ -14,10 +14,10 @@ from skqwp.restoration.noise.clipping import is_blown
 from skqwp.restoration.units import Units, deviation
 
 MOST_SAMPLES = 16
-MOST_REGIONS = 16  # So many are read, over all samples.
+MOST_REGIONS = 16  # The most regions that are read, over all samples.
 PATCH_KERNELS = 5  # A patch is at least this many times as wide as the kernel.
 LEAST_PATCH = 200
-SCALE_VALUES = 2**18  # At most so many are used at one scale.
+SCALE_VALUES = 2**18  # The most values that are used at one scale.
 
 
 def read_regions(batch: Batch, side: int) -> tuple[Array, Array]:
@@ -58,9 +58,8 @@ def _grid(shape: Shape, box: Array, most: int) -> list[tuple[slice, ...]]:
     spans = []
     for length, side in zip(shape, box.tolist(), strict=True):
         count = min(most, round(length / side))
-        starts = (length - side) * (
-            np.arange(count) / (count - 1) if count > 1 else np.full(1, 0.5)
-        )
+        fractions = np.arange(count) / (count - 1) if count > 1 else np.full(1, 0.5)
+        starts = (length - side) * fractions
         spans.append([slice(start, start + side) for start in starts.astype(int)])
     return list(product(*spans))
 

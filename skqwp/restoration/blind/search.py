@@ -15,17 +15,17 @@ from skqwp.restoration.blind.evidence import Edges
 from skqwp.restoration.blind.regions import busiest, fewer, read_regions
 from skqwp.restoration.noise.blurred import is_refuted
 
-N_REGIONS = 4  # The search uses so many parts of the pictures.
+N_REGIONS = 4  # The search uses this many parts of the pictures.
 REGION_KERNELS = 12  # A region is this many times as wide as the kernel.
 SMALL_DEFAULT = 31  # The side of the kernel that is sought in a small picture.
 LARGE_DEFAULT = 63  # The same in a large one, and the most that is refined.
 LENS_SPREAD = 1.2  # The mean squared radius of a kernel that counts as no blur.
-EDGE_WIDTH = 9  # An edge's height is measured over so many pixels.
+EDGE_WIDTH = 9  # An edge's height is measured over this many pixels.
 SHARP = 0.65  # If one step takes more of that height, there is no blur.
-FAINTEST = 0.003  # Over the kernel's peak. A smaller weight is dropped.
+FAINTEST = 0.003  # Drop the weights below this fraction of the kernel's peak.
 
 LEAST_REFINED = 15  # A given kernel is refined in a square of at least this side.
-GROWTH = 2  # It can grow by so many pixels at each end.
+GROWTH = 2  # It can grow by this many pixels at each end.
 REFINED_REGION = 256  # The side of the part of a picture that checks it.
 LEAST_PICTURE = 96  # A smaller picture tells too little to doubt a kernel.
 LEAST_USABLE = 0.7  # This fraction of that part must lie away from gaps.

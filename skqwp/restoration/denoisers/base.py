@@ -33,9 +33,8 @@ class OneAtATime(Denoiser):
     """A denoiser whose steps depend on the sample, so a batch cannot share them."""
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
-        return np.concatenate(
-            [self._denoise_one(x[k : k + 1], noise.sample(k)) for k in range(len(x))]
-        )
+        each = [self._denoise_one(x[k : k + 1], noise.sample(k)) for k in range(len(x))]
+        return np.concatenate(each)
 
     @abstractmethod
     def _denoise_one(self, x: Array, noise: Noise) -> Array: ...

@@ -33,14 +33,13 @@ class Persistent(Denoiser):
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
         (spin,) = make_spins(Plan(x.shape[2:], self.order, self.levels), [1], self.step)
-        z = spin.forward(x.astype("f4"))  # only what goes has this precision
+        z = spin.forward(x.astype("f4"))  # Only what is removed loses precision.
         energy = ndimage.correlate1d(abs(z) ** 2, BAND_WEIGHTS, axis=2)
         energy = ndimage.uniform_filter1d(energy, PERSISTENCE, mode="wrap")
         spectrum = energy.mean(axis=-1, keepdims=True)
         envelope = ndimage.uniform_filter1d(spectrum, ENVELOPE_BANDS, axis=2)
         envelope /= spectrum.mean(axis=2, keepdims=True).clip(1e-30)
-        threshold = (noise.of_coefficients(spin) * envelope.clip(1e-6) ** -TILT).astype(
-            "f4"
-        )
+        threshold = noise.of_coefficients(spin) * envelope.clip(1e-6) ** -TILT
+        threshold = threshold.astype("f4")
         z *= threshold / np.maximum(energy, threshold)
         return x - spin.inverse(z)

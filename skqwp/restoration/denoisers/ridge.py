@@ -95,7 +95,7 @@ class Ridge(Denoiser):
     grouping: Grouping
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
-        # Noise is independent between patches, so its spectrum within one is no matter.
+        # Noise is independent between patches, so its spectrum does not matter.
         variances = np.broadcast_to(noise.variance(), x.shape)
         parts = x, x if pilot is None else pilot, variances
         return np.array(list(map(partial(_blend, self.grouping), *parts)), x.dtype)
@@ -160,5 +160,5 @@ def regress(groups: Array, ridge: Array) -> Array:
     gram = centred @ centred.swapaxes(1, 2)
     gram /= ridge
     gram += identity
-    # Of each patch's departure from the group's mean, the inverse is what to remove.
+    # The inverse gives the noise in each patch's departure from the group's mean.
     return identity + 1 / size - np.linalg.inv(gram)

@@ -34,7 +34,7 @@ class Subspace(OneAtATime):
         basis = _components(unit[noise.inside])
         if basis.shape[1] > MOST_FRACTION * x.shape[1]:
             return self.usual.denoise(x, noise).astype(x.dtype)
-        # The basis is noisy too: the less so, the more signal its component holds.
+        # The basis is noisy too, and most of all in its weak components.
         first = self.usual.denoise(mix(basis, unit), _mixed(basis, relative))
         strengths = np.linalg.norm(
             first[noise.inside].reshape(basis.shape[1], -1), axis=1

@@ -39,12 +39,9 @@ class Wiener(Denoiser):
     usual: Denoiser
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
-        spectrum = np.broadcast_to(
-            noise.spectrum, x.shape[:2] + noise.spectrum.shape[2:]
-        )
-        tilted = (spectrum.max(axes(x)) > LEAST_TILT * spectrum.min(axes(x))).any(
-            axis=1
-        )
+        spectrum = noise.spectrum
+        tilted = spectrum.max(axes(x)) > LEAST_TILT * spectrum.min(axes(x))
+        tilted = np.broadcast_to(tilted.any(axis=1), len(x))
         result = x.copy() if tilted.all() else self.usual.denoise(x, noise, pilot)
         if tilted.any():
             plan = Plan(x.shape[2:], self.order, self.levels)
@@ -74,8 +71,6 @@ def _filter(spin: Spin, x: Array, noise: Noise, pilot: Array | None) -> Array:
     if pilot is None:
         snr = ndimage.correlate1d(energy, FIRST_WEIGHTS) / variances - 1
     else:
-        snr = (
-            ndimage.correlate1d(abs(spin.forward(pilot)) ** 2, SECOND_WEIGHTS)
-            / variances
-        )
+        energy = abs(spin.forward(pilot)) ** 2
+        snr = ndimage.correlate1d(energy, SECOND_WEIGHTS) / variances
     return x - spin.inverse(z / (1 + snr.clip(0)))

@@ -6,11 +6,15 @@ from scipy import ndimage
 from skqwp._utils.typing import Array
 from skqwp.networks.backend import load_weights
 from skqwp.networks.pictures import CELL, FILLING, Inputs, predict_noise
-from skqwp.restoration.denoisers.learned.inputs import describe, lowpass, whole_cells
+from skqwp.restoration.denoisers.learned.inputs import (
+    lowpass,
+    picture_inputs,
+    whole_cells,
+)
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.units import OPPONENT, mix
 
-# Three channels count as colours if their detail agrees so well.
+# Three channels count as colours if their detail correlates this much.
 LEAST_CORRELATION = 0.5
 LEAST_DETAIL = 0.03  # The scale of a blank part, over that of the whole window.
 
@@ -28,7 +32,7 @@ class LearnedFiller:
         return x[..., CELL:-CELL, CELL:-CELL]
 
 
-def describe_gaps(x: Array, missing: Array) -> tuple[Inputs, Array]:
+def gap_inputs(x: Array, missing: Array) -> tuple[Inputs, Array]:
     """Return the inputs for one or three channels, and the way back from the output.
 
     The error follows the detail around it, so that takes the place of σ. The mask takes
@@ -42,7 +46,9 @@ def describe_gaps(x: Array, missing: Array) -> tuple[Inputs, Array]:
     x = mix(signs * rotation / np.where(scale > 0, scale, 1).swapaxes(1, 2), x)
     detail = np.mean(_fine(x) ** 2, axis=1, keepdims=True)
     sigma = np.sqrt(lowpass(detail) + LEAST_DETAIL**2)
-    inputs = describe(x, Noise.white(sigma))._replace(log_sigma=missing.astype("f4"))
+    inputs = picture_inputs(x, Noise.white(sigma))._replace(
+        log_sigma=missing.astype("f4")
+    )
     return inputs, (signs * scale * rotation.T).astype("f4")
 
 
@@ -59,7 +65,7 @@ def _errors(x: Array, missing: Array) -> Array:
 
 
 def _error(x: Array, missing: Array) -> Array:
-    inputs, back = describe_gaps(whole_cells(x), whole_cells(missing))
+    inputs, back = gap_inputs(whole_cells(x), whole_cells(missing))
     error = mix(back, predict_noise(load_weights("filling"), inputs, FILLING))
     return error[..., : x.shape[2], : x.shape[3]]
 

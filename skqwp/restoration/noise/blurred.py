@@ -26,7 +26,7 @@ SMOOTHING = 13  # The sharp picture's spectrum counts as smooth over this many b
 ERRORS = np.r_[0, np.geomspace(0.005, 0.5, 12)]
 TOLERANCE = 1.01
 LOG_BIAS = 0.3  # The mean logarithm of a few periodograms is about this much too low.
-REFUTING = 3  # So many times the noise's power in its zeros refutes a kernel.
+REFUTING = 3  # A kernel is wrong if its zeros hold this many times the noise.
 N_RINGS = 16
 PASSED = 0.05  # Rings where the kernel passes more power show how the spectrum falls.
 STOPPED = 0.03  # Rings where it passes less should hold little but noise.
@@ -64,9 +64,8 @@ def _rounding(kernel: Array, x: Array) -> Array:
     n = round(abs(multiples).sum())
     extent = np.fmax.reduce(x, axes(x)) - np.fmin.reduce(x, axes(x))
     n_steps = np.round(extent / np.where(sigma > 0, sigma * 12**0.5, np.inf))
-    explained = (n_steps <= DRAWING_STEPS * n) & (
-        (n <= SMALL_KERNEL) | (n_steps % n == 0)
-    )
+    is_credible = (n <= SMALL_KERNEL) | (n_steps % n == 0)
+    explained = (n_steps <= DRAWING_STEPS * n) & is_credible
     return np.where(explained, 0, sigma)
 
 
@@ -192,9 +191,8 @@ def _in_zeros(power: Array, passed: Array, radius: Array, noise: Array) -> float
         logs = np.log((power + TINY) / (spectrum * (passed + wrong) + noise + TINY))
         level = smooth(logs)
         costs.append(np.mean((logs - level) ** 2))
-        misfits.append(
-            np.mean(spectrum * wrong * np.exp((level + LOG_BIAS).clip(max=0)))
-        )
+        weights = np.exp((level + LOG_BIAS).clip(max=0))
+        misfits.append(np.mean(spectrum * wrong * weights))
     return misfits[np.argmax(np.array(costs) <= TOLERANCE * min(costs))]
 
 

@@ -10,7 +10,7 @@ from skqwp.restoration.noise.model import Model
 
 LEAST_PILE = 2e-4  # Clipping leaves at least this fraction of the values at each limit.
 CELL = 8  # Brightness is the mean over cells of this side.
-QUANTILES = np.linspace(0.05, 0.95, 9)  # The noise's curve is tested at these of it.
+QUANTILES = np.linspace(0.05, 0.95, 9)  # of brightness, where the curve is tested
 MOST_MISFIT = 0.15  # The RMS log ratio of that curve to the curve of clipped noise.
 MOST_FLAT_MISFIT = 0.3  # A curve that came out flat may have been too mild to show.
 

@@ -11,12 +11,12 @@ from scipy import fft
 from skqwp._utils.batch import axes
 from skqwp._utils.typing import Array, Shape
 
-LEAST_BINS = 48  # The lowest band has so many. Each further one has twice as many.
+LEAST_BINS = 48  # The bins of the lowest band. Each further band has twice as many.
 # Recordings of one scene correlate this much in some band, or that much overall.
 LEAST_COHERENCE = 0.4
 LEAST_CORRELATION = 0.7
 CHANCE_SIGMAS = 4.5
-MOST_SHIFT = 0.25  # Of each side.
+MOST_SHIFT = 0.25  # The largest shift that is sought, as a fraction of each side.
 SHIFT_GAIN = 0.85  # A true shift leaves less than this fraction of the difference.
 PEAK_RATIO = 1.5  # Or the correlation at it is this many times that at no shift,
 PEAK_SIGMAS = 6  # and this many times its deviation over all shifts.
@@ -57,9 +57,8 @@ class Bands(NamedTuple):
         xx, xy, yy = (np.r_[p, p @ self.counts] for p in self[:3])
         coherence = abs(xy) / np.sqrt(xx) / np.sqrt(yy)
         sure = abs(self.xy) > CHANCE_SIGMAS * self.chance
-        coherence *= (
-            coherence > np.r_[np.where(sure, LEAST_COHERENCE, 1), LEAST_CORRELATION]
-        )
+        least = np.r_[np.where(sure, LEAST_COHERENCE, 1), LEAST_CORRELATION]
+        coherence *= coherence > least
         if not coherence[k := coherence.argmax()]:
             return None
         return float(np.clip(1, *sorted([xy[k] / xx[k], yy[k] / xy[k]])))
@@ -73,9 +72,8 @@ class Bands(NamedTuple):
         difference = (power - 2 * self.xy).clip(0)
         weights = self.counts * difference / power**2
         total = weights @ difference
-        return (
-            float(np.clip(weights @ (self.xx - self.xy) / total, 0, 1)) if total else 1
-        )
+        share = weights @ (self.xx - self.xy) / total if total else 1
+        return float(np.clip(share, 0, 1))
 
 
 def shift(x: Array, y: Array) -> Shape | None:
@@ -87,9 +85,8 @@ def shift(x: Array, y: Array) -> Shape | None:
     near = [lag[abs(lag) <= MOST_SHIFT * len(lag)] for lag in lags]
     # Half-whitened, the peak is sharp and the edges of the sample pull it less.
     product = product.sum(axis=(0, 1))
-    correlation = fft.irfftn(product / np.sqrt(abs(product) + 1e-300), shape)[
-        np.ix_(*near)
-    ]
+    whitened = product / np.sqrt(abs(product) + 1e-300)
+    correlation = fft.irfftn(whitened, shape)[np.ix_(*near)]
     peak = np.unravel_index(correlation.argmax(), correlation.shape)
     found = tuple(int(lag[k]) for lag, k in zip(near, peak, strict=True))
     pairs = zip(found, shape, strict=True)

@@ -35,7 +35,7 @@ class Description(NamedTuple):
     frames: Frames
     floor: Array  # the unit of the energies
     knots: Array  # (knot,): their brightness, in rising order
-    sign: Array  # that makes the signal's skewness positive. The knots are of that.
+    sign: Array  # It makes the skewness positive. The knots apply after this flip.
 
 
 def describe(x: Array) -> Description:
@@ -80,9 +80,8 @@ def describe(x: Array) -> Description:
 
     band = np.arange(n_bands)
     size = np.log2(n_bands) / 3 - 2, np.log(min(len(starts), 256)) / 2 - 1.5
-    facts = np.stack(
-        np.broadcast_arrays(np.log1p(band) / 2 - 1, 2 * band / n_bands - 1, *size), 1
-    )
+    position = np.log1p(band) / 2 - 1, 2 * band / n_bands - 1
+    facts = np.stack(np.broadcast_arrays(*position, *size), 1)
     band_features = [
         (brief - quantiles[..., 2:3]).clip(-12, 12) / 3,
         np.arcsinh(quantiles[..., 2:3]),
@@ -92,9 +91,8 @@ def describe(x: Array) -> Description:
 
     brightness = ndimage.gaussian_filter1d(x, BRIGHTNESS_WIDTH[1], axis=1)
     knots = _knots(brightness)
-    places = np.array(
-        list(map(np.interp, brightness, knots, [np.linspace(0, 1, N_KNOTS)] * len(x)))
-    )
+    ramps = [np.linspace(0, 1, N_KNOTS)] * len(x)
+    places = np.array(list(map(np.interp, brightness, knots, ramps)))
     stride = max(1, n_bands // 8)
     design = tents(framed(places)[..., stride // 2 :: stride], N_KNOTS).mean(axis=2)
 
@@ -192,9 +190,8 @@ def _levels(low: Array, mean: Array, usable: Array) -> Array:
 def _shapes(bends: Array, floor: Array) -> Array:
     """The tails of each frame's second differences, and how they vary within it."""
     squares = bends**2 + np.float32(TINY)
-    parts = squares.reshape(
-        *squares.shape[:2], min(N_PARTS, squares.shape[2] // 4), -1
-    ).mean(axis=3)
+    n_parts = min(N_PARTS, squares.shape[2] // 4)
+    parts = squares.reshape(*squares.shape[:2], n_parts, -1).mean(axis=3)
     power = parts.mean(axis=2)
     ratios = squares / power[..., None]
     spreads = np.log([parts.min(axis=2), parts.max(axis=2)] / power)
@@ -221,9 +218,8 @@ def _by_knot(bends: Array, places: Array, knots: Array, floor: Array) -> Array:
     weights = tents(places[:, ::step], N_KNOTS) * (squares > TINY)[..., None]
     logs = np.log(squares.clip(TINY))
     counts = weights.sum(axis=1)
-    typical = np.sum(weights.sum(axis=2) * logs, 1, keepdims=True) / counts.sum(
-        1, keepdims=True
-    ).clip(1)
+    typical = np.sum(weights.sum(axis=2) * logs, 1, keepdims=True)
+    typical = typical / counts.sum(1, keepdims=True).clip(1)
     first, second = (
         ((logs - typical)[:, None] ** k @ weights)[:, 0] / (counts + 1) for k in (1, 2)
     )

@@ -49,9 +49,8 @@ def with_jpeg(model: Model, x: Array) -> Model:
         where = compressed.reshape(-1, *(1,) * (old.ndim - 1))
         return np.where(where, 0 if new is None else new, old)
 
-    return Model._make(map(choose, white, model))._replace(
-        compressed=compressed[:, None]
-    )
+    chosen = Model._make(map(choose, white, model))
+    return chosen._replace(compressed=compressed[:, None])
 
 
 def blockiness(x: Array) -> float:
@@ -88,11 +87,9 @@ def _jpeg_error(x: Array) -> Array:
     if len(x) in (1, 3, 4) and (level := rounding_sigma(x[None, :1])[0, 0] * 12**0.5):
         levels = (x[:3] - np.nanmin(x[:3])) / level
         # The colours may come in either order.
-        greys = (
-            [np.tensordot(w, levels, 1) for w in (LUMA, LUMA[::-1])]
-            if len(x) > 1
-            else levels
-        )
+        greys = list(levels)
+        if len(x) > 1:
+            greys = [np.tensordot(w, levels, 1) for w in (LUMA, LUMA[::-1])]
         error[:3] = level * jpeg_sigma(max(map(_mean_step, greys)))
     return error
 

@@ -25,7 +25,7 @@ CHANCE_SIGMAS = 4  # A spectrum is flat unless its spread exceeds chance by this
 # The quantiles of brightness that bound each group in which the curve is measured.
 QUANTILES = np.array([0, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97, 1])
 FLAT = 0.15  # A curve or map is dropped if its logarithm deviates less.
-LEAST_FACTOR = 1e-3  # Of a curve or map, where it found no noise at all.
+LEAST_FACTOR = 1e-3  # The floor of a curve or map, for places that show no noise.
 
 
 def recorded_noise(x: Array) -> Model:
@@ -74,11 +74,10 @@ def measured_noise(noises: Samples, scenes: Samples, *, mapped: bool = False) ->
         # A curve and a map can explain the same thing, so the better one goes first.
         fits = _with_curve(model, *given), _with_map(model, *given)
         curved, placed = (_misfit(fit, noises, scenes) for fit in fits)
-        model = (
-            _with_map(fits[0], *given)
-            if curved <= placed
-            else _with_curve(fits[1], *given)
-        )
+        if curved <= placed:
+            model = _with_map(fits[0], *given)
+        else:
+            model = _with_curve(fits[1], *given)
     else:
         model = _with_curve(model, *given)
 
@@ -97,11 +96,8 @@ def _misfit(model: Model, noises: Samples, scenes: Samples) -> float:
     """The noises' negative log likelihood, up to constants."""
     pairs = zip(noises, scenes, strict=True)
     factors = _joined([model.factor(s) * model.map(_places(x)) for x, s in pairs])
-    return float(
-        np.sum(
-            np.log(mean(_joined(noises) ** 2 / factors) + 1e-30) + mean(np.log(factors))
-        )
-    )
+    variance = mean(_joined(noises) ** 2 / factors)
+    return float(np.sum(np.log(variance + 1e-30) + mean(np.log(factors))))
 
 
 def _places(x: Array) -> list[Array]:
@@ -163,9 +159,8 @@ def _map(noises: Array) -> Array:
         weights = tents(np.linspace(0, 1, length), MAP_SIDE[n_axes(noises)])
         total, count = (np.tensordot(a, weights, (1, 0)) for a in (total, count))
     total, count = total[None], count[None]
-    typical = total.sum(axes(total), keepdims=True) / count.sum(
-        axes(count), keepdims=True
-    )
+    over = axes(total)
+    typical = total.sum(over, keepdims=True) / count.sum(over, keepdims=True)
     # A place with few known values gets about the mean.
     return _log_ratio((total + typical) / (count + 1), typical)
 
@@ -183,9 +178,8 @@ def _is_plain(noises: Samples, factors: Samples, chance: Array) -> Array:
     gains, counts = [], []
     for noise, factor in zip(noises, factors, strict=True):
         squares = noise**2 + 1e-30
-        after = np.log(mean(squares / factor) + 1e-30) + mean(
-            np.log(factor) + 0 * noise
-        )
+        after = np.log(mean(squares / factor) + 1e-30)
+        after = after + mean(np.log(factor) + 0 * noise)
         gains.append((np.log(mean(squares) + 1e-30) - after).reshape(1, -1))
         counts.append(np.sum(~np.isnan(noise)))
     return np.average(gains, 0, counts) > FLAT**2 / 2 + 2 * chance

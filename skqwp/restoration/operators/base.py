@@ -43,4 +43,4 @@ class Operator(Protocol):
 
 
 # Makes an operator from its data, its known places and the noise. It must pickle.
-Damage = Callable[[Array, Array, Noise], Operator]
+OperatorFactory = Callable[[Array, Array, Noise], Operator]

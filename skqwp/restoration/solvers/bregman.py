@@ -18,7 +18,7 @@ from skqwp.packets.plan import Plan
 from skqwp.restoration.denoisers.threshold import choose_depths
 from skqwp.restoration.noise.estimate import Estimator
 from skqwp.restoration.noise.model import Noise
-from skqwp.restoration.operators.base import Damage
+from skqwp.restoration.operators.base import OperatorFactory
 from skqwp.restoration.operators.conjugate import conjugate_gradient
 from skqwp.restoration.units import Units, deviation, per_channel
 from skqwp.tiling.survey import Survey
@@ -31,7 +31,7 @@ LEAST_LAM = 4e-5
 CG_TOLERANCE = 1e-12  # Only an exact solution ends the steps early.
 
 
-class Calibration(NamedTuple):
+class Parameters(NamedTuple):
     units: Units
     noise: Array  # (sample, channel, 1, ...)
     basis: str | Array
@@ -46,7 +46,7 @@ class SplitBregman:
     fills_gaps: ClassVar[bool] = True
     layout: Layout
     estimator: Estimator
-    damage: Damage
+    make_operator: OperatorFactory
     order: int
     basis: str
     lam: float | None
@@ -54,7 +54,7 @@ class SplitBregman:
     n_iter: int
     cg_iter: int
 
-    def calibrate(self, survey: Survey, *, tiled: bool) -> Calibration:
+    def calibrate(self, survey: Survey, *, tiled: bool) -> Parameters:
         x = survey.values
         scale = per_channel(deviation(x), x)
         if self.lam is None:
@@ -73,16 +73,16 @@ class SplitBregman:
             window = whole_window(x.shape[2:], self.layout)
             start = units.rotated(smooth_fill(units.scaled(window.read(x))))
             basis = choose_depths(self._plan(window), start, basis)
-        return Calibration(units, noise, basis, lam, mu)
+        return Parameters(units, noise, basis, lam, mu)
 
-    def restore(self, x: Array, window: Window, calibration: Calibration) -> Array:
+    def restore(self, x: Array, window: Window, calibration: Parameters) -> Array:
         (units, noise, basis, lam, mu), plan = calibration, self._plan(window)
         known = ~np.isnan(x)
         # Mirrored values steady the border under this penalty, unless blur spoils them.
         if any(self.layout.seams):
             known &= window.mask(self.layout.seams)
         u = smooth_fill(units.scaled(x))
-        operator = self.damage(u, known, Noise.white(noise))
+        operator = self.make_operator(u, known, Noise.white(noise))
         data, depths = operator.adjoint(u), choose_depths(plan, units.rotated(u), basis)
         threshold = (lam / mu).reshape(-1, *(1,) * (1 + len(plan.coef_shape)))
 

@@ -13,7 +13,7 @@ from skqwp._utils.typing import Array, Limits
 from skqwp.restoration.fillers.base import Filler
 from skqwp.restoration.noise.estimate import Estimator
 from skqwp.restoration.noise.model import Noise
-from skqwp.restoration.operators.base import Damage
+from skqwp.restoration.operators.base import OperatorFactory
 from skqwp.restoration.operators.clipping import Clipping
 from skqwp.restoration.solvers.loop import Schedule, iterate
 from skqwp.restoration.solvers.problem import Calibration, Problem
@@ -45,7 +45,7 @@ class Inpainting:
     fills_gaps: ClassVar[bool] = True
     layout: Layout
     estimator: Estimator
-    damage: Damage
+    make_operator: OperatorFactory
     stages: Sequence[Schedule]
     least_sigma: float  # the last σ for exact data, over its deviation
     fillers: Sequence[Filler] = ()
@@ -90,10 +90,8 @@ class Inpainting:
 
     def _pose(self, x: Array, window: Window, calibration: Calibration) -> Problem:
         units, model, dtype = calibration.units, calibration.model, working_dtype(x)
-        filled, inside = (
-            smooth_fill(x.clip(*self.clipping)),
-            window.mask(self.layout.seams),
-        )
+        filled = smooth_fill(x.clip(*self.clipping))
+        inside = window.mask(self.layout.seams)
         # What the channels share of the noise is left out here.
         identity = np.broadcast_to(np.eye(x.shape[1]), units.rotation.shape)
         noise = model.noise(filled, units._replace(rotation=identity), window.places())
@@ -101,7 +99,7 @@ class Inpainting:
         noise = Noise(sigma.astype(dtype), noise.spectrum.astype(dtype))
         seen = ~np.isnan(x) & inside
         start = _lend(units.scaled(filled).astype(dtype), np.isnan(x), units)
-        operator = self.damage(start, seen, noise)
+        operator = self.make_operator(start, seen, noise)
         if self.clipping != NO_LIMITS:
             low, high = self.clipping
             operator = Clipping.of(operator, seen & (x <= low), seen & (x >= high))

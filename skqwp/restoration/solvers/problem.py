@@ -13,7 +13,7 @@ class Calibration(NamedTuple):
     """What holds for each whole sample, and so for all of its windows."""
 
     units: Units  # in which the data has a deviation of 1
-    noise_units: Units  # in which its noise has
+    noise_units: Units  # in which its noise has a deviation of 1
     model: Model
     missing: Array  # the fraction of the values
     shared: Array  # the fraction of the gaps in which another channel is known

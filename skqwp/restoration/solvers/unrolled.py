@@ -54,9 +54,8 @@ class Unrolled:
         known = (1 - problem.calibration.missing).clip(LEAST_KNOWN)
         weight = USUAL_LAMBDA * (noise / problem.last_sigma) ** 2 / known
         half = CELL * ceil(max(CELL, *self.kernel.shape) / 4)
-        power = (
-            abs(frequency_response(self.kernel, (2 * half, 2 * half))[:, :half]) ** 2
-        )
+        response = frequency_response(self.kernel, (2 * half, 2 * half))
+        power = abs(response[:, :half]) ** 2
         passed = known * power / (power + weight)
         # A band holds the frequencies of both signs.
         passed = (passed[:, :, :half] + passed[:, :, : half - 1 : -1]) / 2

@@ -13,8 +13,8 @@ from skqwp._utils.typing import Array
 from skqwp.networks import pictures, signals
 from skqwp.networks.backend import Weights, load_weights
 from skqwp.networks.trainable import Trainable
-from skqwp.restoration.denoisers.learned import inputs
-from skqwp.restoration.denoisers.learned import signals as signal_inputs
+from skqwp.restoration.denoisers.learned.inputs import picture_inputs
+from skqwp.restoration.denoisers.learned.signals import signal_inputs
 from skqwp.restoration.supervised.crops import Crop
 from skqwp.restoration.units import mean
 
@@ -25,12 +25,12 @@ MOST_CROPS = 4  # In a step, since each costs about as much as a large one.
 
 
 def _in_signal(net: Trainable, crop: Crop) -> tuple[Tensor, Array]:
-    given = signal_inputs.describe(crop.x, crop.noise, crop.level)
+    given = signal_inputs(crop.x, crop.noise, crop.level)
     return signals.predict_noise(net, given), crop.target
 
 
 def _in_picture(net: Trainable, crop: Crop) -> tuple[Tensor, Array]:
-    given = inputs.describe(crop.x, crop.noise)
+    given = picture_inputs(crop.x, crop.noise)
     found = pictures.picture_network(net, given, inner=True)
     return found, crop.target[pictures.INNER]
 

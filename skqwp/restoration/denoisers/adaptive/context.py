@@ -10,7 +10,7 @@ from skqwp._utils.typing import Array
 from skqwp.packets.plan import Plan
 from skqwp.restoration.bands import get_bands
 
-# Energies are in units of the noise variance. Outside this range the gain is settled.
+# Energies are in units of the noise variance. Beyond this range the gain is constant.
 FLOOR = 0.03
 CEILING = 1e5
 # By the number of axes, the level from which the gain function sees no difference.
@@ -99,9 +99,8 @@ def _in_a_plane(energy: Array, local: Array, direction: Array) -> list[Read]:
     along = across.copy()
     along[:, :, steep], down[:, :, steep] = down[:, :, steep], across[:, :, steep]
     oblique = direction % 2 == 1
-    along[:, :, oblique] = down[:, :, oblique] = (
-        along[:, :, oblique] + down[:, :, oblique]
-    ) / 2
+    mean = (along[:, :, oblique] + down[:, :, oblique]) / 2
+    along[:, :, oblique] = down[:, :, oblique] = mean
     return _own(local_mean(local, 2, 3), along, down)
 
 

@@ -9,7 +9,7 @@ from skqwp.networks.backend import load_weights
 from skqwp.networks.pictures import DEBLURRING, Inputs, predict_noise
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.denoisers.learned.groups import in_groups, used_channels
-from skqwp.restoration.denoisers.learned.inputs import describe
+from skqwp.restoration.denoisers.learned.inputs import picture_inputs
 from skqwp.restoration.noise.model import Noise
 
 N_STEPS = 4
@@ -30,7 +30,7 @@ class Deblurring(Denoiser):
         weights = load_weights("deblurring")
 
         def predict(told: Noise, part: Array, before: Array) -> Array:
-            inputs = describe_step(part, before, told, self.step)
+            inputs = step_inputs(part, before, told, self.step)
             return predict_noise(weights, inputs, DEBLURRING)
 
         x, pilot = (a.astype("f4", order="C") for a in (x, pilot))
@@ -42,17 +42,16 @@ class Deblurring(Denoiser):
         return x
 
 
-def describe_step(x: Array, pilot: Array, noise: Noise, step: int) -> Inputs:
+def step_inputs(x: Array, pilot: Array, noise: Noise, step: int) -> Inputs:
     """Return the inputs for one or three channels.
 
     The step's move takes the place of σ's logarithm, and its number that of JPEG's
     flag.
     """
-    inputs = describe(x, Noise.white(noise.sigma))
+    inputs = picture_inputs(x, Noise.white(noise.sigma))
     condition, passed = inputs.condition.copy(), noise.spectrum
-    condition[..., :-2] = (
-        np.log(passed + LEAST_PASSED).reshape(*passed.shape[:2], -1) / 8 + 0.2
-    )
+    log_passed = np.log(passed + LEAST_PASSED).reshape(*passed.shape[:2], -1)
+    condition[..., :-2] = log_passed / 8 + 0.2
     condition[..., -2] = 2 - 2 * step / (N_STEPS - 1)
     move = np.arcsinh((x - pilot) / inputs.sigma) / 2
     return inputs._replace(log_sigma=move, condition=condition)

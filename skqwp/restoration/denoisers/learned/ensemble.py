@@ -11,7 +11,7 @@ from skqwp._utils.typing import Array
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.noise.model import Noise
 
-# Whether to transpose, and the shift: each meets every scale of a network differently.
+# Whether to transpose, and the shift. Each copy lies otherwise on the network's grids.
 COPIES = ((False, (0, 0)), (True, (-3, 3)), (False, (3, 2)), (True, (2, -3)))
 
 
@@ -29,9 +29,8 @@ class Turned(Denoiser):
             a = np.roll(a, by, (2, 3))
             return a.swapaxes(2, 3) if transposed else a
 
-        noise = noise._replace(
-            sigma=turn(noise.sigma), spectrum=turn(noise.spectrum, (0, 0))
-        )
+        sigma, spectrum = turn(noise.sigma), turn(noise.spectrum, (0, 0))
+        noise = noise._replace(sigma=sigma, spectrum=spectrum)
         result = self.denoiser.denoise(
             turn(x), noise, None if pilot is None else turn(pilot)
         )
@@ -46,7 +45,5 @@ class Ensemble(Denoiser):
     denoiser: Denoiser
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
-        steps = range(len(COPIES))
-        return np.mean(
-            [Turned(self.denoiser, k).denoise(x, noise) for k in steps], axis=0
-        )
+        copies = (Turned(self.denoiser, step) for step in range(len(COPIES)))
+        return np.mean([copy.denoise(x, noise) for copy in copies], axis=0)

@@ -15,7 +15,7 @@ from skqwp.restoration.noise.model import Noise
 
 LOWPASS_WIDTH = 1.5  # In cells. The noise that so wide a mean keeps is negligible.
 TYPICAL_LOG_ENERGY = 0.8
-# Past these limits more makes no difference, and the network has seen few examples.
+# Clip the inputs to these limits, since the network has seen few examples beyond them.
 LEAST_POWER = 1e-3  # A band's, over the mean of the noise's spectrum.
 MOST_ENERGY = 1e5  # A coefficient's, over the noise's.
 MOST_LOG_SIGMA = 3  # Of σ over its local mean.
@@ -26,11 +26,10 @@ def whole_cells(x: Array) -> Array:
     return mirror(x, padded_shape(x.shape[2:], LEVELS))
 
 
-def describe(x: Array, noise: Noise) -> Inputs:
+def picture_inputs(x: Array, noise: Noise) -> Inputs:
     """Return the inputs for pictures of one or three channels."""
-    spectrum = np.broadcast_to(
-        noise.band_powers((CELL, CELL)), (*x.shape[:2], CELL, CELL)
-    )
+    spectrum = noise.band_powers((CELL, CELL))
+    spectrum = np.broadcast_to(spectrum, (*x.shape[:2], CELL, CELL))
     power = spectrum.mean((2, 3), keepdims=True)
     spectrum = (spectrum / power).clip(LEAST_POWER).astype("f4")
     sigma = (noise.sigma * np.sqrt(power)).astype("f4")

@@ -11,7 +11,7 @@ from skqwp.networks.backend import Weights, load_weights, own_or_shipped
 from skqwp.networks.pictures import CELL, predict_noise
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.denoisers.learned.groups import in_groups, used_channels
-from skqwp.restoration.denoisers.learned.inputs import describe
+from skqwp.restoration.denoisers.learned.inputs import picture_inputs
 from skqwp.restoration.noise.jpeg import grid_offset
 from skqwp.restoration.noise.model import Noise
 
@@ -55,7 +55,7 @@ class Learned(Denoiser):
 
 def _noise_in(weights: Weights, x: Array, noise: Noise) -> Array:
     return in_groups(
-        lambda told, part: predict_noise(weights, describe(part, told)), noise, x
+        lambda told, part: predict_noise(weights, picture_inputs(part, told)), noise, x
     )
 
 

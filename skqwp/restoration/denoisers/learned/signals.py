@@ -19,13 +19,11 @@ class LearnedSignal(Denoiser):
     weights: Weights | None = None
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
-        return x - predict_noise(
-            Backend(own_or_shipped(self.weights, "signals")),
-            describe(x, noise, self.level),
-        )
+        net = Backend(own_or_shipped(self.weights, "signals"))
+        return x - predict_noise(net, signal_inputs(x, noise, self.level))
 
 
-def describe(x: Array, noise: Noise, level: int) -> Inputs:
+def signal_inputs(x: Array, noise: Noise, level: int) -> Inputs:
     variance = np.broadcast_to((noise.sigma**2).astype("f4"), x.shape)
     spectrum = noise.band_powers((N_BANDS,)).astype("f4")
     inside = np.zeros(x.shape[2], bool)

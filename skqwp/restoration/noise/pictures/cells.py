@@ -96,13 +96,11 @@ def _place_knots(ranked: Array) -> Array:
     scale turns logarithmic above the median, or a few highlights would take them all.
     """
     low = ranked[..., :1]
-    bend = (
-        ranked[..., N_KNOTS // 2, None] - low + 1e-4 * (ranked[..., -1:] - low) + 1e-30
-    )
+    middle, high = ranked[..., N_KNOTS // 2, None], ranked[..., -1:]
+    bend = middle - low + 1e-4 * (high - low) + 1e-30
     logs = np.log1p((ranked - low) / bend)
-    return low + bend * np.expm1(
-        (logs + np.linspace(0, 1, N_KNOTS) * logs[..., -1:]) / 2
-    )
+    even = np.linspace(0, 1, N_KNOTS) * logs[..., -1:]
+    return low + bend * np.expm1((logs + even) / 2)
 
 
 def _coarse_statistics(x: Array, level: Array) -> Array:
