@@ -70,8 +70,10 @@ class Learned:
     def groups(self) -> Array:
         """Number all columns by their view, bank, statistic and perhaps band."""
         sizes = []
-        for step in self.pooling.steps * len(self.mixtures):
-            width, count = (s.stop - s.start for s in (step.columns, step.responses))
+        for section in self.pooling.sections * len(self.mixtures):
+            width, count = (
+                s.stop - s.start for s in (section.columns, section.responses)
+            )
             count = count if width % count == 0 and width >= LEAST_GROUP * count else 1
             sizes += [width // count] * count
         return np.arange(len(sizes)).repeat(sizes)

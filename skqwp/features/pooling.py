@@ -50,7 +50,7 @@ NAME_TEMPLATES = (
 )
 
 
-class Step(NamedTuple):
+class Section(NamedTuple):
     """One statistic of one bank, and where its columns go."""
 
     bank: Bank
@@ -89,7 +89,7 @@ class Pooling:
         self.workspace = (
             ENERGY_WORKSPACE if statistics == ("energy",) else design.workspace
         )
-        self.steps: list[Step] = []
+        self.sections: list[Section] = []
         self.width = self.n_responses = 0  # of one channel
         for number, bank in enumerate(_banks(size, *self._settings)):
             if bank.parent is None:
@@ -104,8 +104,8 @@ class Pooling:
                     count = length(rings.table)
                 columns = slice(self.width, self.width + count)
                 place = bank, (first, number)
-                self.steps.append(
-                    Step(*place, name, statistic, rings, columns, responses)
+                self.sections.append(
+                    Section(*place, name, statistic, rings, columns, responses)
                 )
                 self.width, self.n_responses = columns.stop, responses.stop
         self.n_columns = shape[0] * self.width
@@ -117,12 +117,16 @@ class Pooling:
         thresholds = thresholds.reshape(-1, self.width)
         rows = np.empty((len(x), *thresholds.shape), x.dtype)
         for group in groups(x, ragged=self.is_ragged):
-            for step, responses in self._respond(self.steps, group, floor, mixture):
-                pooled = step.statistic.pool(responses, thresholds[:, step.columns])
-                if step.rings:
-                    pooled = step.rings.summarise(pooled)
+            for section, responses in self._respond(
+                self.sections, group, floor, mixture
+            ):
+                pooled = section.statistic.pool(
+                    responses, thresholds[:, section.columns]
+                )
+                if section.rings:
+                    pooled = section.rings.summarise(pooled)
                 pooled = pooled.reshape(len(group.values), len(thresholds), -1)
-                rows[group.places, :, step.columns] = pooled
+                rows[group.places, :, section.columns] = pooled
         return rows.reshape(len(x), -1)
 
     def find_thresholds(
@@ -131,40 +135,42 @@ class Pooling:
         """Return the thresholds that each sample would set; NaN where none is due."""
         n_views = 1 if mixture is None else len(mixture)
         rows = np.full((len(x), n_views, self.width), np.nan)
-        steps = [s for s in self.steps if isinstance(s.statistic, Exceedance)]
+        sections = [s for s in self.sections if isinstance(s.statistic, Exceedance)]
         for group in groups(x, ragged=self.is_ragged):
-            for step, responses in self._respond(steps, group, floor, mixture):
-                assert isinstance(step.statistic, Exceedance)
-                found = step.statistic.find_thresholds(responses)
+            for section, responses in self._respond(sections, group, floor, mixture):
+                assert isinstance(section.statistic, Exceedance)
+                found = section.statistic.find_thresholds(responses)
                 found = found.reshape(len(group.values), n_views, -1)
-                rows[group.places, :, step.columns] = found
+                rows[group.places, :, section.columns] = found
         return rows.reshape(len(x), -1)
 
     def table(self) -> Table:
         """Return a row for each column."""
         tables = [
             s.rings.table if s.rings else _describe(s.bank.table(), s.name, s.statistic)
-            for s in self.steps
+            for s in self.sections
         ]
         return cross({"channel": np.arange(self.shape[0])}, stack(tables))
 
     def numbered_tables(self) -> list[Table]:
-        """Return each step's rows for one channel, with their responses' numbers."""
+        """Return each section's rows for one channel, with their responses' numbers."""
         tables = []
-        for step in self.steps:
-            numbers = np.arange(self.n_responses)[step.responses]
-            numbers = numbers.repeat(step.bank.n_bands // len(numbers))
-            bands = step.bank.table() | {"response": numbers}
-            tables.append(_describe(bands, step.name, step.statistic))
+        for section in self.sections:
+            numbers = np.arange(self.n_responses)[section.responses]
+            numbers = numbers.repeat(section.bank.n_bands // len(numbers))
+            bands = section.bank.table() | {"response": numbers}
+            tables.append(_describe(bands, section.name, section.statistic))
         return tables
 
     def _respond(
-        self, steps: list[Step], group: Group, floor: float, mixture: Array | None
-    ) -> Iterator[tuple[Step, Responses]]:
-        """Yield each step with its responses; only one level's are held at a time."""
+        self, sections: list[Section], group: Group, floor: float, mixture: Array | None
+    ) -> Iterator[tuple[Section, Responses]]:
+        """Yield each section with its responses, holding one level's at a time."""
         _, x, known, lengths = group
         banks, samples = self._banks_for(group), _centred(x, lengths)
-        for first, (*of_level,) in groupby(steps, lambda step: step.numbers[0]):
+        for first, (*of_level,) in groupby(
+            sections, lambda section: section.numbers[0]
+        ):
             bank = banks[first]
             if mixture is None or x.shape[1] == 1:
                 z = bank.respond(samples)
@@ -173,13 +179,15 @@ class Pooling:
                 z = bank.respond_mixed(samples, weights)
             n_positions, envelopes = bank.lengths, None
             parent = Responses(z, floor, None, known, n_positions)
-            for number, of_bank in groupby(of_level, lambda step: step.numbers[1]):
+            for number, of_bank in groupby(
+                of_level, lambda section: section.numbers[1]
+            ):
                 bank, responses = banks[number], parent
                 if number != first:
                     envelopes = envelopes or _centred(parent.modulus, n_positions)
                     z = bank.respond(envelopes)
                     responses = Responses(z, floor, parent, known, bank.lengths)
-                yield from ((step, responses) for step in of_bank)
+                yield from ((section, responses) for section in of_bank)
 
     def _banks_for(self, group: Group) -> Sequence[Any]:
         """The banks that suit this group's size, or its lengths."""

@@ -51,7 +51,7 @@ def on_signals(net, rng):
 
 
 def on_frames(net, rng):
-    described = frames.describe(signal(rng)[0])[0]
+    described = frames.measure_frames(signal(rng)[0])[0]
     return signal_noise.fit_noise(net, described._make(map(net.constant, described)))
 
 

@@ -22,7 +22,7 @@ from simulate import tracks
 from simulate.interference import Track
 from skqwp.networks.signal_noise import N_KNOTS, Frames, fit_noise
 from skqwp.networks.trainable import Trainable
-from skqwp.restoration.noise.frames import describe, frame_energy
+from skqwp.restoration.noise.frames import frame_energy, measure_frames
 from skqwp.restoration.noise.model import BRIGHTNESS_WIDTH
 from skqwp.restoration.noise.pictures.cells import tents
 
@@ -43,7 +43,7 @@ def estimate(
     """Return the variance of ``(signal, place)`` at those places, and its spectrum."""
     scale = x.std(axis=1, keepdims=True) + 1e-12
     x = (x - x.mean(axis=1, keepdims=True)) / scale
-    frames, floor, knots, sign = describe(x)
+    frames, floor, knots, sign = measure_frames(x)
     curve, field, spectrum = fit_noise(net, Frames._make(map(net.constant, frames)))
     brightness = ndimage.gaussian_filter1d(sign * x, BRIGHTNESS_WIDTH[1], axis=1)
     along = list(

@@ -20,7 +20,7 @@ from simulate.drawings import choose, log_uniform
 from simulate.volumes import SIDE
 from skqwp.networks.pictures import volume_network
 from skqwp.networks.trainable import Trainable
-from skqwp.restoration.denoisers.learned.volumes import describe
+from skqwp.restoration.denoisers.learned.volumes import volume_inputs
 from skqwp.restoration.noise.model import Noise
 
 N_EXAMPLES = 1000
@@ -82,7 +82,7 @@ def draw_example(corpus: Volumes, rng: Generator) -> np.ndarray:
         both = both.take(places, axis)
     x, levels = both.sum(axis=1, keepdims=True), rng.choice([3, 2], 3, p=[0.95, 0.05])
     told = Noise(np.ones((1,) * x.ndim), spectrum)
-    estimate, planes = describe(x, told, tuple(levels.tolist()))
+    estimate, planes = volume_inputs(x, told, tuple(levels.tolist()))
     example = np.hstack([planes, both[:, :1] - estimate])
     return example[(0, ..., *[slice(MARGIN, -MARGIN)] * 3)].astype("f2")
 

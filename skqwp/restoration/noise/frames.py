@@ -38,7 +38,7 @@ class Description(NamedTuple):
     sign: Array  # It makes the skewness positive. The knots apply after this flip.
 
 
-def describe(x: Array) -> Description:
+def measure_frames(x: Array) -> Description:
     """Describe ``(signal, place)``, of mean 0 and deviation 1. NaN marks a gap."""
     gaps, x = np.isnan(x), smooth_fill(x[:, None])[:, 0]
     sign = np.where(np.sum(x**2 * x, axis=1, keepdims=True) < 0, -1, 1)

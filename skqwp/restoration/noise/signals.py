@@ -7,7 +7,7 @@ from skqwp.networks.backend import Backend, load_weights
 from skqwp.networks.signal_noise import N_KNOTS, fit_noise
 from skqwp.networks.signals import N_BANDS
 from skqwp.restoration.noise.damaged import gapped_sigma
-from skqwp.restoration.noise.frames import LEAST_LENGTH, describe
+from skqwp.restoration.noise.frames import LEAST_LENGTH, measure_frames
 from skqwp.restoration.noise.model import Model
 from skqwp.restoration.noise.white import confirmed_sigma
 from skqwp.restoration.units import deviation, mean
@@ -33,7 +33,7 @@ def signal_noise(x: Array, *, pooled: bool = False) -> Model:
     if x.shape[2] < LEAST_LENGTH:
         return Model.white(gapped_sigma(x), x)
     lines = ((x - offset) / np.where(scale > 0, scale, 1)).reshape(-1, x.shape[2])
-    frames, floor, knots, sign = describe(lines)
+    frames, floor, knots, sign = measure_frames(lines)
     curve, field, spectrum = fit_noise(Backend(load_weights("signal_noise")), frames)
 
     # Each factor gets a mean of 1, and is dropped if it is nearly flat.

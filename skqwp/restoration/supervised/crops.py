@@ -152,7 +152,7 @@ def of_volumes(
     for solver, (x, y, *_) in zip(solvers, pairs, strict=True):
         x, target, noise, level = Crop.of(solver, x, y)
         levels = default_packets("learned", y.shape[2:])[1]
-        estimate, planes = volumes.describe(x.astype("f4"), noise, levels)
+        estimate, planes = volumes.volume_inputs(x.astype("f4"), noise, levels)
         change = (x - target - estimate) / np.sqrt(noise.variance())
         for k in range(x.shape[1]):
             crops.append(Crop(planes[k : k + 1], change[:, k : k + 1], noise, level))

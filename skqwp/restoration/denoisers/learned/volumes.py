@@ -37,7 +37,7 @@ class LearnedVolume(OneAtATime):
         for axis in axes(x):
             if len(_own_places(x, noise, axis)) < LEAST_DEPTH:
                 return _by_slice(x, noise, axis)
-        estimate, planes = describe(x.astype("f4"), noise, self.levels)
+        estimate, planes = volume_inputs(x.astype("f4"), noise, self.levels)
         net = Backend(own_or_shipped(self.weights, "volumes"))
         change = volume_network(net, planes).swapaxes(0, 1)
         # Keep a constant channel constant.
@@ -45,7 +45,7 @@ class LearnedVolume(OneAtATime):
         return estimate + change * sigma.astype("f4")
 
 
-def describe(x: Array, noise: Noise, levels: Shape) -> tuple[Array, Array]:
+def volume_inputs(x: Array, noise: Noise, levels: Shape) -> tuple[Array, Array]:
     """Return the packets' estimate of one volume, and the network's inputs.
 
     Those are ``(channel, plane, *axes)``, since the network takes each channel alone.
