@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from PIL import Image
 from skimage import io, metrics
-from sklearn.model_selection import GridSearchCV
 
 # A job shorter than this runs twice, and the second run counts. In a virtual machine,
 # memory that the last job did not use can cost more to touch than the job itself.
@@ -137,19 +136,3 @@ def table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
     for row in rows:
         cells = [f"{v:.2f}" if isinstance(v, float) else str(v) for v in row]
         print("|", " | ".join(cells), "|", flush=True)
-
-
-def tuning_table(
-    estimator: type, grids: Mapping[str, dict], X: np.ndarray, clean: np.ndarray
-) -> None:
-    """Search each method's grid without `clean`, and print how good the choice is."""
-
-    def row(method: str, grid: dict) -> list[Any]:
-        search = GridSearchCV(estimator(method=method), grid, cv=2, n_jobs=2)
-        blind = search.fit(X).best_index_
-        truth = search.fit(X, clean).cv_results_["mean_test_score"]
-        return [method, ", ".join(grid), truth[blind], truth.max(), truth.min()]
-
-    table(
-        ["method", "tuned", "chosen", "best", "worst"], map(row, grids, grids.values())
-    )

@@ -17,14 +17,13 @@ from common import (
     read_textures,
     run,
     table,
-    tuning_table,
 )
 from fast_bm3d import bm3d
 from matplotlib.ticker import LogLocator
 from scipy import signal
 from skimage import data, restoration
 
-from skqwp import QWPDenoiser, denoise
+from skqwp import denoise
 
 Denoiser = Callable[[np.ndarray, float], np.ndarray]
 
@@ -160,21 +159,5 @@ def signal_speed(options: Options) -> None:
     table(times, [times.values()])
 
 
-def tuning(options: Options) -> None:
-    """Grid searches with no clean data: the true PSNR in dB of their choice"""
-    clean = np.stack(read_all(options.data / "Set12")[:4])
-    noisy = add_noise(clean, 25)
-    grids = {
-        "hard": {
-            "threshold_rank": [0.8, 0.9, 0.93, 0.96, 0.98],
-            "level": [2, 3, 4],
-            "order": [2, 6],
-        },
-        "adaptive": {"sigma": [15, 20, 25, 30, 40], "level": [3, 5]},
-        "learned": {"sigma": [15, 20, 25, 30, 40]},
-    }
-    tuning_table(QWPDenoiser, grids, noisy, clean)
-
-
 if __name__ == "__main__":
-    run(__doc__, [pictures, science, signals, signal_speed, tuning])
+    run(__doc__, [pictures, science, signals, signal_speed])

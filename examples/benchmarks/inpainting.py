@@ -18,13 +18,12 @@ from common import (
     run,
     table,
     timed,
-    tuning_table,
 )
 from scipy import ndimage
 from skimage import color, data, draw, restoration
 from sklearn.datasets import load_sample_images
 
-from skqwp import SBIInpainter, inpaint
+from skqwp import inpaint
 
 Inpainter = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -159,17 +158,6 @@ def dust(options: Options) -> None:
     table(["", "PSNR in the specks", "s"], rows())
 
 
-def tuning(options: Options) -> None:
-    """Grid searches with no clean data: the true PSNR in dB of their choice"""
-    clean = np.stack(read_all(options.data / "Set12")[:4])[:, 64:192, 64:192]
-    X = np.where(random_mask(clean.shape, 0.5), np.nan, clean)
-    grids = {
-        "l1": {"lam": [0.01, 1, 10], "level": [2, 3, 4], "order": [2, 6]},
-        "adaptive": {"level": [2, 3, 5], "order": [2, 8], "n_iter": [4, 36]},
-    }
-    tuning_table(SBIInpainter, grids, X, clean)
-
-
 def speed(options: Options) -> None:
     """Time for Barbara with half missing, on one thread"""
     case = read(options.data / "Set12" / "09.png"), read_mask(options.data, "random50")
@@ -183,5 +171,5 @@ def speed(options: Options) -> None:
 if __name__ == "__main__":
     run(
         __doc__,
-        [pictures, photographs, damage, demosaicing, dust, tuning, speed],
+        [pictures, photographs, damage, demosaicing, dust, speed],
     )

@@ -24,7 +24,8 @@ noisy = clean + np.random.default_rng(0).normal(0, 25, clean.shape)
 warnings.filterwarnings("ignore", "threshold_rank keeps")
 levels, orders, ranks = [2, 3, 4], [2, 4, 8], [0.9, 0.93, 0.95, 0.97, 0.98]
 grid = {"qwp__level": levels, "qwp__order": orders, "qwp__threshold_rank": ranks}
-search = GridSearchCV(Pipeline([("qwp", QWPDenoiser())]), grid, cv=2).fit(noisy, clean)
+model = Pipeline([("qwp", QWPDenoiser(method="hard"))])
+search = GridSearchCV(model, grid, cv=2).fit(noisy, clean)
 print(search.best_params_, f"{search.best_score_:.1f} dB")
 
 # %%

@@ -19,6 +19,7 @@ from skqwp.restoration.presets import (
     LEAST_LEARNED,
     DenoiserSettings,
     can_learn,
+    uses_network,
 )
 from skqwp.restoration.scoring import Restore, estimated_risk
 from skqwp.tiling.survey import frames
@@ -37,12 +38,13 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
     Parameters
     ----------
     method : {"auto", "learned", "adaptive", "nonlocal", "hard"}, default="auto"
-        ``"learned"`` is a small trained network on the packets, at its own orders
-        and levels. ``"adaptive"`` shrinks each coefficient by its neighbours, at any
-        order and level. ``"nonlocal"`` refines either with similar patches, on signals
-        always the second, and is several times slower. ``"hard"`` is the paper's
-        threshold. ``"auto"`` is ``"hard"`` if `threshold_rank` is set, ``"learned"``
-        where it serves and `order` and `level` are not, and else ``"adaptive"``.
+        ``"learned"`` is a small trained network. If `threshold_rank`, `order` or
+        `level` is set, its result is refined in those packets. ``"adaptive"`` shrinks
+        each coefficient by its neighbours, at any order and level. ``"nonlocal"`` adds
+        similar patches to the first, or on signals to the second, and is several times
+        slower. ``"hard"`` is the paper's threshold. ``"auto"`` is ``"hard"`` if
+        `threshold_rank` is set, and else ``"learned"``, or ``"adaptive"`` for samples
+        too small for it.
     sigma : float or array_like, optional
         The standard deviation of white noise in the data's units: for all channels, for
         each, or as a map of a sample's shape, with or without its channels.
@@ -60,12 +62,13 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
         Also remove offsets that are constant along this axis of a picture: 0 for an
         offset in each column of a grey or channels-last picture.
     threshold_rank : int or float, optional
-        For ``"hard"``, the paper's L: how many of the smallest coefficients each tree
-        drops, out of as many as a sample has values; a float in [0, 1) is a fraction.
-        By default the threshold follows from `sigma`.
+        The paper's L: how many of the smallest coefficients each tree drops, out of as
+        many as a sample has values; a float in [0, 1) is a fraction. ``"learned"``
+        blends the results with and without them. Unset, the threshold of ``"hard"``
+        follows from `sigma`.
     order : int, optional
-        The spline order, the paper's 2r. By default 4, or 2 for the adaptive methods on
-        pictures and volumes.
+        The spline order, the paper's 2r. By default it follows from the method and the
+        number of axes.
     level : int or tuple of int, optional
         The deepest level, the paper's M. By default it follows from the shape.
     kind : {"qwp", "wp", "cwp"}, default="qwp"
@@ -166,15 +169,23 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
 
     def _resolve(self, batch: Batch) -> DenoiserSettings:
         self.method_ = self._method(batch)
-        is_hard, is_learned = self.method_ == "hard", self._is_learned(batch)
-        job = "paper" if is_hard else "learned" if is_learned else "denoising"
+        is_hard, job = self.method_ == "hard", "paper"
+        refined = any(
+            p is not None for p in (self.order, self.level, self.threshold_rank)
+        )
+        if not is_hard:
+            job = "denoising"
+            if any(uses_network(self.method_, shape) for shape in batch.shapes):
+                job = "refining" if refined else "learned"
         self._choose_packets(batch, job, self.order, self.level)
         fraction = check_rank(self.threshold_rank, prod(self.sample_shape_))
         if is_option(self.noise, "fit"):
             x = frames(without_stripes(batch, self._stripe_axis()))
             self._fit_noise(_without_outliers(x) if self.outliers else x, white=is_hard)
-        noise = self._noise_setting(batch, white=is_hard) if fraction is None else None
-        if fraction is not None:
+        noise = None
+        if fraction is None or not is_hard:
+            noise = self._noise_setting(batch, white=is_hard)
+        else:
             diagnosis.warn_of_rank(fraction, self._levels(batch.shape), batch.shape)
         axes = picture_axes(len(self.sample_shape_), self._channel_axis)
         with threads(1):
@@ -185,7 +196,6 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
             )
         return DenoiserSettings(
             method=self.method_,
-            learned=is_learned,
             order=self.order_,
             noise=noise,
             outliers=bool(self.outliers),
@@ -195,45 +205,31 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
             basis=self.basis or "best",
             fraction=fraction,
             strength=float(self.strength),
+            refined=refined,
         )
 
     def _method(self, batch: Batch) -> str:
         """Choose the method, and refuse the parameters that it would not use."""
         method: str = self.method
+        has_network = any(map(can_learn, batch.shapes))
         if method == "auto":
-            usual = "learned" if self._can_learn(batch) else "adaptive"
+            usual = "learned" if has_network else "adaptive"
             method = usual if self.threshold_rank is None else "hard"
-        if method == "learned":
-            self._check_unused(
-                ["order", "level"],
-                "with method='learned', which has its own",
-                "Leave it unset, or set method='adaptive'.",
+        if method == "learned" and not has_network:
+            least = LEAST_LEARNED[len(batch.shape)]
+            raise ValueError(
+                f"method='learned' needs at least {least} values along each axis; "
+                f"got samples of shape {batch.shape}. Set method='adaptive'."
             )
-            if not self._can_learn(batch):
-                least = LEAST_LEARNED[len(batch.shape)]
-                raise ValueError(
-                    f"method='learned' needs at least {least} values along each axis; "
-                    f"got samples of shape {batch.shape}. Set method='adaptive'."
-                )
         if method != "hard":
-            self._check_unused(
-                ["threshold_rank", "basis", "kind"],
-                f"with method={method!r}",
-                "Leave it unset, or set method='hard'.",
-            )
-        if self.threshold_rank is not None:
+            unused = ["basis", "kind"] + ["threshold_rank"] * (method != "learned")
+            advice = "Leave it unset, or set method='hard'."
+            self._check_unused(unused, f"with method={method!r}", advice)
+        elif self.threshold_rank is not None:
             unused = ["sigma", "noise", "strength"]
-            self._check_unused(unused, "once threshold_rank is set", "Set only one.")
+            advice = "Set only one, or set method='learned'."
+            self._check_unused(unused, "once threshold_rank is set", advice)
         return method
-
-    def _can_learn(self, batch: Batch) -> bool:
-        unset = self.order is None and self.level is None
-        return unset and any(map(can_learn, batch.shapes))
-
-    def _is_learned(self, batch: Batch) -> bool:
-        # On signals, patches add nothing to the network, so they refine "adaptive".
-        is_nonlocal = self.method_ == "nonlocal" and len(batch.shape) > 1
-        return self.method_ == "learned" or (is_nonlocal and self._can_learn(batch))
 
     def _stripe_axis(self) -> int | None:
         if self.stripes is None:
@@ -254,7 +250,7 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
                 np.copyto(result, given, where=batch.is_marker(given))
         return out
 
-    def _self_error(self, restore: Restore, x: Array) -> Array:
+    def _self_error(self, restore: Restore, x: Array) -> tuple[Array, Array]:
         return estimated_risk(
             restore, _without_outliers(x) if self._settings.outliers else x
         )

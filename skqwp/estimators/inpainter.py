@@ -335,7 +335,7 @@ class SBIInpainter(Restorer[InpainterSettings]):
         lows, highs = np.array(limits, float).T
         return float(lows.max()), float(highs.min())
 
-    def _self_error(self, restore: Restore, x: Array) -> Array:
+    def _self_error(self, restore: Restore, x: Array) -> tuple[Array, Array]:
         settings = self._settings
 
         def record(hidden: Array) -> Array:
@@ -345,4 +345,4 @@ class SBIInpainter(Restorer[InpainterSettings]):
                 y = convolve(y, settings.gain * settings.kernel, periodic=periodic)
             return y.clip(*settings.clipping)
 
-        return held_out_error(record, x.clip(*settings.clipping))
+        return held_out_error(record, x.clip(*settings.clipping)), x

@@ -1,7 +1,8 @@
 """Bringing the pickled state of an estimator from an earlier release up to date.
 
 Format 1 has no copies of a transformer's parameters. Formats 1 and 2 have no settings
-of a restorer. Format 3 has other names for the weights of the network for signals.
+of a restorer. Format 3 has other names for the weights of the network for signals,
+and no refinement.
 Any format may lack a parameter that came later.
 """
 
@@ -12,10 +13,6 @@ from typing import Any
 import numpy as np
 
 State = dict[str, Any]
-
-# In format 1, "nonlocal" refined the adaptive method. It never stored this level, which
-# the network for pictures has.
-LEARNED_LEVEL = 3
 
 
 def upgrade(cls: Any, state: State) -> State:
@@ -30,6 +27,9 @@ def upgrade(cls: Any, state: State) -> State:
     if "method_" in state and "_settings" not in state:
         estimator = cls(**{name: state[name] for name in parameters})
         state = _with_settings(estimator, state)
+    if "learned" in (settings := state.get("_settings", {})):
+        # Then, an order or a level turned the network off.
+        settings["refined"] = not settings.pop("learned")
     if weights := state.get("_settings", {}).get("weights"):
         state["_settings"] = state["_settings"] | {"weights": _numbered_scales(weights)}
     return state
@@ -44,8 +44,6 @@ def _with_settings(restorer: Any, state: State) -> State:
     settings = fitted["_settings"] | {"order": state["order_"]}
     if "n_iter_" in state:
         settings["n_iter"] = state["n_iter_"]
-    elif len(restorer._channels_first()) == 3 and state["level_"] != LEARNED_LEVEL:
-        settings["learned"] = False
     return fitted | state | {"_settings": settings, "_default_levels": None}
 
 

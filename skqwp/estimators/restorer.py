@@ -171,9 +171,9 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
         Returns
         -------
         float
-            The peak is the range of each sample of `y`, or of X. Gaps in `y` or in the
-            result do not count. The self-supervised score ranks settings on the same
-            data, and is no measure of the true PSNR.
+            The peak is the range of each sample of `y`, or of a guess at it. Gaps in
+            `y` or in the result do not count. The self-supervised score ranks settings
+            on the same data, and tells the true PSNR only roughly.
         """
         batch = self._check_like_fit(X)
         if (clean := check_clean(y, batch, self._channel_axis)) is None:
@@ -197,8 +197,8 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
         advice.check_markers(batch, warn_of_doubtful=False)
         return batch
 
-    def _self_error(self, restore: Restore, x: Array) -> Array:
-        """Return an estimate of each sample's mean square error."""
+    def _self_error(self, restore: Restore, x: Array) -> tuple[Array, Array]:
+        """Estimate each sample's mean square error, and what sets its peak."""
         return estimated_risk(restore, x)
 
     def _fit(self, X: Any, *, restoring: bool) -> Batch:
@@ -321,10 +321,9 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
 
         scores = []
         for places in batch.split(SCORE_VALUES // batch.n_channels):
-            x = batch[places].read(dtype=float)
+            error, x = self._self_error(restore, batch[places].read(dtype=float))
             values = x.reshape(len(x), -1)
             peak = np.fmax.reduce(values, 1) - np.fmin.reduce(values, 1)
-            error = self._self_error(restore, x)
             scores.append(decibels(error / np.where(peak > 0, peak, 1) ** 2))
         return float(np.concatenate(scores).mean())
 

@@ -150,7 +150,7 @@ class SupervisedDenoiser(Restorer[DenoiserSettings]):
 
     def _resolve(self, batch: Batch) -> DenoiserSettings:
         self._choose_packets(batch, "learned", order=None, level=None)
-        return DenoiserSettings(method="learned", learned=True, order=self.order_)
+        return DenoiserSettings(method="learned", order=self.order_)
 
     def _learn(self, batch: Batch, y: Any) -> None:
         self.kept_, self.gain_, self.n_iter_ = "default", 0.0, 0

@@ -15,9 +15,11 @@ from skqwp.networks import pictures, signals
 from skqwp.networks.backend import Weights
 from skqwp.packets.parameters import default_levels, max_level
 from skqwp.restoration.denoisers import ridge
+from skqwp.restoration.denoisers.adaptive.refinement import Refined
 from skqwp.restoration.denoisers.adaptive.shrinkage import Adaptive
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.denoisers.bivariate import Bivariate
+from skqwp.restoration.denoisers.by_colour import ByColour
 from skqwp.restoration.denoisers.learned.ensemble import Ensemble, Turned
 from skqwp.restoration.denoisers.learned.pictures import Learned
 from skqwp.restoration.denoisers.learned.signals import LearnedSignal
@@ -26,7 +28,6 @@ from skqwp.restoration.denoisers.persistent import Persistent
 from skqwp.restoration.denoisers.ridge import Nonlocal, Ridge
 from skqwp.restoration.denoisers.subspace import Subspace
 from skqwp.restoration.denoisers.threshold import HardThreshold
-from skqwp.restoration.denoisers.wiener import Wiener
 from skqwp.restoration.fillers import kriging
 from skqwp.restoration.fillers.autoregression import Autoregression
 from skqwp.restoration.fillers.base import Filler
@@ -82,6 +83,9 @@ PACKETS = {
     ("denoising", 1): Packets(order=4, deepest=10, spare_levels=2),
     ("denoising", 2): Packets(order=2, deepest=5, spare_levels=1),
     ("denoising", 3): Packets(order=2, deepest=3, spare_levels=1),
+    ("refining", 1): Packets(order=16, deepest=11, spare_levels=2),
+    ("refining", 2): Packets(order=6, deepest=4, spare_levels=1),
+    ("refining", 3): Packets(order=4, deepest=2, spare_levels=1),
     ("inpainting", 1): Packets(order=4, deepest=8, spare_levels=2),
     ("inpainting", 2): Packets(order=2, deepest=5, spare_levels=1),
     ("inpainting", 3): Packets(order=2, deepest=4, spare_levels=1),
@@ -116,11 +120,16 @@ def can_learn(shape: Shape) -> bool:
     return min(shape) >= LEAST_LEARNED[len(shape)]
 
 
+def uses_network(method: str, shape: Shape) -> bool:
+    """On signals, patches add little to the network, so they follow "adaptive"."""
+    is_nonlocal = method == "nonlocal" and len(shape) > 1
+    return can_learn(shape) and (method == "learned" or is_nonlocal)
+
+
 class DenoiserSettings(NamedTuple):
     """What `QWPDenoiser` makes of its parameters."""
 
     method: str
-    learned: bool  # whether a trained network serves, where there is one
     order: int
     noise: NoiseSetting = "auto"
     outliers: bool = False
@@ -128,9 +137,10 @@ class DenoiserSettings(NamedTuple):
     boundary: Boundary = "symmetric"
     kind: Kind = "qwp"
     basis: str = "best"
-    fraction: float | None = None  # of the coefficients, that the hard threshold drops
+    fraction: float | None = None  # of the coefficients, that is dropped
     strength: float = 1
     weights: Weights | None = None  # of the network, in place of those that ship
+    refined: bool = False  # whether packets of the order and levels refine the network
 
     def solver(self, shape: Shape, n_channels: int, levels: Shape) -> Denoising:
         layout = make_layout(levels, None, self.boundary)
@@ -142,29 +152,29 @@ class DenoiserSettings(NamedTuple):
             estimator = None if self.noise is None else _estimator(self.noise, scaled)
             return Denoising(layout, estimator, hard, self.outliers)
 
-        ndim, learned = len(shape), self.learned and can_learn(shape)
+        ndim = len(shape)
+        learned = uses_network(self.method, shape)
         plain: Denoiser = Adaptive(self.order, levels)
-        if ndim == 1:
-            plain = Wiener(self.order, levels, plain)
-        if learned and ndim == 1:
-            plain = LearnedSignal(levels[0], self.weights)
-            layout = layout._replace(most_places=SIGNAL_TILE)
-        if learned and ndim == 3:
-            plain = LearnedVolume(levels, self.weights)
-            halvable = tuple(max(level, pictures.VOLUME_HALVINGS) for level in levels)
-            layout = layout._replace(levels=halvable)
-        refined = Nonlocal(plain, ridge.AFTER_ADAPTIVE[ndim])
-        if learned and ndim == 2:
-            plain = Learned(weights=self.weights)
-            refined = Nonlocal(Ensemble(plain), ridge.AFTER_LEARNED)
-            margins = (pictures.CELL,) * 2  # A wider margin would add only time.
-            layout = make_layout(pictures.LEVELS, None, self.boundary)
-            layout = layout._replace(margins=margins)
+        if learned:
+            packets = layout
+            own = default_packets("learned", shape)[1] if self.refined else levels
+            plain, layout = self._network(own)
+        first = Ensemble(plain) if learned and ndim == 2 else plain
+        thorough: Denoiser = Nonlocal(first, ridge.AFTER_DENOISING[ndim])
+        if learned and self.refined:
+            plain, thorough = (
+                Refined(first, self.order, packets, self.fraction or 0)
+                for first in (plain, thorough)
+            )
+            layout = layout._replace(halos=tuple(map(max, layout.halos, packets.halos)))
 
-        denoiser = refined if self.method == "nonlocal" else plain
+        denoiser = thorough if self.method == "nonlocal" else plain
+        if ndim == 1 and not learned and can_learn(shape):
+            network, layout = self._network((max(*levels, signals.LEAST_LEVEL),))
+            denoiser = ByColour(denoiser, network)
         if n_channels >= CUBE_CHANNELS:
             denoiser = Subspace(
-                denoiser, thorough=refined if learned and ndim > 1 else denoiser
+                denoiser, thorough if learned and ndim > 1 else denoiser
             )
         corrections: list[Correction] = [with_shared_noise]
         if learned and ndim == 1 and n_channels < CUBE_CHANNELS:
@@ -172,6 +182,19 @@ class DenoiserSettings(NamedTuple):
         estimator = _estimator(self.noise, *corrections, scaled)
         layout = layout._replace(grain=JPEG_BLOCK)
         return Denoising(layout, estimator, denoiser, self.outliers, skips_blank=True)
+
+    def _network(self, levels: Shape) -> tuple[Denoiser, Layout]:
+        """Return the trained denoiser, and what it needs of its windows."""
+        layout = make_layout(levels, None, self.boundary)
+        if len(levels) == 1:
+            layout = layout._replace(most_places=SIGNAL_TILE)
+            return LearnedSignal(levels[0], self.weights), layout
+        if len(levels) == 2:
+            margins = (pictures.CELL,) * 2  # A wider margin would add only time.
+            layout = make_layout(pictures.LEVELS, None, self.boundary)
+            return Learned(weights=self.weights), layout._replace(margins=margins)
+        halvable = tuple(max(level, pictures.VOLUME_HALVINGS) for level in levels)
+        return LearnedVolume(levels, self.weights), layout._replace(levels=halvable)
 
 
 class InpainterSettings(NamedTuple):

@@ -1,6 +1,6 @@
 """Estimates of a restoration's error that need no clean data.
 
-Each function returns a mean square error for each sample. Its random numbers are fixed
+Each is a mean square error for each sample. The random numbers are fixed
 and the same for every sample, so settings are compared on equal terms.
 """
 
@@ -15,15 +15,17 @@ from skqwp._utils.fill import smooth_fill
 from skqwp._utils.typing import Array
 from skqwp.restoration.noise.estimate import Estimator, any_noise
 from skqwp.restoration.noise.model import Noise
+from skqwp.restoration.presets import DenoiserSettings, default_packets
 from skqwp.restoration.units import mean
+from skqwp.tiling.driver import restore_batch
 from skqwp.tiling.survey import SURVEY_VALUES, Survey, survey
 
 Restore = Callable[[Array], Array]
 
 # The added noise, over the data's: more lowers the estimate's variance, and biases it.
 PROBE = 0.25
-# An estimate may fall below zero. It levels off at this fraction of the noise.
-LEAST_RISK = 0.01
+# An estimate may fall below zero. It levels off at this fraction of the default's.
+LEAST_RISK = 0.1
 HIDDEN_FRACTION = 0.05  # The known values that each run of an inpainter hides.
 # A few hundred errors say little, so a batch with fewer places than this has more runs.
 ENOUGH_PLACES = 2**16
@@ -32,12 +34,13 @@ MOST_RUNS = 8
 SEED = 0x9E3779B97F4A7C15
 
 
-def estimated_risk(restore: Restore, x: Array) -> Array:
-    """Return a Stein estimate of a denoiser's error, from two runs on perturbed data.
+def estimated_risk(restore: Restore, x: Array) -> tuple[Array, Array]:
+    """Return a Stein estimate of a denoiser's error, and a guess at the clean data.
 
-    With n drawn like the noise, ``x + εn`` and ``x − n/ε`` hold independent noise, so
-    one can judge what was made of the other, however abrupt the denoiser is. The noise
-    is always estimated here, so that the denoiser's own σ can be tuned.
+    That is the power of what it removes, plus twice that of the noise which it follows,
+    less the noise's own. The last is rarely known well enough. But even an ideal
+    denoiser errs by the noise that it follows, so the default one gives it a limit.
+    The noise is always estimated here, so that the denoiser's own σ can be tuned.
     """
     pieces = survey(Batch(x)) if x[0].size > SURVEY_VALUES else Survey(x)
     model = Estimator(any_noise)(*pieces)
@@ -45,11 +48,30 @@ def estimated_risk(restore: Restore, x: Array) -> Array:
     places = [np.linspace(0, 1, n) for n in x.shape[2:]]
     noise = model.noise(smooth_fill(x), units, places)
     probe = units.revert(_draw_like(noise, x.shape))
-    up, down = restore(x + PROBE * probe), restore(x - PROBE * probe)
-    misfit = ((up - x) ** 2 + (down - x) ** 2) / 2 + probe * (up - down) / PROBE
-    variance = np.mean(model.sigma() ** 2, axis=1)
-    risk = mean(misfit).mean(axis=(1, *axes(x))) - variance
-    return (risk + np.hypot(risk, 2 * LEAST_RISK * variance)) / 2
+
+    def powers(run: Restore) -> tuple[Array, Array, Array]:
+        up, down = run(x + PROBE * probe), run(x - PROBE * probe)
+        removed = _mean(((up - x) ** 2 + (down - x) ** 2) / 2)
+        return removed, _mean(probe * (up - down)) / (2 * PROBE), (up + down) / 2
+
+    removed, followed, _ = powers(restore)
+    usual, least, guess = powers(_default)
+    variance = np.minimum(_mean(probe**2 + 0 * x), usual + least)
+    risk = removed + 2 * followed - variance
+    return (risk + np.hypot(risk, 2 * LEAST_RISK * least)) / 2, guess
+
+
+def _mean(x: Array) -> Array:
+    """Each sample's mean over its known values."""
+    return mean(x).mean(axis=(1, *axes(x)))
+
+
+def _default(x: Array) -> Array:
+    order, levels = default_packets("learned", x.shape[2:])
+    solver = DenoiserSettings("learned", order).solver(x.shape[2:], x.shape[1], levels)
+    out = np.empty_like(x)
+    restore_batch(lambda _: solver, Batch(x), out)
+    return out
 
 
 def _draw_like(noise: Noise, shape: tuple[int, ...]) -> Array:

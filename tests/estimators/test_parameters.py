@@ -43,7 +43,7 @@ def test_shared_parameters(restorer, params, message):
         (QWPDenoiser(threshold_rank=True), "threshold_rank=True"),
         (QWPDenoiser(threshold_rank=3, sigma=1), "sigma=1 has no effect"),
         (QWPDenoiser(threshold_rank=3, method="nonlocal"), "rank=3 has no effect"),
-        (QWPDenoiser(method="learned", level=2), "level=2 has no effect"),
+        (QWPDenoiser(method="learned", basis="best"), "basis='best' has no effect"),
         (QWPDenoiser(noise="pink"), "'white'.*noise='pink'"),
         (QWPDenoiser(noise="fit", sigma=1), "noise='fit' has no effect"),
         (QWPDenoiser(noise="white", threshold_rank=3), "noise='white' has no effect"),

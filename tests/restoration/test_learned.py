@@ -120,9 +120,10 @@ def test_the_network_is_its_plain_statement(rng, monkeypatch, n_channels):
         ((2, 7, 30), {}, "adaptive"),
         ((2, 300), {}, "learned"),
         ((2, 11), {}, "adaptive"),
-        ((2, 300), {"level": 3}, "adaptive"),
-        ((2, 30, 30), {"order": 2}, "adaptive"),
-        ((2, 30, 30), {"level": 3}, "adaptive"),
+        ((2, 300), {"level": 3}, "learned"),
+        ((2, 30, 30), {"order": 2}, "learned"),
+        ((2, 30, 30), {"order": 2, "threshold_rank": 0.5}, "hard"),
+        ((2, 30, 30), {"level": 3}, "learned"),
     ],
 )
 def test_what_auto_picks(shape, params, method):

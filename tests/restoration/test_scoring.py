@@ -7,11 +7,11 @@ import pytest
 from scipy import ndimage
 from skimage import data
 
-from skqwp import SBIInpainter
+from skqwp import QWPDenoiser, SBIInpainter
 from skqwp._utils.fill import smooth_fill
 from skqwp.restoration.scoring import estimated_risk, held_out_error
 
-CLEAN = data.camera()[None, None, :384, :384].astype(float)
+CLEAN = data.camera()[None, None, :256, 128:384].astype(float)
 
 
 @pytest.mark.parametrize(
@@ -26,7 +26,14 @@ CLEAN = data.camera()[None, None, :384, :384].astype(float)
 def test_estimated_risk(rng, restore):
     x = CLEAN + rng.normal(0, 20, CLEAN.shape)
     truth = np.mean((restore(x) - CLEAN) ** 2)
-    assert estimated_risk(restore, x)[0] == pytest.approx(truth, rel=0.12)
+    assert estimated_risk(restore, x)[0].item() == pytest.approx(truth, rel=0.12)
+
+
+def test_the_score_is_near_the_true_psnr_under_photon_noise(rng):
+    clean = 60 * (data.cell()[None, 300:460, 360:520] / 255) ** 2 + 0.2
+    X = rng.poisson(clean)
+    denoiser = QWPDenoiser().fit(X)
+    assert denoiser.score(X) == pytest.approx(denoiser.score(X, clean), abs=2)
 
 
 def test_a_large_kernel_is_scored_in_little_memory():

@@ -91,7 +91,10 @@ SLOPE = np.add.outer(np.arange(128.0), np.arange(128))
 SCATTERED, BURSTS = gaps(CHORD, 0.5), TIME % 400 > 360
 # For each stage: a job that returns its error, and the change that takes the stage out.
 STAGES = {
-    "Wiener filter": (without_rumble, (presets, "Wiener", lambda *parts: parts[-1])),
+    "network in rumble": (
+        without_rumble,
+        (presets, "ByColour", lambda white, _: white),
+    ),
     "coarse scale": (
         lambda: denoise(noisy(SLOPE, 30), sigma=30) - SLOPE,
         (pictures, "LEFT_OVER", 1e-4),

@@ -118,12 +118,12 @@ def gain_of(net: Trainable, index: int, context: Context, n_outputs: int) -> Gai
     return Gain(*layers)
 
 
-def loss(net: Trainable, index: int, example: Example) -> Tensor:
+def loss(net: Trainable, index: int, example: Example, *, wide: bool = False) -> Tensor:
     """Return the log of the mean square error after one pass. This mirrors `shrink`."""
     x, pilot, noise, spins, clean = example
     error = net.constant((x if pilot is None else pilot) - clean)
     for spin in spins:
-        context, directions = examine(spin, x, pilot, noise)
+        context, directions = examine(spin, x, pilot, noise, wide=wide)
         inputs = context.inputs(tuple(slice(0, n) for n in directions[0].shape))
         gains = gain_of(net, index, context, len(directions))(
             *map(net.constant, inputs)

@@ -46,7 +46,7 @@ SEGMENTS = Grouping(side=24, size=32, stride=8, search_radius=256)
 CUBES = Grouping(side=4, size=32, stride=4, search_radius=3)
 
 # The rounds come from coarse searches. The keys are the number of axes.
-AFTER_ADAPTIVE = {
+AFTER_DENOISING = {
     1: Rounds(
         groupings=[
             Grouping(side=32, size=32, stride=8, search_radius=512),
@@ -56,10 +56,10 @@ AFTER_ADAPTIVE = {
         pilot_step=0.65,
     ),
     2: Rounds(
-        groupings=[MEDIUM, LARGE, SMALL, LARGE, MEDIUM],
-        fractions=[0.25, 0.16, 0.11, 0.09, 0.07],
-        pilot_step=0.65,
-        pilot_weight=0,
+        groupings=[MEDIUM, LARGE, SMALL],
+        fractions=[0.3, 0.2, 0.12],
+        pilot_step=0.3,
+        pilot_weight=0.2,
     ),
     3: Rounds(
         groupings=[CUBES._replace(stride=3), CUBES._replace(side=5)],
@@ -68,13 +68,6 @@ AFTER_ADAPTIVE = {
         pilot_weight=0.25,
     ),
 }
-# The network for pictures is a better pilot, and needs fewer rounds.
-AFTER_LEARNED = Rounds(
-    groupings=[MEDIUM, LARGE, SMALL],
-    fractions=[0.3, 0.2, 0.12],
-    pilot_step=0.3,
-    pilot_weight=0.2,
-)
 AFTER_FILLING = {
     ndim: Rounds(groupings=[grouping], fractions=[0.64])
     for ndim, grouping in enumerate([SEGMENTS, MEDIUM._replace(size=32), CUBES], 1)

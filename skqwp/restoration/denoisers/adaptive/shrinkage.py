@@ -7,6 +7,7 @@ gives a and b from the energies around it. The first pass starts from p = z.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -56,12 +57,18 @@ class Adaptive(Denoiser):
 
 
 def shrink(
-    x: Array, pilot: Array | None, noise: Noise, spins: Sequence[Spin], gain: Gain
+    x: Array,
+    pilot: Array | None,
+    noise: Noise,
+    spins: Sequence[Spin],
+    gain: Gain,
+    *,
+    wide: bool = False,
 ) -> Array:
     """Return one pass's estimate of the clean `x`, from the last one's if any."""
 
     def change(spin: Spin) -> Array:
-        context, directions = examine(spin, x, pilot, noise)
+        context, directions = examine(spin, x, pilot, noise, wide=wide)
         for block in blocks(directions[0].shape, BLOCK_SIZE):
             weights = gain(*context.inputs(block))
             first, *others = (direction[block] for direction in directions)
@@ -75,9 +82,12 @@ def shrink(
 
 
 def examine(
-    spin: Spin, x: Array, pilot: Array | None, noise: Noise
+    spin: Spin, x: Array, pilot: Array | None, noise: Noise, *, wide: bool = False
 ) -> tuple[Context, list[Array]]:
-    """Return the gain function's inputs, and the coefficients its outputs weigh."""
+    """Return the gain function's inputs, and the coefficients its outputs weigh.
+
+    A `wide` context also has the energy that the pilot removed from far around.
+    """
     plan = spin.plan
     precision = (1 / noise.of_coefficients(spin)).astype(x.dtype)
     lowest = get_bands(plan.n_bands).lowest
@@ -93,6 +103,11 @@ def examine(
         residual = _energy(z, precision)
         extras = [noisy, local_mean(noisy, plan.ndim), residual]
         directions.append(z)
+        if wide:
+            near = local_mean(residual, plan.ndim)
+            band = partial(np.mean, axis=tuple(range(3, z.ndim)), keepdims=True)
+            extras += [near, *(local_mean(a, plan.ndim, 3) for a in (near, extras[1]))]
+            extras += [np.broadcast_to(band(a), z.shape) for a in (residual, noisy)]
     context = describe(plan, energy, extras)
     p *= STRONG / np.maximum(energy, STRONG)
     p[:, :, lowest] = 0
