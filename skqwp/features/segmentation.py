@@ -11,6 +11,7 @@ from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 from sklearn.base import clone
 
 from skqwp._utils.blocks import blocks, places_by_shape
@@ -28,9 +29,12 @@ LEAST_SHARE = 0.1  # but with at least this fraction of an equal share.
 # This fraction of the second stage's examples get the mean answer of both folds, as new
 # data does. Where the folds differ, it would otherwise learn to reverse the answer.
 AVERAGED = 0.3
-COLLAGE_PLACES = 2**19  # Less data gets several collages, to make up this many places.
+COLLAGE_PLACES = (
+    500_000  # Less data gets several collages, to make up this many places.
+)
 MOST_COLLAGES = 16
-N_PASTES, PASTED = 3, 0.3  # So often is this fraction of a collage pasted over.
+TEMPO, GAIN = 0.15, 0.3  # The deviations of their logarithms, in a signal's collage.
+N_PASTES, PASTED = 5, 0.3  # So often is this fraction of a collage pasted over.
 # A component gets the maps of the packets if it has this much of the first's variance.
 TEXTURED_VARIANCE = 0.15
 MOST_TEXTURED, MOST_COMPONENTS = 6, 32
@@ -188,6 +192,8 @@ def _collage(piece: Piece, side: int, rng: np.random.Generator) -> Piece:
 
     Strokes seldom come near a region's border. A collage has labels right up to one.
     """
+    if piece.labels.ndim == 2:
+        piece = _stretch(piece, rng)
     shape, (x, labels) = piece.labels.shape[1:], piece
     axes = tuple(range(-len(shape), 0))
     for _ in range(N_PASTES):
@@ -200,6 +206,15 @@ def _collage(piece: Piece, side: int, rng: np.random.Generator) -> Piece:
         x = np.where(is_pasted, np.roll(piece.x, shifts, axes), x)
         labels = np.where(is_pasted, np.roll(piece.labels, shifts, axes), labels)
     return Piece(x, labels)
+
+
+def _stretch(piece: Piece, rng: np.random.Generator) -> Piece:
+    """Give a signal another tempo and gain. Its end is cut off, or left unlabelled."""
+    length, (tempo, gain) = piece.x.shape[-1], np.exp(rng.normal(0, [TEMPO, GAIN]))
+    times = np.arange(length) * tempo
+    x = [ndimage.map_coordinates(x, [times], mode="mirror") for x in gain * piece.x[0]]
+    labels = ndimage.map_coordinates(piece.labels[0], [times], order=0, cval=-1)
+    return Piece(np.array([x], "f4"), labels[None])
 
 
 def _join(pieces: Sequence[Piece]) -> list[Piece]:
