@@ -14,6 +14,7 @@ from skqwp.estimators.noise_model import NoiseModel
 from skqwp.estimators.segmenter import QWPSegmenter
 from skqwp.estimators.supervised import SupervisedDenoiser
 from skqwp.estimators.transform import QWPTransform
+from skqwp.estimators.windows import windows
 from skqwp.packets.bases import Basis
 from skqwp.packets.transform import PacketTransform
 
@@ -36,4 +37,5 @@ __all__ = [
     "estimate_noise",
     "inpaint",
     "metrics",
+    "windows",
 ]

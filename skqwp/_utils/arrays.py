@@ -27,6 +27,8 @@ def load(values: Any, name: str) -> Any:
         )
     if isinstance(values, list | tuple) and values and not np.isscalar(values[0]):
         return [load(sample, name) for sample in values]
+    if hasattr(values, "collect_schema") and hasattr(values, "collect"):
+        raise ValueError(f"{name} is a lazy table. Pass {name}.collect().")
     if hasattr(values, "__dask_graph__"):
         values = values.compute()
     elif hasattr(values, "getpalette") and name != "mask":
@@ -160,9 +162,11 @@ def _from_table(table: Any, name: str) -> Array:
         if not str(dtype).lower().startswith(NUMERIC_COLUMNS)
     ]
     if not others:
+        # scikit-learn does not see that polars's columns are single.
+        types = {str(dtype).lower() for dtype in getattr(table, "dtypes", ())}
         return check_array(
             table,
-            dtype=[np.float64, np.float32],
+            dtype=np.float32 if types == {"float32"} else [np.float64, np.float32],
             ensure_all_finite=False,
             input_name=name,
         )

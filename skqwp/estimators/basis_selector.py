@@ -12,11 +12,12 @@ from sklearn.utils import Tags, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
 from skqwp._utils.batch import Batch
-from skqwp._utils.checks import CALLABLE, COUNT, NONE, options
+from skqwp._utils.checks import CALLABLE, COUNT, NONE, is_integer, options
 from skqwp._utils.memory import check_fits
 from skqwp._utils.parallel import run_tasks, threads
 from skqwp._utils.typing import Array, Kind, Level, Shape
 from skqwp.estimators.coefficients import CoefficientEstimator
+from skqwp.estimators.tabular import check_result
 from skqwp.features import discriminant
 from skqwp.features.coefficients import Coefficients, Output
 from skqwp.packets import bases, search
@@ -140,6 +141,11 @@ class BestBasisSelector(CoefficientEstimator):
         self.n_features = n_features
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
+
+    def _check_result(self, batch: Batch) -> None:
+        n_columns = self.n_features if is_integer(self.n_features) else 0
+        n_columns = n_columns or batch.size // len(batch)
+        check_result((len(batch), n_columns), batch.dtype)
 
     def _fit(self, batch: Batch, y: ArrayLike | None) -> None:
         self._fit_packets(batch.shape)

@@ -19,7 +19,7 @@ from skqwp.packets.extension import padded_shape
 from skqwp.packets.parameters import KINDS, ORDER, check_levels
 from skqwp.packets.plan import Plan
 from skqwp.packets.transform import PacketTransform
-from skqwp.validation.samples import check_batch
+from skqwp.validation.recordings import check_recordings
 
 
 class CoefficientEstimator(tabular.TabularEstimator[Coefficients]):
@@ -38,7 +38,7 @@ class CoefficientEstimator(tabular.TabularEstimator[Coefficients]):
     _copied = ("output",)
 
     def _check(self, X: Any, *, reset: bool) -> Batch:
-        return check_batch(self, X, reset=reset)
+        return check_recordings(self, X, reset=reset, any_size=False)
 
     def _blocks(self, n_samples: int) -> list[slice]:
         count = tabular.TASK_VALUES // prod(self.sample_shape_)

@@ -18,7 +18,8 @@ from skqwp.features.tiles import Tiling
 from skqwp.features.units import find_units, pool_units, standardise
 from skqwp.packets.parameters import ORDER
 from skqwp.validation import feature_options, reading
-from skqwp.validation.samples import check_batch, check_some_known
+from skqwp.validation.recordings import check_recordings
+from skqwp.validation.samples import check_some_known
 
 REFERENCE_SAMPLES = 64  # `fit` takes the units from so many.
 TILE_PLACES = {1: 2**16, 2: 2**19, 3: 2**19}  # by the number of axes
@@ -62,6 +63,8 @@ class QWPFeatureMaps(TabularEstimator[Maps]):
     feature_table_ : numpy.recarray of shape (n_features_out,)
         For each map its ``name``, ``channel``, ``statistic``, ``level`` and ``ring``,
         the frequencies ``low`` and ``high``, and any ``angle``.
+    channel_names_ : list of str or None
+        As in `QWPFeatures`.
     sample_shape_ : tuple of int
         The shape of one sample of X; of the median one, if they differ.
     n_features_in_ : int
@@ -114,7 +117,7 @@ class QWPFeatureMaps(TabularEstimator[Maps]):
         self.n_jobs = n_jobs
 
     def _check(self, X: Any, *, reset: bool) -> Batch:
-        return check_batch(self, X, reset=reset, missing_value=np.nan, any_size=True)
+        return check_recordings(self, X, reset=reset)
 
     def _fit(self, batch: Batch, y: ArrayLike | None) -> None:
         if len(batch.shape) == 1:

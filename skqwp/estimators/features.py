@@ -2,6 +2,7 @@
 
 from collections import abc
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from math import prod
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from sklearn.utils import Tags
 
 from skqwp._utils.batch import Batch
-from skqwp._utils.checks import FLAG, options
+from skqwp._utils.checks import FLAG, NONE, POSITIVE, Constraint, is_integer, options
 from skqwp._utils.memory import check_fits
 from skqwp._utils.parallel import threads
 from skqwp._utils.typing import Array, Index, Level, Shape
@@ -23,7 +24,8 @@ from skqwp.features.learned import Learned
 from skqwp.features.pooling import Pooling
 from skqwp.packets.parameters import ORDER
 from skqwp.validation import feature_options, reading
-from skqwp.validation.samples import check_batch, check_some_known
+from skqwp.validation.recordings import check_recordings
+from skqwp.validation.samples import check_some_known
 from skqwp.validation.targets import as_classes, renumber
 
 # `fit` reads only some training samples, so that its cost does not grow with X.
@@ -74,6 +76,14 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         For images: give the mean and the standard deviation of each statistic over a
         ring of bands, which change little when a texture is rotated. It takes the
         first four statistics only.
+    modulation_bands : {1, 2, 4, 8, 16, 32}, default=1
+        For signals: the bands in each octave of an envelope, down to the width of those
+        of `level`. Take 8 to tell a bearing's fault frequencies apart.
+    taper : bool, default=True
+        For ``"energy"``: fade out an eighth of each axis at both ends, so that a drift
+        does not leak into every band. Without it, a sample counts as periodic.
+    sampling_rate : float or None, default=None
+        In hertz, for the frequencies in names and in `feature_table_`.
     channel_axis : int or None, default=None
         The axis of X that holds channels, if there is one.
     n_jobs : int or None, default=None
@@ -83,7 +93,7 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
 
     Attributes
     ----------
-    bank_, order_, rotation_invariant_ : str, int, bool
+    bank_, order_, rotation_invariant_, modulation_bands_, taper_, sampling_rate_
         These parameters, as they were in `fit`.
     level_ : int or tuple of int
         The deepest level.
@@ -107,6 +117,8 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         modulation. ``phase``, ``quantile`` and ``region`` tell the columns of one band
         apart. A field that does not apply to a column holds NaN. For ``"learned"``,
         ``view`` and ``channels`` take the place of ``channel``.
+    channel_names_ : list of str or None
+        The channels' names, if X was a list of tables or came from `windows`.
     sample_shape_ : tuple of int
         The shape of one sample of X; of the median one, if they differ.
     n_features_in_ : int
@@ -160,9 +172,14 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         "bank": options("fixed", "learned"),
         "order": ORDER,
         "rotation_invariant": FLAG,
+        "modulation_bands": Constraint(
+            "1, 2, 4, 8, 16 or 32", lambda v: is_integer(v) and v in 2 ** np.arange(6)
+        ),
+        "taper": FLAG,
+        "sampling_rate": NONE | POSITIVE,
         "verbose": FLAG,
     }
-    _copied = ("bank", "order", "rotation_invariant")
+    _copied = tuple(name for name in _constraints if name != "verbose")
 
     def __init__(
         self,
@@ -172,6 +189,9 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         level: Level | None = None,
         statistics: str | abc.Collection[str] | None = None,
         rotation_invariant: bool = False,
+        modulation_bands: int = 1,
+        taper: bool = True,
+        sampling_rate: float | None = None,
         channel_axis: int | None = None,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -181,15 +201,19 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         self.level = level
         self.statistics = statistics
         self.rotation_invariant = rotation_invariant
+        self.modulation_bands = modulation_bands
+        self.taper = taper
+        self.sampling_rate = sampling_rate
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
         self.verbose = verbose
 
     def _check(self, X: Any, *, reset: bool) -> Batch:
-        return check_batch(self, X, reset=reset, missing_value=np.nan, any_size=True)
+        return check_recordings(self, X, reset=reset)
 
     def _fit(self, batch: Batch, y: ArrayLike | None) -> None:
         largest = max(batch.shapes, key=prod)
+        _check_workspace(pooling.ENERGY_WORKSPACE, largest, batch.dtype)
         references = reading.subset(
             batch, reading.spread(len(batch), REFERENCE_SAMPLES[self.bank])
         )
@@ -199,6 +223,11 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         feature_options.check_invariance(invariant, self.bank, shape)
         names = feature_options.choose_statistics(self.statistics, shape, invariant)
         levels = feature_options.choose_levels(self.level, shape, names, invariant)
+        if len(shape) > 1 or not {"modulation", "modulation_share"} & set(names):
+            reason = "but on the modulations of signals"
+            self._check_unused(["modulation_bands"], reason, "Leave it at 1.")
+        if "energy" not in names:
+            self._check_unused(["taper"], "without 'energy'", "Leave it True.")
         self.statistics_ = names
         self.level_ = levels[0] if len(set(levels)) == 1 else levels
         layout = self._pooling()
@@ -208,11 +237,7 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
                 f"shape {shape} have level={self.level_}. Raise level or add "
                 "'amplitude'."
             )
-        check_fits(
-            layout.workspace * prod(largest) * batch.dtype.itemsize,
-            f"The responses to one sample of shape {largest}",
-            "Cut the samples into pieces, or use statistics='energy'.",
-        )
+        _check_workspace(layout.workspace, largest, batch.dtype)
         if self.bank == "fixed":
             self._fit_fixed(layout, references)
         else:
@@ -305,6 +330,8 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         shape = self._channels_first()
         levels = tuple(np.broadcast_to(self.level_, len(shape) - 1).tolist())
         design = (DESIGNS if self.bank_ == "fixed" else LEARNED_DESIGNS)[len(levels)]
+        splits = int(self.modulation_bands_).bit_length() - 1
+        design = replace(design, envelope_splits=splits, taper=self.taper_)
         settings = self.statistics_, self.rotation_invariant_, design
         return Pooling(shape, int(self.order_), levels, *settings)
 
@@ -321,6 +348,14 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "thresholds_")
+
+
+def _check_workspace(n_values: int, shape: Shape, dtype: np.dtype) -> None:
+    check_fits(
+        n_values * prod(shape) * dtype.itemsize,
+        f"The responses to one sample of shape {shape}",
+        "Cut the samples into pieces, as with windows, or use statistics='energy'.",
+    )
 
 
 def _one(index: int) -> slice:

@@ -2,7 +2,7 @@
 
 Format 1 has no copies of a transformer's parameters. Formats 1 and 2 have no settings
 of a restorer. Format 3 has other names for the weights of the network for signals,
-and no refinement.
+no refinement, and no taper of energies.
 Any format may lack a parameter that came later.
 """
 
@@ -18,6 +18,8 @@ State = dict[str, Any]
 def upgrade(cls: Any, state: State) -> State:
     """Return the state that this release would store for an estimator of `cls`."""
     parameters = inspect.signature(cls).parameters
+    if "energy" in state.get("statistics_", ()):
+        state = {"taper": False} | state
     state = {name: p.default for name, p in parameters.items()} | state
     if "sample_shape_" not in state:  # It was not fitted.
         return state

@@ -24,7 +24,8 @@ from skqwp.features.units import find_units, pool_units, standardise
 from skqwp.packets.parameters import ORDER
 from skqwp.validation import reading
 from skqwp.validation.feature_options import choose_levels
-from skqwp.validation.samples import check_batch, check_some_known
+from skqwp.validation.recordings import check_recordings
+from skqwp.validation.samples import check_some_known
 from skqwp.validation.targets import check_label_maps, find_classes
 
 CLASSIFIER = Constraint(
@@ -78,6 +79,8 @@ class QWPSegmenter(SampleEstimator):
         chooses that if the training samples differ in exposure.
     components_ : ndarray of shape (n_components, n_channels)
         The principal components of the channels, whose maps are read.
+    channel_names_ : list of str or None
+        As in `QWPFeatures`.
     sample_shape_ : tuple of int
         The shape of one sample of X; of the median one, if they differ.
     n_features_in_ : int
@@ -100,8 +103,8 @@ class QWPSegmenter(SampleEstimator):
     >>> picture = np.cos(np.where(truth, down, across)) + noise
     >>> y = np.where((across == 12) | (across == 52), truth, -1)
     >>> segmenter = QWPSegmenter().fit(picture[None], y[None])
-    >>> segmenter.score(picture[None], truth[None]) > 0.9
-    True
+    >>> segmenter.predict(picture[None])[0, 32, [4, 20, 44, 60]].tolist()
+    [0, 0, 1, 1]
     """
 
     _constraints = {"estimator": NONE | CLASSIFIER, "order": ORDER, "verbose": FLAG}
@@ -215,7 +218,7 @@ class QWPSegmenter(SampleEstimator):
         return float(jaccard_score(true, found, average="macro"))
 
     def _check(self, X: Any, *, reset: bool) -> Batch:
-        return check_batch(self, X, reset=reset, missing_value=np.nan, any_size=True)
+        return check_recordings(self, X, reset=reset)
 
     def _cut(self, batch: Batch, labels: list[Array], margin: int) -> list[Piece]:
         """Choose the units, and return the labelled pieces in them."""

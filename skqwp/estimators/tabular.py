@@ -1,8 +1,9 @@
 """What the estimators that turn samples into named columns have in common."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import lru_cache
 from math import prod
 from typing import Any, Generic, TypeVar
 
@@ -19,7 +20,8 @@ from skqwp.features.coefficients import Coefficients
 from skqwp.features.learned import Learned
 from skqwp.features.maps import Maps
 from skqwp.features.pooling import Pooling
-from skqwp.features.tables import Table, to_names
+from skqwp.features.tables import Table, take, to_names
+from skqwp.validation.recordings import check_same_channels
 
 AnyLayout = Coefficients | Pooling | Learned | Maps
 Layout = TypeVar("Layout", bound=AnyLayout)
@@ -27,6 +29,11 @@ Self = TypeVar("Self", bound="TabularEstimator[Any]")
 # The input values of one task: enough to hide its overhead, yet many tasks to spread.
 TASK_VALUES = 2**16
 BYTES_PER_NAME = 500  # To build a column's name and row; 340 to 610 were measured.
+IN_HERTZ = {
+    "band{band}": "{low:g}-{high:g}Hz",
+    "ring{ring:g}": "{low:g}-{high:g}Hz",
+    "band{second_band:g}": "{second_low:g}-{second_high:g}Hz",
+}
 
 
 class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
@@ -37,6 +44,7 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
     """
 
     _layout: Layout
+    _names: Callable[[tuple[str, ...] | None], Array]  # given the channels' names
     _copied: tuple[str, ...]  # the parameters that `fit` copies, with an underscore
 
     @abstractmethod
@@ -51,6 +59,9 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
 
     @abstractmethod
     def _transform(self, batch: Batch) -> Array: ...
+
+    def _check_result(self, batch: Batch) -> None:
+        """Refuse before a long `fit` a result that will not fit in memory."""
 
     def fit(self: Self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Fix the columns for samples like those of X.
@@ -87,6 +98,7 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         with self._fitting():
             self._copy_parameters()
             batch = self._check(X, reset=True)
+            self._check_result(batch)
             self._fit(batch, y)
         return self._transform(batch)
 
@@ -109,7 +121,7 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
     def feature_table_(self) -> Array:
         # It is built on demand, since it can be larger than all else that is fitted.
         check_is_fitted(self)
-        table = {"name": self._names()} | _describe(self._layout)
+        table = {"name": self._names(None)} | self._describe(self._channel_names)
         dtype = [(field, values.dtype) for field, values in table.items()]
         return np.rec.fromarrays(list(table.values()), dtype=dtype)
 
@@ -119,7 +131,8 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         Parameters
         ----------
         input_features : array_like of str or None, default=None
-            Only compared with the names seen in `fit`.
+            A name for each channel, to use in the names of its columns. Any other
+            names are only compared with those seen in `fit`.
 
         Returns
         -------
@@ -127,9 +140,57 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
             The field ``name`` of ``feature_table_``.
         """
         check_is_fitted(self)
-        if input_features is not None:
+        if input_features is None:
+            return self._names(None).copy()
+        names = tuple(np.asarray(input_features, str).ravel().tolist())
+        if len(names) != self._channels_first()[0]:
             self._input_names(input_features)
-        return self._names().copy()
+        elif names != tuple(f"x{k}" for k in range(len(names))):  # These are made up.
+            check_same_channels(self._channel_names, names, "input_features")
+            return self._names(names).copy()
+        return self._names(None).copy()
+
+    @property
+    def _channel_names(self) -> Sequence[str] | None:
+        return getattr(self, "channel_names_", None)
+
+    def _describe(self, channels: Sequence[str] | None) -> Table:
+        """Return a row for each column, with these names and in the user's units."""
+        layout = self._layout
+        check_fits(
+            BYTES_PER_NAME * layout.n_columns,
+            f"The names of {layout.n_columns:,} columns",
+            "Ask for fewer columns, or for arrays by set_output(transform='default').",
+        )
+        if isinstance(layout, Learned):
+            table = layout.table(channels or range(layout.shape[0]))
+        else:
+            table = layout.table()
+            if channels:
+                table["channel"] = np.array(channels, object)[table["channel"]]
+        if rate := getattr(self, "sampling_rate_", None):
+            for field in table:
+                if field.removeprefix("second_").startswith(("low", "high")):
+                    table[field] = table[field] * rate
+        return table
+
+    def _name_columns(self, channels: Sequence[str] | None) -> Array:
+        channels, shape = channels or self._channel_names, self._channels_first()
+        table, templates = self._describe(channels), self._layout.templates
+        if getattr(self, "sampling_rate_", None) and len(shape) == 2:
+            templates = tuple(IN_HERTZ.get(each, each) for each in templates)
+        if channels:
+            templates = tuple(re.sub(r"channels(?={)", "", each) for each in templates)
+        if isinstance(self._layout, Coefficients | Learned):
+            names = to_names(table, templates)
+        else:  # All channels have the same columns, which saves time.
+            first = take(table, np.arange(self._layout.n_columns // shape[0]))
+            names = np.tile(to_names(first, templates), shape[0])
+        if "channel" in table and (channels or self._channel_axis is not None):
+            word = "" if channels else "channel"
+            prefixes = [f"{word}{k}_" for k in table["channel"].tolist()]
+            names = np.array(prefixes, object) + names
+        return names
 
     def _copy_parameters(self) -> None:
         for name in self._copied:
@@ -137,8 +198,7 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
 
     def _set_layout(self) -> None:
         self._layout = self._lay_out(self._channels_first())
-        has_channels = self._channel_axis is not None
-        self._names = cache(partial(_name_columns, self._layout, has_channels))
+        self._names = lru_cache(1)(self._name_columns)
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
@@ -176,17 +236,3 @@ def check_result(shape: Shape, dtype: np.dtype) -> None:
         f"The result, of shape {shape},",
         "Transform the data in parts, or ask for fewer columns.",
     )
-
-
-def _describe(layout: AnyLayout) -> Table:
-    check_fits(
-        BYTES_PER_NAME * layout.n_columns,
-        f"The names of {layout.n_columns:,} columns",
-        "Ask for fewer columns, or take arrays with set_output(transform='default').",
-    )
-    return layout.table()
-
-
-def _name_columns(layout: AnyLayout, has_channels: bool) -> Array:
-    templates = ("channel{channel}",) * has_channels + layout.templates
-    return to_names(_describe(layout), templates)

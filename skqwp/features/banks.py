@@ -10,6 +10,7 @@ from itertools import product
 from math import ceil, prod
 
 import numpy as np
+from scipy import signal
 
 from skqwp._utils.typing import Array, Shape
 from skqwp.features.design import DESIGNS, Design
@@ -21,6 +22,7 @@ from skqwp.packets.plan import Plan
 from skqwp.packets.sliding import Extension, Padding, SlidingAxis
 
 MIN_POSITIONS = 8  # Fewer responses of an envelope would leave little to pool.
+TAPERED = 0.25  # The fraction of an axis, over both ends, that a taper fades.
 
 
 def sliding_levels(shape: Shape) -> tuple[int, ...]:
@@ -99,22 +101,26 @@ class SlidingBank:
         own = take(_band_rows(levels, [a.bands for a in self.axes]), self._kept())
         return cross(self.parent.table(), as_second(own)) if self.parent else own
 
-    def envelope_banks(self, levels: tuple[int, ...]) -> list["SlidingBank"]:
+    def envelope_banks(
+        self, levels: Shape, design: Design | None = None
+    ) -> list["SlidingBank"]:
         """Return the banks for this one's envelopes: an octave of each deeper level."""
         if self.level % 1:
             return []
-        design, banks = DESIGNS[len(self.axes)], []
-        bands, extensions = design.envelope_bands, []
+        design, banks, extensions = design or DESIGNS[len(self.axes)], [], []
         for axis, deepest in zip(self.axes, levels, strict=True):
             # The envelope is decimated, so its packets need fewer levels.
             level, padding = deepest - axis.skipped, axis.extension.padding
             extensions.append(Extension.for_level(len(axis.positions), level, padding))
         for depth in range(int(self.level) + design.envelope_gap, max(levels) + 1):
-            axes = []
+            axes, splits = [], min(design.envelope_splits, max(levels) - depth)
+            octave = design.envelope_bands
+            bands = range(octave.start << splits, octave.stop << splits)
             for axis, extension, deepest in zip(
                 self.axes, extensions, levels, strict=True
             ):
-                level, length = min(depth, deepest) - axis.skipped, extension.length
+                level = min(depth, deepest) + splits - axis.skipped
+                length = extension.length
                 stride = _stride(length, level, design.envelope_density, MIN_POSITIONS)
                 settings = axis.order, level, bands, stride, axis.n_aliases
                 axes.append(SlidingAxis(extension, *settings))
@@ -136,6 +142,7 @@ class LevelBank:
     """All bands of the transform, scaled so that their powers sum to the sample's."""
 
     plan: Plan
+    taper: bool
     parent = lengths = None
 
     @property
@@ -144,7 +151,8 @@ class LevelBank:
 
     def respond(self, x: Centred) -> Array:
         plan, in_tree = self.plan, prod(self.plan.n_bands)
-        z = plan.forward(mirror(x.values, plan.shape))
+        values = mirror(x.values, plan.shape)
+        z = plan.forward(_tapered(values) if self.taper else values)
         z /= (plan.frame_bound * in_tree) ** 0.5
         z = z.reshape(len(z), self.n_bands, *plan.band_shape)
         # The mean bypasses the transform, whose rounding would leak it into every band.
@@ -184,6 +192,15 @@ def sliding_banks(
             )
         banks.append(SlidingBank(step / count, tuple(axes)))
     return banks
+
+
+def _tapered(x: Array) -> Array:
+    """The transform is periodic, and a jump from end to end would reach every band."""
+    for axis, length in enumerate(x.shape[1:], 1):
+        window = signal.windows.tukey(length + 2, TAPERED)[1:-1]
+        window = (window / np.sqrt(np.mean(window**2))).astype(x.dtype)
+        x = x * window.reshape(-1, *[1] * (x.ndim - 1 - axis))
+    return x
 
 
 def _mix(z: Array, mixture: Array) -> Array:

@@ -28,6 +28,8 @@ class Design:
     least_positions: int = 8  # of a band on samples, where these are long enough
     n_thresholds: int = 12  # of a share, at each phase
     n_aliases: int | None = None  # see `SlidingAxis`
+    envelope_splits: int = 0  # how often each octave of an envelope is halved
+    taper: bool = False  # whether a sample's ends fade out before its energies
 
 
 # The key is the number of axes. The free choices were made on the development data of

@@ -4,7 +4,9 @@ After a scaler all columns weigh the same. So a band or a statistic gains weight
 keeping more of its columns.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -78,11 +80,11 @@ class Learned:
             sizes += [width // count] * count
         return np.arange(len(sizes)).repeat(sizes)
 
-    def table(self) -> Table:
-        """Return a row for each column."""
+    def table(self, channels: Sequence[Any]) -> Table:
+        """Return a row for each column, given the channels' names or numbers."""
         views, columns = np.divmod(self.support, self.pooling.width)
         table = take(stack(self.pooling.numbered_tables()), columns)
-        names = np.array([list(map(_name, view)) for view in self.mixtures], object)
+        names = np.apply_along_axis(_name, 2, self.mixtures, channels)
         mixed = {}
         for prefix in ("", "second_"):
             rows = table.pop(f"{prefix}response", np.full(len(views), np.nan))
@@ -116,10 +118,14 @@ def choose_mixtures(samples: list[Array], labels: Array | None, count: int) -> A
         shares = explained(summaries.reshape(len(samples), -1), labels)
         scores = _score(shares.reshape(n_channels, -1).mean(axis=1), labels)
         odds = scores + LEAST_ODDS * scores.mean()
+    # A channel that never moves has no unit, and its flicker could swamp the others.
+    values = np.hstack([x.reshape(n_channels, -1) for x in samples])
+    moves = np.nanmax(values, axis=1) > np.nanmin(values, axis=1)
+    odds = np.where(moves, odds, 1e-12 * odds.min())
     rng, shape = np.random.default_rng(0), (N_VIEWS, count, n_channels)
     # This is weighted sampling without replacement, by random keys.
     ranks = np.argsort(np.argsort(rng.exponential(size=shape) / odds))
-    sizes = (min(n_channels, MOST_MIXED) + 1) ** rng.random((N_VIEWS, count, 1))
+    sizes = (np.clip(moves.sum(), 1, MOST_MIXED) + 1) ** rng.random((N_VIEWS, count, 1))
     signs = np.where(ranks == 0, 1, rng.choice([-1, 1], shape))
     return (signs * (ranks < sizes.astype(int))).astype(np.int8)
 
@@ -159,7 +165,8 @@ def _summarise(x: Array) -> Array:
     return np.hstack([level, np.log(roughness + np.finfo(float).tiny)])
 
 
-def _name(mixture: Array) -> str:
+def _name(mixture: Array, channels: Sequence[Any]) -> Array:
     """Such as "0-3+5"."""
-    channels = sorted(np.flatnonzero(mixture), key=lambda k: -mixture[k])
-    return "".join(f"{'+' if mixture[k] > 0 else '-'}{k}" for k in channels)[1:]
+    used = sorted(np.flatnonzero(mixture).tolist(), key=lambda k: -mixture[k])
+    terms = (f"{'+' if mixture[k] > 0 else '-'}{channels[k]}" for k in used)
+    return np.array("".join(terms)[1:], object)

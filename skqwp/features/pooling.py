@@ -218,9 +218,10 @@ def _banks(
     """Each bank on samples, followed by those on its envelopes."""
     banks: list[Bank] = []
     if has_energy:
-        banks.append(LevelBank(Plan(padded_shape(shape, levels), order, levels)))
+        plan = Plan(padded_shape(shape, levels), order, levels)
+        banks.append(LevelBank(plan, design.taper))
     for first in sliding_banks(shape, order, levels, design):
-        banks += first, *first.envelope_banks(levels)
+        banks += first, *first.envelope_banks(levels, design)
     return tuple(banks)
 
 

@@ -54,9 +54,13 @@ class RaggedSignals:
         """What `Extension.spectrum` gives for each, with the paddings of signals."""
         x, lengths = self.values[run.samples], self.lengths[run.samples]
         if padding == "edge":
-            places, before = np.arange(run.period), (run.period - lengths) // 2
-            places = np.minimum(places, lengths - 1) * (places < run.period - before)
-            x = np.take_along_axis(x, places, 2)
+            padded = np.empty((*x.shape[:2], run.period), x.dtype)
+            for row, values, length in zip(padded, x, lengths.flat, strict=True):
+                stop = run.period - (run.period - length) // 2
+                row[:, :length] = values[:, :length]
+                row[:, length:stop] = values[:, length - 1 : length]
+                row[:, stop:] = values[:, :1]
+            x = padded
         return fft.rfft(x, run.period)
 
 

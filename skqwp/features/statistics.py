@@ -47,7 +47,10 @@ class Responses:
             lengths = lengths.repeat(len(z) // len(lengths))
             self.counted = np.arange(z.shape[2]) < lengths[:, None]
         self.lengths, self.modulus = lengths, abs(z)
-        self.amplitude = self.mean(flat(self.modulus))
+        # A constant's mean must be exact, or a scaler would blow up its rounding.
+        mean, first = self.mean(flat(self.modulus)), flat(self.modulus)[..., 0]
+        is_constant = abs(mean - first) < 16 * np.finfo(mean.dtype).eps * first
+        self.amplitude = np.where(is_constant, first, mean)
         self.unit = self.amplitude + floor  # Squares in this unit cannot overflow.
         self.is_short = z.ndim == 3 and z.shape[2] <= min(SHORT, prod(z.shape[:2]))
         self._phases: Array | None = None

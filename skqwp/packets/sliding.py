@@ -88,7 +88,7 @@ class SlidingAxis(NamedTuple):
         spectrum = spectrum[..., : (n_bins := filters.shape[1])]
         starts = np.array(self.positions.start) if starts is None else starts
         if starts.any():
-            filters = filters * _advance(period, starts[..., None], spectrum)
+            spectrum = spectrum * _advance(period, starts, spectrum)
         if mixture is None:
             product = spectrum[..., None, :] * filters
         else:

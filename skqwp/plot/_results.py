@@ -191,7 +191,8 @@ def segmentation(
     Parameters
     ----------
     x : array_like
-        A grey or RGB picture, or a signal, with any channels last.
+        A grey or RGB picture, or a signal, with any channels last. A table's columns
+        are named in the legend.
     labels : array_like of int
         The class of each place: strokes, or a prediction. Places of -1 stay bare.
     names : dict, optional
@@ -208,6 +209,7 @@ def segmentation(
     list of matplotlib.artist.Artist
         The picture or the signal's lines, and then the image of the labels.
     """
+    sensors = [str(name) for name in getattr(x, "columns", ())]
     x = np.ma.filled(np.ma.asarray(x, float), np.nan)
     y: np.ma.MaskedArray = np.ma.asarray(labels)
     extra = x.shape[y.ndim :]
@@ -227,7 +229,10 @@ def segmentation(
     low, high = np.nanmin(x), np.nanmax(x)
     artists: list[Artist]
     if y.ndim == 1:
-        artists = [*ax.plot(np.arange(len(x)) / rate, x, "k", linewidth=0.8)]
+        artists = [*ax.plot(np.arange(len(x)) / rate, x, linewidth=0.8)]
+        artists[0].set(color="k")
+        for line, sensor in zip(artists, sensors, strict=False):
+            line.set_label(sensor)
         extent = -0.5 / rate, (len(x) - 0.5) / rate, *ax.get_ylim()
         artists.append(ax.imshow(overlay[None], extent=extent, aspect="auto"))
         ax.set_xlabel("sample" if sampling_rate is None else "time (s)")
@@ -235,11 +240,13 @@ def segmentation(
         unit = np.nan_to_num((x - low) / (high - low or 1))
         artists = [ax.imshow(unit, cmap="gray"), ax.imshow(overlay)]
         ax.set_axis_off()
-    handles = [
+    handles: list[Artist] = [
         Patch(color=palette(k), label=(names or {}).get(label, str(label)))
         for k, label in enumerate(classes)
     ]
-    ax.legend(handles=handles, loc="upper right")
+    ax.legend(
+        handles=artists[: len(sensors) * (y.ndim == 1)] + handles, loc="upper right"
+    )
     return artists
 
 

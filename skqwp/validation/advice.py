@@ -89,7 +89,7 @@ def warn_of_rows(X: Any, batch: Batch, function: str) -> None:
     """Warn of a restorer's table whose rows seem to be no separate signals."""
     if len(batch.shape) > 1 or len(batch.shapes) > 1:
         return
-    if _has_time_index(X) or _rows_are_time_steps(batch):
+    if has_time_index(X) or _rows_are_time_steps(batch):
         warn(
             "Each row of X is taken as a signal, but the rows look like steps in "
             f"time. For channels over time, call {function}(X, channel_axis=1)."
@@ -101,7 +101,7 @@ def warn_of_rows(X: Any, batch: Batch, function: str) -> None:
         )
 
 
-def _has_time_index(X: Any) -> bool:
+def has_time_index(X: Any) -> bool:
     dtype = str(getattr(getattr(X, "index", None), "dtype", ""))
     return dtype.startswith(("datetime", "timedelta", "period", "timestamp"))
 

@@ -17,7 +17,8 @@ MOST_CLASSES = 64  # of a segmenter, each of which gets maps of its own
 def as_classes(y: Any, n_samples: int) -> Array | None:
     """Return the classes of y, or None if there are none to learn from.
 
-    A continuous target, or the first of several, is cut at its quartiles.
+    A continuous target, or the first of several, is cut at its quartiles. Of one-hot or
+    multiple labels, each combination is a class.
     """
     if y is None:
         return None
@@ -26,7 +27,10 @@ def as_classes(y: Any, n_samples: int) -> Array | None:
         raise ValueError(
             f"y must have a target for each of X's {n_samples} samples; got {len(y)}."
         )
-    y = y.reshape(n_samples, -1)[:, 0]
+    y = y.reshape(n_samples, -1)
+    if y.dtype.kind in "biuf" and y.shape[1] > 1 and np.isin(y, (0, 1)).all():
+        return renumber(np.unique(y == 0, axis=0, return_inverse=True)[1].ravel())
+    y = y[:, 0]
     names, classes = np.unique(y, return_inverse=True)
     # Numbers that hardly repeat are measurements, even if they are whole.
     measured = y.dtype.kind in "iuf" and 2 * len(names) > n_samples

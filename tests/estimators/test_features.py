@@ -26,7 +26,8 @@ def accuracy(train, test, **parameters):
 )
 def test_energies_split_the_mean_square(rng, shape, level):
     X = rng.normal(1, size=(3, *shape))
-    energies = np.exp(QWPFeatures(statistics="energy", level=level).fit_transform(X))
+    features = QWPFeatures(statistics="energy", level=level, taper=False)
+    energies = np.exp(features.fit_transform(X))
     assert_allclose(energies.sum(axis=1), np.mean(X.reshape(3, -1) ** 2, axis=1), 1e-4)
     z = PacketTransform(shape, order=2, level=level).forward(X)
     bands = (abs(z) ** 2).reshape(*energies.shape, -1).sum(axis=-1)
@@ -36,7 +37,8 @@ def test_energies_split_the_mean_square(rng, shape, level):
 @pytest.mark.parametrize("shape", [(21,), (13, 22), (5, 9, 6)])
 def test_the_mean_counts_as_in_the_transform_of_a_mirrored_sample(rng, shape):
     X = rng.normal(1, size=(3, *shape))
-    energies = np.exp(QWPFeatures(statistics="energy", level=2).fit_transform(X))
+    features = QWPFeatures(statistics="energy", level=2, taper=False)
+    energies = np.exp(features.fit_transform(X))
     z = PacketTransform(shape, order=2, level=2).forward(X)
     bands = (abs(z) ** 2).reshape(*energies.shape, -1).sum(axis=-1)
     assert_allclose(energies / energies[:, -1:], bands / bands[:, -1:], 1e-6)
