@@ -48,6 +48,18 @@ def test_a_true_kernel_does_about_as_well_without_sigma(name, width):
     assert found < min(1.1 * rms(x - clean), 1.5 * told)
 
 
+@pytest.mark.parametrize("fault", ["gaps", "smooth noise"])
+def test_noise_that_is_hard_to_see_is_not_blown_up(rng, fault):
+    clean, kernel = make_scene("walk 1024", rng), gaussian(1.5, 1)
+    noise = rng.normal(0, 0.01 * clean.std(), 1024)
+    if fault == "smooth noise":
+        noise = 5 * ndimage.gaussian_filter(noise, 0.8)
+    x = ndimage.convolve(clean, kernel) + noise
+    mask = rng.random(1024) < 0.2 * (fault == "gaps")
+    # Under so much blur, a walk's detail and such noise cannot be told apart in full.
+    assert rms(inpaint(x, mask, kernel=kernel) - clean) < 2 * rms(x - clean)
+
+
 @pytest.mark.parametrize("lag", [5, 20])
 def test_steps_behind_a_lag_beat_a_tuned_wiener_filter(rng, lag):
     clean = np.repeat(rng.normal(size=10), 200)

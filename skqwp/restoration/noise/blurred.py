@@ -10,10 +10,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
 
-from skqwp._utils.batch import axes
+from skqwp._utils.batch import axes, n_axes
 from skqwp._utils.typing import Array
+from skqwp.networks.signals import N_BANDS
 from skqwp.restoration.noise import jpeg
-from skqwp.restoration.noise.damaged import rounding_sigma
+from skqwp.restoration.noise.damaged import gapped_sigma, rounding_sigma
 from skqwp.restoration.noise.model import Model, Noise
 from skqwp.restoration.noise.white import white_sigma
 from skqwp.restoration.units import deviation, mix, per_channel
@@ -32,6 +33,7 @@ PASSED = 0.05  # Rings where the kernel passes more power show how the spectrum 
 STOPPED = 0.03  # Rings where it passes less should hold little but noise.
 MOST_DETAIL = 2  # There, the sharp picture may have this many times the expected power.
 DAMPED = 0.25  # Noise is amplified only where the kernel passes less power than this.
+ERASED = 0.005  # Below this, any noise that is missed would ruin the result.
 PEAK = 7  # Noise alone rarely gives a bin this many times the median power.
 # JPEG's error gathers at edges, with this many times its mean variance.
 EDGE_FACTOR = 2
@@ -82,7 +84,18 @@ def plus_misfit(kernel: Array, model: Model, x: Array) -> Model:
     misfit = np.zeros(unit.shape)
     for index in np.ndindex(unit.shape):
         misfit[index] = _misfit(x[index] / unit[index], noise[index], passed, radius)
-    return _with_white(model, unit * np.sqrt(misfit))
+    model = _with_white(model, unit * np.sqrt(misfit))
+    if n_axes(x) > 1:
+        return model
+
+    # A signal's noise often falls with frequency, and its estimate may fall too soon.
+    spectrum = Noise(model.scale, model.spectrum).band_powers((N_BANDS,))
+    shown = np.zeros(spectrum.shape)
+    for index in zip(*np.nonzero(model.scale), strict=True):
+        if (power := _power(x[index] / model.scale[index], shape)) is not None:
+            shown[index] = _falling(power, passed)
+    shown = shown if model.rotation is None else mix(model.rotation**2, shown)
+    return model._replace(spectrum=np.maximum(spectrum, shown))
 
 
 def is_refuted(kernel: Array, picture: Array) -> bool:
@@ -100,9 +113,12 @@ def is_refuted(kernel: Array, picture: Array) -> bool:
 def _misfit(x: Array, noise: Array, passed: Array, radius: Array) -> float:
     """The variance that is lacking from the noise of one channel."""
     power = _power(x, tuple(min(BLOCK, n) for n in x.shape))
-    lacking = (
-        0 if power is None else max(0, _floor(power, passed, radius) - noise.min())
-    )
+    floor = 0.0
+    if power is not None:
+        floor = _floor(power, passed, radius)
+    elif passed.min() < ERASED:
+        floor = gapped_sigma(x[None, None]).item() ** 2
+    lacking = max(0, floor - noise.min())
     # A signal's spectrum may have any shape, so it cannot refute a kernel.
     if x.ndim == 1:
         return lacking
@@ -171,6 +187,15 @@ def _floor(power: Array, passed: Array, radius: Array) -> float:
         return 0
     values = power[quiet].clip(max=PEAK * np.median(power[quiet]))
     return min(np.mean(values - scene[quiet]), MOST_DETAIL * ring.min())
+
+
+def _falling(power: Array, passed: Array) -> Array:
+    """The noise in each band that the kernel stops, if neither spectrum rises."""
+    smooth = ndimage.median_filter(power, SMOOTHING, mode="nearest")
+    scene = MOST_DETAIL * passed * np.minimum.accumulate(smooth / passed.clip(1e-30))
+    noise = (np.minimum.accumulate(smooth) - scene) * (passed < STOPPED)
+    bands = (np.arange(N_BANDS) + 0.5) / N_BANDS
+    return np.interp(bands, np.linspace(0, 1, len(noise)), noise)
 
 
 def _in_zeros(power: Array, passed: Array, radius: Array, noise: Array) -> float:
