@@ -66,6 +66,14 @@ def test_a_wrong_kernel_counts_as_noise(true, given):
     assert gain(x, inpaint(x, kernel=given)) > 0
 
 
+def test_coloured_noise_shows_in_the_zeros_of_a_kernel(rng):
+    noise = ndimage.gaussian_filter(rng.normal(0, 8, SCENE.shape), 0.8)
+    x = (ndimage.convolve(SCENE, box(9)) + noise)[None, None]
+    found = plus_misfit(box(9), Model.white(0.1, x), x)
+    assert 0.6 < found.sigma().item() / noise.std() < 1.5
+    assert found.spectrum[0, 0, 1, 1] > 4 * found.spectrum[0, 0, -1, -1]
+
+
 @pytest.mark.parametrize(
     "kernel", [box(3), np.array([[1, 2, 1]]) / 4, np.ones((7, 7)) / 49]
 )

@@ -4,7 +4,7 @@ Besides the noise proper there are rounding, compression and a kernel that is a 
 wrong. Those show as JPEG's grid, and as power where the kernel should have left none.
 """
 
-from functools import partial
+from collections.abc import Callable
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,6 +12,7 @@ from scipy import fft, ndimage, signal
 
 from skqwp._utils.batch import axes, n_axes
 from skqwp._utils.typing import Array
+from skqwp.networks.pictures import CELL
 from skqwp.networks.signals import N_BANDS
 from skqwp.restoration.noise import jpeg
 from skqwp.restoration.noise.damaged import gapped_sigma, rounding_sigma
@@ -34,6 +35,8 @@ STOPPED = 0.03  # Rings where it passes less should hold little but noise.
 MOST_DETAIL = 2  # There, the sharp picture may have this many times the expected power.
 DAMPED = 0.25  # Noise is amplified only where the kernel passes less power than this.
 ERASED = 0.005  # Below this, any noise that is missed would ruin the result.
+ZERO_DEPTH = 0.15  # Zeros pass at most this fraction of their ring's mean power.
+LEAST_BINS = 4000  # A smaller spectrum is too coarse to show them.
 PEAK = 7  # Noise alone rarely gives a bin this many times the median power.
 # JPEG's error gathers at edges, with this many times its mean variance.
 EDGE_FACTOR = 2
@@ -79,23 +82,29 @@ def plus_misfit(kernel: Array, model: Model, x: Array) -> Model:
         return model
     unit = deviation(x)
     unit[unit == 0] = 1
-    by_channel = Noise(model.scale, model.by_channel(model.spectrum))
-    noise = per_channel(model.scale / unit, x) ** 2 * by_channel.at_frequencies(shape)
-    misfit = np.zeros(unit.shape)
-    for index in np.ndindex(unit.shape):
-        misfit[index] = _misfit(x[index] / unit[index], noise[index], passed, radius)
-    model = _with_white(model, unit * np.sqrt(misfit))
-    if n_axes(x) > 1:
-        return model
+    channels = {index: x[index] / unit[index] for index in np.ndindex(unit.shape)}
+    powers = {index: _power(channel, shape) for index, channel in channels.items()}
 
-    # A signal's noise often falls with frequency, and its estimate may fall too soon.
-    spectrum = Noise(model.scale, model.spectrum).band_powers((N_BANDS,))
-    shown = np.zeros(spectrum.shape)
-    for index in zip(*np.nonzero(model.scale), strict=True):
-        if (power := _power(x[index] / model.scale[index], shape)) is not None:
-            shown[index] = _falling(power, passed)
+    def plus(model: Model, find: Callable[..., float]) -> Model:
+        own = Noise(model.scale, model.by_channel(model.spectrum)).at_frequencies(shape)
+        noise = per_channel(model.scale / unit, x) ** 2 * own
+        found = [find(channels[k], powers[k], passed, radius, noise[k]) for k in powers]
+        return _with_white(model, unit * np.reshape(found, unit.shape).clip(0) ** 0.5)
+
+    model = plus(model, _lacking)
+    # Noise often falls with frequency, and an estimate may miss that or fall too soon.
+    n_bands = (N_BANDS,) if n_axes(x) == 1 else (CELL,) * n_axes(x)
+    shown = np.zeros(unit.shape + n_bands)
+    for index, power in powers.items():
+        if power is not None and model.scale[index]:
+            find = _falling if n_axes(x) == 1 else _by_ring
+            ratio = unit[index] / model.scale[index]
+            shown[index] = ratio**2 * find(power, passed, radius)
     shown = shown if model.rotation is None else mix(model.rotation**2, shown)
-    return model._replace(spectrum=np.maximum(spectrum, shown))
+    spectrum = Noise(model.scale, model.spectrum).band_powers(n_bands)
+    model = model._replace(spectrum=np.maximum(spectrum, shown))
+    # A signal's spectrum may have any shape, so it cannot refute a kernel.
+    return model if n_axes(x) == 1 else plus(model, _misfit)
 
 
 def is_refuted(kernel: Array, picture: Array) -> bool:
@@ -110,24 +119,27 @@ def is_refuted(kernel: Array, picture: Array) -> bool:
     return bool(misfit > REFUTING * noise)
 
 
-def _misfit(x: Array, noise: Array, passed: Array, radius: Array) -> float:
-    """The variance that is lacking from the noise of one channel."""
-    power = _power(x, tuple(min(BLOCK, n) for n in x.shape))
-    floor = 0.0
+def _lacking(
+    x: Array, power: Array | None, passed: Array, radius: Array, noise: Array
+) -> float:
+    """The white variance by which one channel's noise falls short of what it shows."""
     if power is not None:
-        floor = _floor(power, passed, radius)
-    elif passed.min() < ERASED:
-        floor = gapped_sigma(x[None, None]).item() ** 2
-    lacking = max(0, floor - noise.min())
-    # A signal's spectrum may have any shape, so it cannot refute a kernel.
-    if x.ndim == 1:
-        return lacking
-    signs = [min(EDGE_FACTOR * jpeg.blockiness(x), MOST_JPEG**2) - lacking]
-    if power is not None:
-        signs += [
-            f(power, passed, radius, noise + lacking) for f in (_in_zeros, _in_tail)
-        ]
-    return lacking + max(0, *signs)
+        return _floor(power, passed, radius) - noise.min()
+    if passed.min() > ERASED:
+        return 0
+    return gapped_sigma(x[None, None]).item() ** 2 - noise.min()
+
+
+def _misfit(
+    x: Array, power: Array | None, passed: Array, radius: Array, noise: Array
+) -> float:
+    """The variance of one channel's compression, or of the kernel's error."""
+    compression = min(EDGE_FACTOR * jpeg.blockiness(x), MOST_JPEG**2)
+    if power is None:
+        return compression
+    return max(
+        compression, *(f(power, passed, radius, noise) for f in (_in_zeros, _in_tail))
+    )
 
 
 def _window(shape: tuple[int, ...]) -> Array:
@@ -189,13 +201,39 @@ def _floor(power: Array, passed: Array, radius: Array) -> float:
     return min(np.mean(values - scene[quiet]), MOST_DETAIL * ring.min())
 
 
-def _falling(power: Array, passed: Array) -> Array:
+def _falling(power: Array, passed: Array, radius: Array) -> Array:
     """The noise in each band that the kernel stops, if neither spectrum rises."""
     smooth = ndimage.median_filter(power, SMOOTHING, mode="nearest")
     scene = MOST_DETAIL * passed * np.minimum.accumulate(smooth / passed.clip(1e-30))
     noise = (np.minimum.accumulate(smooth) - scene) * (passed < STOPPED)
-    bands = (np.arange(N_BANDS) + 0.5) / N_BANDS
-    return np.interp(bands, np.linspace(0, 1, len(noise)), noise)
+    return np.interp(_band_radius(N_BANDS, 1), radius, noise)
+
+
+def _by_ring(power: Array, passed: Array, radius: Array) -> Array:
+    """The noise in each band of a picture, from the power in the kernel's zeros."""
+    if power.size < LEAST_BINS:
+        return np.zeros(1)
+    places, noises = [], []
+    for ring in np.array_split(np.argsort(radius, axis=None), N_RINGS):
+        own, gain = power.flat[ring], passed.flat[ring]
+        zeros = gain <= np.quantile(gain, 0.1)
+        depth = gain[zeros].mean() / (gain.mean() + TINY)
+        noise = np.median(own[zeros]) * np.exp(LOG_BIAS) - depth * own.mean()
+        places.append(radius.flat[ring].mean())
+        noises.append(noise if depth < ZERO_DEPTH else 0)
+    falling = np.maximum.accumulate(noises[::-1])[::-1]
+    return np.interp(_band_radius(CELL, power.ndim), places, falling)
+
+
+def _smooth(spectrum: Array) -> Array:
+    modes = ["wrap"] * (spectrum.ndim - 1) + ["mirror"]
+    return ndimage.uniform_filter(spectrum, SMOOTHING, mode=modes)
+
+
+def _band_radius(n_bands: int, ndim: int) -> Array:
+    """The `_radius` of each band's centre."""
+    sines = np.sin(np.pi * (np.indices((n_bands,) * ndim) + 0.5) / (2 * n_bands))
+    return np.linalg.norm(sines, axis=0)
 
 
 def _in_zeros(power: Array, passed: Array, radius: Array, noise: Array) -> float:
@@ -204,17 +242,15 @@ def _in_zeros(power: Array, passed: Array, radius: Array, noise: Array) -> float
     The power is fitted by the noise, plus a smooth spectrum times passed + error². The
     fit is of logarithms, or the peaks of a regular pattern would decide it.
     """
-    modes = ["wrap"] * (radius.ndim - 1) + ["mirror"]
-    smooth = partial(ndimage.uniform_filter, size=SMOOTHING, mode=modes)
     tilt = radius**2  # times this, the spectrum of a picture is about level
-    detail, gain = smooth((power - noise) * tilt).clip(0) / tilt, smooth(passed)
+    detail, gain = _smooth((power - noise) * tilt).clip(0) / tilt, _smooth(passed)
     costs, misfits = [], []
     for error in ERRORS:
         # Any two kernels agree on the mean, so the error fades towards it.
         wrong = error**2 * (1 - gain).clip(0)
         spectrum = detail / (gain + wrong + TINY)
         logs = np.log((power + TINY) / (spectrum * (passed + wrong) + noise + TINY))
-        level = smooth(logs)
+        level = _smooth(logs)
         costs.append(np.mean((logs - level) ** 2))
         weights = np.exp((level + LOG_BIAS).clip(max=0))
         misfits.append(np.mean(spectrum * wrong * weights))
