@@ -35,6 +35,10 @@ class Batch:
     def __len__(self) -> int:
         return len(self.samples)
 
+    def __iter__(self) -> Iterator["Batch"]:
+        """Yield each sample as a batch of one."""
+        return (self[k : k + 1] for k in range(len(self)))
+
     def __getitem__(self, places: Places) -> "Batch":
         """Return some of the samples, without copying them."""
         if isinstance(places, slice):

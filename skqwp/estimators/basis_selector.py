@@ -150,7 +150,7 @@ class BestBasisSelector(CoefficientEstimator):
     def _fit(self, batch: Batch, y: ArrayLike | None) -> None:
         self._fit_packets(batch.shape)
         labels = _check_labels(batch, y) if self.cost == "discriminant" else None
-        plan, shape = self._plan(), (batch.n_channels, *batch.shape)
+        plan, shape = self.packets_._plan, (batch.n_channels, *batch.shape)
         _check_memory(plan, batch, labels)
         layout = Coefficients(shape, plan, bases.level_depths(plan), self.output)
         self._check_n_features(layout.n_columns)
@@ -205,7 +205,7 @@ class BestBasisSelector(CoefficientEstimator):
         )
 
     def _lay_out(self, shape: Shape) -> Coefficients:
-        plan = self._plan()
+        plan = self.packets_._plan
         depths = bases.to_depths(plan, self.basis_)
         return Coefficients(shape, plan, depths, self.output_, self.support_)
 

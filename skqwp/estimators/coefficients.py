@@ -15,9 +15,7 @@ from skqwp._utils.checks import options
 from skqwp._utils.typing import Array, Kind, Level, Shape
 from skqwp.estimators import tabular
 from skqwp.features.coefficients import OUTPUTS, Coefficients, Output
-from skqwp.packets.extension import padded_shape
-from skqwp.packets.parameters import KINDS, ORDER, check_levels
-from skqwp.packets.plan import Plan
+from skqwp.packets.parameters import KINDS, ORDER
 from skqwp.packets.transform import PacketTransform
 from skqwp.validation.recordings import check_recordings
 
@@ -76,9 +74,7 @@ class CoefficientEstimator(tabular.TabularEstimator[Coefficients]):
         dtype = float_dtype(rows.dtype)
         samples = self._gather(
             self._layout.decode,
-            read=lambda block: rows[block].astype(
-                self._column_dtype(dtype), copy=False
-            ),
+            read=lambda block: np.asarray(rows[block], self._column_dtype(dtype)),
             parts=self._blocks(len(rows)),
             shape=(len(rows), *self._layout.shape),
             dtype=dtype,
@@ -87,7 +83,7 @@ class CoefficientEstimator(tabular.TabularEstimator[Coefficients]):
 
     def _fit_packets(self, shape: Shape) -> None:
         """Check the shared parameters, and set ``packets_``."""
-        packets = PacketTransform(
+        self.packets_ = PacketTransform(
             shape, order=self.order, level=self.level, kind=self.kind
         )
         if self.output == "complex" and self.kind != "qwp":
@@ -95,13 +91,6 @@ class CoefficientEstimator(tabular.TabularEstimator[Coefficients]):
                 f"output='complex' needs kind='qwp': kind={self.kind!r} has real "
                 "coefficients. Use output='real'."
             )
-        self.packets_ = packets
-
-    def _plan(self) -> Plan:
-        packets = self.packets_
-        levels = check_levels(packets.level, packets.shape)
-        shape = padded_shape(packets.shape, levels)
-        return Plan(shape, packets.order, levels, packets.kind)
 
     def _column_dtype(self, real: np.dtype) -> np.dtype:
         return np.result_type(real, np.complex64) if self.output_ == "complex" else real

@@ -222,9 +222,8 @@ class SBIInpainter(Restorer[InpainterSettings]):
         kernel = self._kernel(batch)
         gain = 1.0 if kernel is None else float(kernel.sum())
         noise: NoiseSetting = None
-        if not (
-            kernel is None and self.sigma is None and is_option(self.noise, "auto")
-        ):
+        is_told = self.sigma is not None or not is_option(self.noise, "auto")
+        if is_told or kernel is not None:
             noise = self._noise_setting(batch, white=self.method_ == "l1")
         return InpainterSettings(
             method=self.method_,
@@ -260,9 +259,7 @@ class SBIInpainter(Restorer[InpainterSettings]):
 
     def _kernel(self, batch: Batch) -> Array | None:
         if not isinstance(self.kernel, str):
-            self._check_unused(
-                ["kernel_size"], "unless kernel='fit'", "Leave it unset."
-            )
+            self._check_unused(["kernel_size"], "unless kernel='fit'", "Unset it.")
             if self.kernel is None:
                 return None
             kernel = check_kernel(self.kernel, batch.shape)
@@ -279,37 +276,20 @@ class SBIInpainter(Restorer[InpainterSettings]):
         self.kernel_ = np.ones((1, 1))
         return None
 
-    def _own_settings(self, batch: Batch) -> dict[int, InpainterSettings]:
-        """Refine the kernel for the pictures that plainly have another."""
-        settings = self._settings
-        is_believed = settings.told_sigma or settings.method == "l1"
-        if is_believed or settings.kernel is None or settings.kernel.ndim != 2:
-            return {}
-        samples = (batch[k : k + 1] for k in range(len(batch)))
-        refine = partial(refine_kernel, settings.kernel)
-        kernels = enumerate(run_tasks(refine, samples, len(batch), self.n_jobs))
-        return {k: settings._replace(kernel=h) for k, h in kernels if h is not None}
-
     def _prepare(self, batch: Batch) -> Batch:
         check_some_known(batch)
         check_markers(batch, warn_of_doubtful=True)
         return batch
 
-    def _run(self, batch: Batch, settings: InpainterSettings | None = None) -> Samples:
+    def _run(self, batch: Batch) -> Samples:
         settings = self._settings._replace(clipping=self._clipping(batch))
-        noise = settings.noise
-        if (
-            settings.told_sigma
-            and isinstance(noise, dict)
-            and is_steep(noise.get("field"))
-        ):
-            samples = (batch[k : k + 1].read(dtype=float) for k in range(len(batch)))
-            parts = [self._in_layers(x, Model(**noise), settings) for x in samples]
-            out = channels_back(
-                np.concatenate(parts, dtype=batch.dtype), self._channel_axis
-            )
+        noise = settings.noise if isinstance(settings.noise, dict) else {}
+        if settings.told_sigma and is_steep(noise.get("field")):
+            parts = [self._in_layers(x, Model(**noise), settings) for x in batch]
+            joined = np.concatenate(parts, dtype=batch.dtype)
+            out = channels_back(joined, self._channel_axis)
         else:
-            out = super()._run(batch, settings)
+            out = self._solve(batch, settings, self._refined(batch, settings))
         for x in out if isinstance(out, list) else [out]:
             if settings.gain != 1:
                 x /= settings.gain
@@ -317,12 +297,25 @@ class SBIInpainter(Restorer[InpainterSettings]):
                 x.clip(*settings.bounds, out=x)
         return out
 
-    def _in_layers(self, x: Array, model: Model, settings: InpainterSettings) -> Array:
-        run = super()._run
+    def _refined(
+        self, batch: Batch, settings: InpainterSettings
+    ) -> dict[int, InpainterSettings]:
+        """Refine the kernel for the pictures that plainly have another."""
+        is_believed = settings.told_sigma or settings.method == "l1"
+        if is_believed or settings.kernel is None or settings.kernel.ndim != 2:
+            return {}
+        refine = partial(refine_kernel, settings.kernel)
+        kernels = enumerate(run_tasks(refine, batch, len(batch), self.n_jobs))
+        return {k: settings._replace(kernel=h) for k, h in kernels if h is not None}
+
+    def _in_layers(
+        self, sample: Batch, model: Model, settings: InpainterSettings
+    ) -> Array:
+        x = sample.read(dtype=float)
 
         def restore(part: Array, sigma: Array) -> Array:
             noise = Model.of_sigma(sigma[0], n_axes(x)).arrays()
-            found = run(Batch(part), settings._replace(noise=noise))
+            found = self._solve(Batch(part), settings._replace(noise=noise), {})
             return channels_first(found, self._channel_axis)
 
         factor = model.map([np.linspace(0, 1, n) for n in x.shape[2:]])

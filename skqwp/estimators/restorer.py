@@ -180,8 +180,8 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
             return self._self_score(batch)
         restored = as_batch(self._run(batch), self._channel_axis)
         scores = []
-        for k in range(len(batch)):
-            true, found = (b[k : k + 1].read() for b in (clean, restored))
+        for pair in zip(clean, restored, strict=True):
+            true, found = map(Batch.read, pair)
             if (known := ~np.isnan(true + found)).any():
                 scores.append(psnr(true[known][None], found[known][None]))
         if not scores:
@@ -282,9 +282,14 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
     def _restore(self, batch: Batch) -> Samples:
         return self._run(batch)
 
-    def _run(self, batch: Batch, settings: Settings | None = None) -> Samples:
+    def _run(self, batch: Batch) -> Samples:
         """Return the result in the caller's layout, with NaN for the gaps that stay."""
-        chosen = settings or self._settings
+        return self._solve(batch, self._settings, {})
+
+    def _solve(
+        self, batch: Batch, usual: Settings, own: dict[int, Settings]
+    ) -> Samples:
+        """Restore each sample by its `own` settings, or else by the `usual` ones."""
         given = channels_back(batch.samples, self._channel_axis)
         out: Samples
         if isinstance(given, list):
@@ -295,9 +300,8 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
         def solver(settings: Settings, shape: Shape) -> Solver:
             return settings.solver(shape, batch.n_channels, self._levels(shape))
 
-        own = self._own_settings(batch)
         restore_batch(
-            partial(solver, chosen),
+            partial(solver, usual),
             batch,
             channels_first(out, self._channel_axis),
             n_jobs=self.n_jobs,
@@ -305,10 +309,6 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
             own={k: solver(own[k], batch.samples[k].shape[1:]) for k in own},
         )
         return out
-
-    def _own_settings(self, batch: Batch) -> dict[int, Settings]:
-        """Return the settings of the samples that need other than the fitted ones."""
-        return {}
 
     def _as_table(self, X: Any, result: Samples) -> Any:
         width = getattr(self, "n_features_in_", None)

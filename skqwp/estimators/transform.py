@@ -93,5 +93,5 @@ class QWPTransform(CoefficientEstimator):
         self._set_layout()
 
     def _lay_out(self, shape: Shape) -> Coefficients:
-        plan = self._plan()
+        plan = self.packets_._plan
         return Coefficients(shape, plan, level_depths(plan), self.output_)

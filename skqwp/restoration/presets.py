@@ -29,9 +29,8 @@ from skqwp.restoration.denoisers.ridge import Nonlocal, Ridge
 from skqwp.restoration.denoisers.subspace import Subspace
 from skqwp.restoration.denoisers.threshold import HardThreshold
 from skqwp.restoration.fillers import kriging
-from skqwp.restoration.fillers.autoregression import Autoregression
-from skqwp.restoration.fillers.base import Filler
-from skqwp.restoration.fillers.learned import LearnedFiller
+from skqwp.restoration.fillers.autoregression import fill_by_prediction
+from skqwp.restoration.fillers.learned import fill_by_network
 from skqwp.restoration.noise import blurred
 from skqwp.restoration.noise.channels import (
     CUBE_CHANNELS,
@@ -52,7 +51,7 @@ from skqwp.restoration.operators.mask import Mask
 from skqwp.restoration.solvers import schedules
 from skqwp.restoration.solvers.bregman import SplitBregman
 from skqwp.restoration.solvers.denoising import Denoising
-from skqwp.restoration.solvers.inpainting import NO_LIMITS, Inpainting
+from skqwp.restoration.solvers.inpainting import NO_LIMITS, Filler, Inpainting
 from skqwp.restoration.solvers.loop import Schedule
 from skqwp.restoration.solvers.unrolled import Unrolled
 from skqwp.tiling.driver import Solver
@@ -339,8 +338,8 @@ class InpainterSettings(NamedTuple):
 
 
 FILLERS: dict[int, list[Filler]] = {
-    1: [kriging.OF_SIGNALS, Autoregression()],
-    2: [LearnedFiller(), kriging.OF_PICTURES],
+    1: [kriging.OF_SIGNALS, fill_by_prediction],
+    2: [fill_by_network, kriging.OF_PICTURES],
     3: [kriging.OF_VOLUMES],
 }
 

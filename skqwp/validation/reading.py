@@ -56,6 +56,4 @@ def read(batch: Batch, channels: slice) -> Array:
 
 def each(batch: Batch, channels: slice = np.s_[:]) -> Iterator[Array]:
     """Read the samples one at a time."""
-    return (
-        batch[k : k + 1].read((slice(None), channels))[0] for k in range(len(batch))
-    )
+    return (sample.read((slice(None), channels))[0] for sample in batch)

@@ -57,7 +57,7 @@ def on_frames(net, rng):
 
 def on_cells(net, rng):
     x = picture(rng, 1)
-    return noise.fit_noise(net, cells.describe(x, x))
+    return noise.fit_noise(net, cells.measure_cells(x, x))
 
 
 def on_kernels(net, rng):

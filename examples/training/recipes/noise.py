@@ -19,7 +19,7 @@ from skqwp._utils.neighbours import cell_means
 from skqwp.networks.noise import fit_noise
 from skqwp.networks.trainable import Trainable
 from skqwp.restoration.noise.model import mixed_brightness
-from skqwp.restoration.noise.pictures.cells import CELL, band_energies, describe
+from skqwp.restoration.noise.pictures.cells import CELL, band_energies, measure_cells
 from skqwp.restoration.noise.pictures.estimate import quiet_steps
 from skqwp.restoration.units import Units
 
@@ -54,7 +54,7 @@ def error(net: Trainable, records: np.ndarray) -> Tensor:
     rotation = units.rotation
     squares = rotation**2 / units.scale[:, None, :, 0, 0] ** 2
     brightness = mixed_brightness(rotation, x - units.offset, units.scale[..., 0, 0])
-    cells = describe(units.convert(x), brightness)
+    cells = measure_cells(units.convert(x), brightness)
     least = LEAST_GRAIN**2 * squares.sum(axis=2).reshape(-1, 1)
     grain = quiet_steps(units.convert(x - noise)).reshape(-1, 1) ** 2 * 2
     grain = grain.clip(least, least * (MOST_GRAIN / LEAST_GRAIN) ** 2)

@@ -13,23 +13,21 @@ LEAST_GAP = 12  # Shorter gaps are left as they are, and count as known.
 # A model is fitted to this many values on each side, for each missing one.
 CONTEXT = 24
 MOST_CONTEXT = 4096
-ORDER_FRACTION = 1 / 3  # The model's order, over that number of values.
-LEAST_WEIGHT = 0.4  # Of the prediction, against the estimate before it.
+ORDER_FRACTION = 1 / 3  # The model's order is this fraction of those values.
+LEAST_WEIGHT = 0.4  # The prediction's weight against the earlier estimate.
 # That weight grows as the two differ by more than this times the prediction's variance.
 CAUTION = 3
 LONG_GAP = 400  # At this length the weight is 1, since the packets add nothing.
 FLOOR = 1e-9  # White noise of this relative power keeps the model stable.
 
 
-class Autoregression:
-    """Predicts long runs of missing values."""
-
-    def fill(self, x: Array, missing: Array) -> Array:
-        result = x.copy()
-        long = ndimage.binary_opening(missing, np.ones((1, 1, LEAST_GAP)))
-        for index in zip(*np.nonzero(long.any(axis=2)), strict=True):
-            _fill(result[index], long[index])
-        return result
+def fill_by_prediction(x: Array, missing: Array) -> Array:
+    """Predict long runs of missing values."""
+    result = x.copy()
+    long = ndimage.binary_opening(missing, np.ones((1, 1, LEAST_GAP)))
+    for index in zip(*np.nonzero(long.any(axis=2)), strict=True):
+        _fill(result[index], long[index])
+    return result
 
 
 def _fill(x: Array, missing: Array) -> None:
@@ -48,7 +46,8 @@ def _fill(x: Array, missing: Array) -> None:
         model = burg(x[around] - mean, known, order)
         change, gain = correction(x[start - order : stop + order] - mean, model)
         errors = signal.convolve(x[around] - mean, model, "valid")
-        expected = CAUTION * gain * np.mean(errors[_unbroken(known, order + 1)] ** 2)
+        unbroken = signal.convolve(1.0 - known, np.ones(order + 1), "valid") < 0.5
+        expected = CAUTION * gain * np.mean(errors[unbroken] ** 2)
         weight = 1 - expected / (np.mean(change**2) + 1e-300)
         x[start:stop] += min(1, max(LEAST_WEIGHT, weight, length / LONG_GAP)) * change
 
@@ -79,9 +78,3 @@ def correction(x: Array, model: Array) -> tuple[Array, float]:
     targets = -signal.convolve(x, weights, "valid"), np.arange(length) == length // 2
     change, variances = linalg.solve_toeplitz(column, np.transpose(targets)).T
     return change, abs(variances[length // 2])
-
-
-def _unbroken(known: Array, length: int) -> Array:
-    """Which runs of this length are known throughout."""
-    counts = np.r_[0, known.cumsum()]
-    return counts[length:] - counts[:-length] == length

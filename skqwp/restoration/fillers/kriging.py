@@ -4,8 +4,8 @@ The patches most like it in a pilot estimate give a mean and a covariance, and t
 missing values become their conditional mean.
 """
 
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,18 +22,19 @@ from skqwp.restoration.patches import (
 BRIGHTNESS_FRACTION = 0.5
 # Estimates count less as they depart from the pilot by more than this mean square.
 TOLERANCE = 1e-3
-SHARED_WEIGHT = 0.5  # Against the pilot, at places where another channel is known.
+SHARED_WEIGHT = 0.5  # This replaces `weight` where another channel is known.
 
 
-class Kriging(NamedTuple):
+@dataclass(frozen=True)
+class Kriging:
     """Predicts missing values from the known ones in similar patches."""
 
     grouping: Grouping
     nugget: float  # the fraction of a group's variance that is left unexplained
-    weight: float  # against the pilot
+    weight: float  # of the prediction, in its blend with the pilot
     separate: bool = False  # whether channels that have the same gaps go alone
 
-    def fill(self, x: Array, missing: Array) -> Array:
+    def __call__(self, x: Array, missing: Array) -> Array:
         return x + np.stack(list(map(partial(_correction, self), x, ~missing)))
 
 

@@ -16,20 +16,18 @@ from skqwp.restoration.units import OPPONENT, mix
 
 # Three channels count as colours if their detail correlates this much.
 LEAST_CORRELATION = 0.5
-LEAST_DETAIL = 0.03  # The scale of a blank part, over that of the whole window.
+LEAST_DETAIL = 0.03  # A blank part counts as having this fraction of the mean detail.
 
 
-class LearnedFiller:
-    """Corrects the missing values of pictures."""
-
-    def fill(self, x: Array, missing: Array) -> Array:
-        # The network has seen no margin of invented values, so it gets a mirror image.
-        margins = [(0, 0), (0, 0), (CELL, CELL), (CELL, CELL)]
-        x, missing = (np.pad(a, margins, "symmetric") for a in (x, missing))
-        for _ in range(2):  # The second pass, on the transpose, finds other errors.
-            x = x - missing * _errors(x, missing)
-            x, missing = x.swapaxes(2, 3), missing.swapaxes(2, 3)
-        return x[..., CELL:-CELL, CELL:-CELL]
+def fill_by_network(x: Array, missing: Array) -> Array:
+    """Correct the missing values of pictures."""
+    # The network has seen no margin of invented values, so it gets a mirror image.
+    margins = [(0, 0), (0, 0), (CELL, CELL), (CELL, CELL)]
+    x, missing = (np.pad(a, margins, "symmetric") for a in (x, missing))
+    for _ in range(2):  # The second pass, on the transpose, finds other errors.
+        x = x - missing * _errors(x, missing)
+        x, missing = x.swapaxes(2, 3), missing.swapaxes(2, 3)
+    return x[..., CELL:-CELL, CELL:-CELL]
 
 
 def gap_inputs(x: Array, missing: Array) -> tuple[Inputs, Array]:
@@ -38,7 +36,7 @@ def gap_inputs(x: Array, missing: Array) -> tuple[Inputs, Array]:
     The error follows the detail around it, so that takes the place of σ. The mask takes
     the place of σ's logarithm.
     """
-    x = np.ascontiguousarray(x)  # or sums would round by the batch's layout
+    x = np.ascontiguousarray(x)  # Otherwise rounding would depend on the batch.
     x = (x - x.mean((2, 3), keepdims=True)).astype("f4")
     scale = np.sqrt(np.mean(_fine(x) ** 2, (2, 3)))[..., None]
     signs = np.where(np.sum(x**2 * x, (1, 2, 3)) < 0, -1, 1)[:, None, None]
@@ -46,10 +44,9 @@ def gap_inputs(x: Array, missing: Array) -> tuple[Inputs, Array]:
     x = mix(signs * rotation / np.where(scale > 0, scale, 1).swapaxes(1, 2), x)
     detail = np.mean(_fine(x) ** 2, axis=1, keepdims=True)
     sigma = np.sqrt(lowpass(detail) + LEAST_DETAIL**2)
-    inputs = picture_inputs(x, Noise.white(sigma))._replace(
-        log_sigma=missing.astype("f4")
-    )
-    return inputs, (signs * scale * rotation.T).astype("f4")
+    inputs = picture_inputs(x, Noise.white(sigma))
+    back = (signs * scale * rotation.T).astype("f4")
+    return inputs._replace(log_sigma=missing.astype("f4")), back
 
 
 def _errors(x: Array, missing: Array) -> Array:

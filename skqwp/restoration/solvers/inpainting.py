@@ -1,6 +1,6 @@
 """Inpainting, deblurring and declipping, by the plug-and-play loop and by fillers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -10,7 +10,6 @@ from scipy import ndimage
 from skqwp._utils.batch import axes, working_dtype
 from skqwp._utils.fill import smooth_fill
 from skqwp._utils.typing import Array, Limits
-from skqwp.restoration.fillers.base import Filler
 from skqwp.restoration.noise.estimate import Estimator
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.operators.base import OperatorFactory
@@ -20,6 +19,9 @@ from skqwp.restoration.solvers.problem import Calibration, Problem
 from skqwp.restoration.units import Units, deviation, per_channel
 from skqwp.tiling.survey import Survey
 from skqwp.tiling.windows import Layout, Window
+
+# Given an estimate of unit deviation and its gaps, a filler returns a better one.
+Filler = Callable[[Array, Array], Array]
 
 NO_LIMITS = (-np.inf, np.inf)
 SPARSE = 0.2  # From this fraction of gaps on, what they hide settles slowly.
@@ -117,7 +119,7 @@ class Inpainting:
         inside, v = problem.window.inside(self.layout.seams), v.copy()
         if gaps[inside].any():
             for filler in self.fillers:
-                v[inside] = filler.fill(v[inside], gaps[inside])
+                v[inside] = filler(v[inside], gaps[inside])
         return v
 
 

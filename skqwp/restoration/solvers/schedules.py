@@ -5,7 +5,7 @@ A step whose denoiser is told of noise σ has the weight ``λ·(noise / σ)²``,
 from coarse searches.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -88,13 +88,8 @@ class Annealing:
         momentum = self.momentum * distance / (distance + MOMENTUM_DISTANCE)
         steps = []
         for denoiser, sigma in zip(self.denoisers, sigmas.astype(v.dtype), strict=True):
-            denoise = partial(
-                denoise_components,
-                denoiser,
-                units,
-                Noise.white(sigma),
-                fade(denoiser.reach),
-            )
+            noise, gain = Noise.white(sigma), fade(denoiser.reach)
+            denoise = on_components(denoiser, units, noise, gain)
             steps.append(Step(variance / sigma**2, denoise, momentum))
         return Stage(
             steps,
@@ -136,7 +131,7 @@ class Splitting:
             # The geometric mean of the step's whole error and the noise let in.
             error = (1 - taken) * np.sqrt(taken + 1e-3) + ALIASED * (1 - known) * taken
             told = Noise(np.sqrt(mixed(factor / least)), mixed(sigma**2 * error))
-            denoise = partial(denoise_components, denoiser, units, told, 1)
+            denoise = on_components(denoiser, units, told)
             # The first step's move is a change of denoiser, and no trend to follow.
             momentum = SPLITTING_MOMENTUM if len(steps) > 1 else 0
             steps.append(Step((noise / sigma) ** 2, denoise, momentum))
@@ -152,18 +147,11 @@ class Refinement:
     kept_if_noisy: float = 0  # more of it, since many steps let strong noise back in
 
     def stage(self, problem: Problem, v: Array) -> Stage:
-        lam = _grown(_bregman_lambda(problem), problem).mean(axis=1, keepdims=True)
-        sigma = (
-            REFINEMENT_SIGMA * problem.last_sigma * np.sqrt(REFINEMENT_VARIANCE / lam)
-        )
+        lam = _grown(problem).mean(axis=1, keepdims=True)
+        sigma = REFINEMENT_SIGMA * problem.last_sigma
+        told = Noise.white(sigma * np.sqrt(REFINEMENT_VARIANCE / lam))
         weight, units = _refinement_weight(problem), problem.calibration.units
-        steps = [
-            Step(
-                weight,
-                partial(denoise_components, denoiser, units, Noise.white(sigma), 1),
-            )
-            for denoiser in self.denoisers
-        ]
+        steps = [Step(weight, on_components(d, units, told)) for d in self.denoisers]
         noise = problem.operator.noise.mean(axis=1, keepdims=True) / problem.last_sigma
         return Stage(steps, memory=1, kept=self.kept + self.kept_if_noisy * noise)
 
@@ -240,18 +228,17 @@ class Cleaning:
         return Stage(steps, relaxation=_density(problem, v) ** -0.5)
 
 
-def denoise_components(
-    denoiser: Denoiser,
-    units: Units,
-    noise: Noise,
-    gain: Array | float,
-    u: Array,
-    pilot: Array,
-) -> Array:
-    """Add `gain` times what a denoiser changes in the decorrelated channels."""
-    noisy = units.rotated(u)
-    clean = denoiser.denoise(noisy, noise, units.rotated(pilot))
-    return u + gain * units.unrotated(clean - noisy)
+def on_components(
+    denoiser: Denoiser, units: Units, noise: Noise, gain: Array | float = 1
+) -> Callable[[Array, Array], Array]:
+    """Return a step's D: it adds `gain` times the change in decorrelated channels."""
+
+    def denoise(u: Array, pilot: Array) -> Array:
+        noisy = units.rotated(u)
+        clean = denoiser.denoise(noisy, noise, units.rotated(pilot))
+        return u + gain * units.unrotated(clean - noisy)
+
+    return denoise
 
 
 def _bregman_lambda(problem: Problem) -> Array:
@@ -259,16 +246,14 @@ def _bregman_lambda(problem: Problem) -> Array:
     return LEAST_LAMBDA + LAMBDA_SLOPE * problem.operator.noise_fraction(weight)
 
 
-def _grown(lam: Array | float, problem: Problem) -> Array:
+def _grown(problem: Problem) -> Array:
+    lam = _bregman_lambda(problem)
     return np.minimum(lam * (1 + LAMBDA_GROWTH * problem.operator.noise**2), 1)
 
 
 def _refinement_weight(problem: Problem) -> Array:
     sigma = REFINEMENT_SIGMA * problem.last_sigma
-    return (
-        _grown(_bregman_lambda(problem), problem)
-        * (problem.operator.noise / sigma) ** 2
-    )
+    return _grown(problem) * (problem.operator.noise / sigma) ** 2
 
 
 def _density(problem: Problem, v: Array) -> Array:

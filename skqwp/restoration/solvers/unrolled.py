@@ -4,7 +4,6 @@
 """
 
 from dataclasses import dataclass
-from functools import partial
 from math import ceil
 
 import numpy as np
@@ -19,7 +18,7 @@ from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.operators.blur import frequency_response
 from skqwp.restoration.solvers.loop import Stage, Step
 from skqwp.restoration.solvers.problem import Problem
-from skqwp.restoration.solvers.schedules import denoise_components
+from skqwp.restoration.solvers.schedules import on_components
 
 USUAL_LAMBDA = 0.1  # The fraction of the spectrum that is known is judged at this λ.
 LEAST_KNOWN = 0.1
@@ -33,18 +32,12 @@ class Unrolled:
 
     def stage(self, problem: Problem, v: Array) -> Stage:
         passed, steps = self.passed(problem), []
-        described = facts(problem, passed)
+        units, described = problem.calibration.units, facts(problem, passed)
         net = Backend(load_weights("deblurring"))
         for index, row in enumerate(net.weights["schedule"]):
             sigma, weight, momentum = constants(net, problem, row, described)
             denoiser = Turned(Deblurring(index), index)
-            denoise = partial(
-                denoise_components,
-                denoiser,
-                problem.calibration.units,
-                Noise(sigma, passed),
-                1,
-            )
+            denoise = on_components(denoiser, units, Noise(sigma, passed))
             steps.append(Step(weight, denoise, momentum))
         return Stage(steps)
 

@@ -37,7 +37,7 @@ class Context(NamedTuple):
         return local, self.shared[samples, channels, :, bands]
 
 
-def describe(plan: Plan, energy: Array, extras: list[Array]) -> Context:
+def make_context(plan: Plan, energy: Array, extras: list[Array]) -> Context:
     """Return the context of coefficients from their energies over the noise's.
 
     `energy` is ``(sample, channel, band, *positions)``. Each of the `extras` has that

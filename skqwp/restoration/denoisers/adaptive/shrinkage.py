@@ -20,7 +20,7 @@ from skqwp.networks.gains import Gain, load_gains
 from skqwp.packets.plan import Plan
 from skqwp.packets.spinning import Spin, make_spins
 from skqwp.restoration.bands import get_bands
-from skqwp.restoration.denoisers.adaptive.context import Context, describe
+from skqwp.restoration.denoisers.adaptive.context import Context, make_context
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.noise.model import Noise
 
@@ -108,7 +108,7 @@ def examine(
             band = partial(np.mean, axis=tuple(range(3, z.ndim)), keepdims=True)
             extras += [near, *(local_mean(a, plan.ndim, 3) for a in (near, extras[1]))]
             extras += [np.broadcast_to(band(a), z.shape) for a in (residual, noisy)]
-    context = describe(plan, energy, extras)
+    context = make_context(plan, energy, extras)
     p *= STRONG / np.maximum(energy, STRONG)
     p[:, :, lowest] = 0
     return context, [d.reshape(*d.shape[:3], -1) for d in directions]

@@ -28,7 +28,7 @@ def band_energies(x: Array) -> Array:
     return np.ascontiguousarray(np.moveaxis(abs(z), (5, 6), (2, 3))) ** 2 / 4
 
 
-def describe(x: Array, brightness: Array, n_frames: int = 1) -> Cells:
+def measure_cells(x: Array, brightness: Array, n_frames: int = 1) -> Cells:
     """Describe decorrelated channels, in which NaN marks a gap.
 
     A picture may be several frames, one above another, that share one map.

@@ -7,7 +7,7 @@ from skqwp.networks.backend import Backend, load_weights
 from skqwp.networks.noise import FIELD_SIDE, N_KNOTS, Cells, fit_noise
 from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.model import Model, mixed_brightness
-from skqwp.restoration.noise.pictures.cells import CELL, describe
+from skqwp.restoration.noise.pictures.cells import CELL, measure_cells
 from skqwp.restoration.noise.white import confirmed_sigma
 from skqwp.restoration.units import Units
 
@@ -29,7 +29,7 @@ def fit_model(x: Array, scale: Array, n_frames: int) -> Model:
     units, batch = Units.of(x, scale), x.shape[:2]
     scale, components = (units.scale * units.active).reshape(batch), units.convert(x)
     brightness = mixed_brightness(units.rotation, x - units.offset, scale)
-    cells = describe(components, brightness, n_frames)
+    cells = measure_cells(components, brightness, n_frames)
     found = _simplify(cells, *fit_noise(Backend(load_weights("noise")), cells))
     level, terms, spectrum = (values.reshape(*batch, -1) for values in found)
     gaps: Array = np.isnan(components).sum(axis=(2, 3)) > 0
