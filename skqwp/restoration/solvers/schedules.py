@@ -52,6 +52,7 @@ BOUNDED_STEPS = 20
 # A step is a jump if it is so many times the mean of the others around it.
 JUMP = 3.5
 JUMP_CONTEXT = 129
+JUMPY = 0.25  # If less of what is clipped lies beside one, they are notes' attacks.
 
 DENSITY_VALUES = 81  # The fraction that is known is measured over this many values.
 LEAST_DENSITY = 0.1
@@ -191,6 +192,7 @@ class Tempering:
         jumps = steps * around(1.0 - flat) > JUMP * others
         seeds = clipped & (jumps | np.roll(jumps, -1, axis=2))
         beside = ndimage.binary_propagation(seeds, np.ones((1, 1, 3)), clipped)
+        beside &= (beside.sum(2) > JUMPY * clipped.sum(2))[..., None]
         backwards = np.flip(_rise(np.flip(x, 2), np.flip(known, 2)), 2)
         most = np.minimum(_rise(x, known), backwards)
         tempered = np.where(beside, v.clip(x - most, x + most), v)
