@@ -154,22 +154,13 @@ def _intensities(picture: Any, name: str) -> Any:
 
 
 def _from_table(table: Any, name: str) -> Array:
-    others = [
-        column
-        for column, dtype in zip(
-            table.columns, getattr(table, "dtypes", ()), strict=False
-        )
-        if not str(dtype).lower().startswith(NUMERIC_COLUMNS)
-    ]
+    types = [str(dtype).lower() for dtype in getattr(table, "dtypes", ())]
+    pairs = zip(table.columns, types, strict=False)
+    others = [column for column, t in pairs if not t.startswith(NUMERIC_COLUMNS)]
     if not others:
         # scikit-learn does not see that polars's columns are single.
-        types = {str(dtype).lower() for dtype in getattr(table, "dtypes", ())}
-        return check_array(
-            table,
-            dtype=np.float32 if types == {"float32"} else [np.float64, np.float32],
-            ensure_all_finite=False,
-            input_name=name,
-        )
+        dtype = np.float32 if set(types) == {"float32"} else [np.float64, np.float32]
+        return check_array(table, dtype=dtype, ensure_all_finite=False, input_name=name)
     for column in others:
         _check_column(np.asarray(table[column]), column, name)
     return np.asarray(table)

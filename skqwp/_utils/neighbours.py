@@ -39,9 +39,8 @@ def cell_means(x: Array, cell: Shape) -> Array:
     for axis, side in enumerate(cell, 2):
         if x.shape[axis] > 1:
             parts = np.moveaxis(x, axis, 0)
-            x = np.moveaxis(
-                reduce(np.add, (parts[k::side] for k in range(side))) / side, 0, axis
-            )
+            total = reduce(np.add, (parts[k::side] for k in range(side)))
+            x = np.moveaxis(total / side, 0, axis)
     return x
 
 

@@ -19,10 +19,10 @@ from skqwp.validation.pairs import check_shots
 from skqwp.validation.samples import as_batch, as_samples, check_layout
 from skqwp.validation.single import Single
 
-# Noise is named by the deviation of the logarithm of its spectrum.
+# The repr calls noise white or coloured by the deviation of its log spectrum.
 WHITE_SPREAD = 0.01
 COLOURED_SPREAD = 0.25
-MOST_SHOTS = 32  # More would leave too little of each within the survey.
+MOST_SHOTS = 32  # With more, only a small part of each could be read.
 # By the number of axes, the places along each at which a map is drawn.
 MAP_PLACES = {1: 2000, 2: 64, 3: 32}
 
@@ -187,9 +187,8 @@ class NoiseModel:
         ends = np.array([0.0, 1.0])
         if model.knots is not None:
             # On a ramp that is the same in all channels, this is the mixed brightness.
-            slopes = mixed_brightness(
-                model.rotation, np.ones_like(model.knots), model.scale
-            )
+            ones = np.ones_like(model.knots)
+            slopes = mixed_brightness(model.rotation, ones, model.scale)
             ends = np.divide(model.knots, slopes, out=0 * slopes, where=slopes != 0)
         ramp = np.linspace(ends.min(), ends.max(), 200)
         ramps = ramp * np.ones_like(model.scale)[..., None]

@@ -168,7 +168,7 @@ class SupervisedDenoiser(Restorer[DenoiserSettings]):
             )
             self.n_iter_ = 1  # scikit-learn's checks demand it.
             return
-        if self.max_iter and not _has_torch():
+        if self.max_iter and not find_spec("torch"):
             raise ModuleNotFoundError(
                 "Training needs torch: pip install 'skqwp[train]'. With max_iter=0 the "
                 "noise is only measured, which needs none."
@@ -205,10 +205,3 @@ class SupervisedDenoiser(Restorer[DenoiserSettings]):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
-
-
-def _has_torch() -> bool:
-    try:
-        return find_spec("torch") is not None
-    except (ImportError, ValueError):  # A program may have blocked the import.
-        return False

@@ -14,8 +14,8 @@ from skqwp.networks.backend import Backend
 WIDTH = 32
 N_BLOCKS = 4
 SUMMARY_WIDTH = 64
-FAINT = 0.1  # Over a kernel's peak. Stronger weights are seen on a logarithmic scale.
-USUAL_SHARE = 0.15  # Of each change, before training.
+FAINT = 0.1  # Weights above this fraction of the peak are seen on a logarithmic scale.
+USUAL_SHARE = 0.15  # The untrained network takes this fraction of each change.
 TINY = 1e-6
 
 

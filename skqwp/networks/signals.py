@@ -20,7 +20,7 @@ from skqwp.packets.spinning import Spin
 
 DEEPEST_LEVEL = 10
 LEAST_LEVEL = 2  # The U-Nets halve the bands twice.
-N_BANDS = 256  # Of the noise's spectrum.
+N_BANDS = 256  # The noise's spectrum is given in this many bands.
 N_OCTAVES = 8
 MOST_LOG_ENERGY = 16  # The log of an energy over the noise's is clipped here.
 SINGLE_RANGE = 1e3  # Up to this many σ, single precision resolves the noise well.

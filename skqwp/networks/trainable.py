@@ -13,9 +13,8 @@ from skqwp.networks.backend import Backend, Weights
 from skqwp.networks.layers import LEAK
 from skqwp.packets.spinning import Spin
 
-GRID_STEPS = (
-    128  # A layer's deviation spans so many. The rounding costs under 0.001 dB.
-)
+# Weights are rounded to this many steps of their deviation, which costs under 0.001 dB.
+GRID_STEPS = 128
 
 
 class Trainable(Backend):

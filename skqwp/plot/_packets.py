@@ -253,9 +253,8 @@ def direction_energy(
     sums, edges = np.histogram(bands["angle"], 18, (-90, 90), weights=energy)
     ax = one_axes(ax)
     ax.set(xlabel="angle (degrees)", ylabel="fraction of energy", xticks=edges[::3])
-    return ax.bar(
-        edges[:-1], sums / (sums.sum() or 1), 10, align="edge", edgecolor="white"
-    )
+    fractions = sums / (sums.sum() or 1)
+    return ax.bar(edges[:-1], fractions, 10, align="edge", edgecolor="white")
 
 
 def _require(name: str, transform: Any, *ndims: int) -> None:

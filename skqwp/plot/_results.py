@@ -16,6 +16,7 @@ from skqwp._utils.typing import Array
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.plot._axes import frequency_unit, one_axes, row_of_axes
 
+SPECTRUM_LABEL = "σ of white noise with this power"
 SEGMENT = {1: 512, 2: 64}  # A residual's spectrum is the mean over parts of this side.
 
 
@@ -100,11 +101,9 @@ def residual(
     if removed.ndim == 1:
         side = min(len(removed), SEGMENT[1])
         frequency, power = signal.welch(removed, nperseg=side, detrend=False)
-        right.set(xlabel=label, ylabel="σ of white noise with this power")
-        return [
-            *left.plot(removed, linewidth=0.8),
-            *right.plot(rate * frequency, np.sqrt(power / 2)),
-        ]
+        right.set(xlabel=label, ylabel=SPECTRUM_LABEL)
+        lines = left.plot(removed, linewidth=0.8)
+        return [*lines, *right.plot(rate * frequency, np.sqrt(power / 2))]
 
     limit, edge = 3 * rms or 1, rate / 2
     if removed.ndim == 2:
@@ -112,13 +111,10 @@ def residual(
     else:
         image = left.imshow((0.5 + removed / (2 * limit)).clip(0, 1))
     left.set_axis_off()
-    spectrum = right.imshow(
-        _amplitudes(np.atleast_3d(removed)), vmin=0, extent=(-edge, edge, edge, -edge)
-    )
+    amplitudes = _amplitudes(np.atleast_3d(removed))
+    spectrum = right.imshow(amplitudes, vmin=0, extent=(-edge, edge, edge, -edge))
     right.set(xlabel=label, ylabel=label)
-    plt.colorbar(
-        spectrum, ax=right, label="σ of white noise with this power", shrink=0.7
-    )
+    plt.colorbar(spectrum, ax=right, label=SPECTRUM_LABEL, shrink=0.7)
     return [image, spectrum]
 
 
@@ -160,7 +156,7 @@ def noise_model(
     left.set(xlabel="brightness", ylabel="σ", ylim=(0, 1.1 * sigma.max() or 1))
     if model._model.knots is None:  # The model has never seen a brightness.
         left.set(xlabel="any brightness", xticks=[])
-    right.set(xlabel=label, ylabel="σ of white noise with this power")
+    right.set(xlabel=label, ylabel=SPECTRUM_LABEL)
     right.set_ylim(0, 1.1 * amplitude.max() or 1)
     if len(sigma) > 1:
         left.legend([f"channel {k}" for k in range(len(sigma))])
@@ -210,7 +206,7 @@ def segmentation(
         The picture or the signal's lines, and then the image of the labels.
     """
     sensors = [str(name) for name in getattr(x, "columns", ())]
-    x = np.ma.filled(np.ma.asarray(x, float), np.nan)
+    x = _as_floats(x)
     y: np.ma.MaskedArray = np.ma.asarray(labels)
     extra = x.shape[y.ndim :]
     fits = len(extra) < 2 if y.ndim == 1 else y.ndim == 2 and extra in ((), (3,))
@@ -250,10 +246,12 @@ def segmentation(
     return artists
 
 
+def _as_floats(x: ArrayLike) -> Array:
+    return np.ma.filled(np.ma.asarray(x, float), np.nan)
+
+
 def _check_pair(before: ArrayLike, after: ArrayLike) -> list[Array]:
-    pair = [
-        np.ma.filled(np.ma.asarray(x).astype(float), np.nan) for x in (before, after)
-    ]
+    pair = [_as_floats(before), _as_floats(after)]
     shape = pair[0].shape
     if pair[1].shape != shape or not (len(shape) in (1, 2) or shape[2:] == (3,)):
         raise ValueError(

@@ -35,9 +35,8 @@ class Search(NamedTuple):
 
     def patches(self, x: Array) -> Array:
         """Return the region of ``(channel, *axes)`` as ``(channel, patch, value)``."""
-        windows = sliding_window_view(
-            x[self.region], self.patch, tuple(range(1, x.ndim))
-        )
+        axes = tuple(range(1, x.ndim))
+        windows = sliding_window_view(x[self.region], self.patch, axes)
         return windows.reshape(len(x), prod(self.grid), -1)
 
     def centres(self) -> Index:
@@ -63,24 +62,19 @@ def make_searches(shape: Shape, grouping: Grouping) -> list[Search]:
     """Return searches whose references cover a sample."""
     patch = tuple(min(grouping.side, n) for n in shape)
     count = round(N_REFERENCES ** (1 / len(shape)))
-    cuts = [
-        _cuts(n, side, count, grouping) for n, side in zip(shape, patch, strict=True)
-    ]
+    cuts = [_cuts(length, count, grouping) for length in shape]
     searches = []
     for parts in product(*cuts):
         region, starts = zip(*parts, strict=True)
-        grid = tuple(
-            r.stop - r.start - s + 1 for r, s in zip(region, patch, strict=True)
-        )
+        grid = tuple(np.subtract([r.stop - r.start + 1 for r in region], patch))
         references = np.ravel_multi_index(np.ix_(*starts), grid).ravel()
         searches.append(Search((..., *region), grid, patch, references))
     return searches
 
 
-def _cuts(
-    length: int, side: int, count: int, grouping: Grouping
-) -> list[tuple[slice, Array]]:
+def _cuts(length: int, count: int, grouping: Grouping) -> list[tuple[slice, Array]]:
     """Along one axis: each search's region, and where its references start in it."""
+    side = min(grouping.side, length)
     starts = np.append(np.arange(0, length - side, grouping.stride), length - side)
     cuts = []
     for some in np.array_split(starts, ceil(len(starts) / count)):

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from skqwp._utils.batch import Batch
+from skqwp._utils.batch import Batch, axes
 from skqwp._utils.fill import smooth_fill
 from skqwp._utils.neighbours import interpolate
 from skqwp._utils.typing import Array, Shape
@@ -27,9 +27,7 @@ class Holes:
         deep, guess = self._coarse
         if not deep.any():
             return x
-        for axis, (span, cell) in enumerate(
-            zip(window.spans, self._cell, strict=True), 2
-        ):
+        for axis, span, cell in zip(axes(x), window.spans, self._cell, strict=True):
             places = span.sources()
             deep = deep.take(places // cell, axis)
             guess = interpolate(guess, (places + 0.5) / cell - 0.5, axis)

@@ -119,10 +119,8 @@ def _subject(sample: Batch, corners: Array, side: int) -> Survey:
     """The box around the cells at `corners` or, if that is large, pieces at them."""
     shape, ndim = np.array(sample.shape), len(sample.shape)
     first, last = corners.min(axis=0), corners.max(axis=0) + side
-    budget, n_values = (
-        SURVEY_VALUES // sample.n_channels,
-        len(corners) * max(CELL_VALUES, side**ndim),
-    )
+    budget = SURVEY_VALUES // sample.n_channels
+    n_values = len(corners) * max(CELL_VALUES, side**ndim)
     if prod(last - first) <= min(budget, 2 * n_values):
         border = np.transpose([first, (shape - last).clip(0)] / shape)
         return Survey(sample.read((..., *map(slice, first, last)), float), border)

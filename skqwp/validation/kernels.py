@@ -13,12 +13,12 @@ from skqwp.validation.advice import warn
 
 # A kernel whose sum is less than this fraction of its absolute sum loses the mean.
 LEAST_GAIN = 1e-6
-MOST_GAIN = 8  # A sum further from 1, either way, is from counts or from ones.
+MOST_GAIN = 8  # A sum that is further from 1, either way, was not normalised.
 MOST_BOOST = 1.5  # A blur amplifies no frequency this much more than the mean.
 LEAST_SIDE = 5  # A smaller kernel has no edge to speak of.
-HOLLOW = 0.01  # A smaller fraction of a kernel counts as none.
+HOLLOW = 0.01  # A kernel's middle is empty below this fraction of its peak.
 LEAST_PICTURE = 32  # A smaller one has too few edges to find a kernel in.
-MOST_SOUGHT = 255
+MOST_SOUGHT = 255  # The side of the largest kernel that can be sought.
 BYTES_PER_WEIGHT = 250  # The least that deblurring needs for each value of a kernel.
 
 
@@ -30,10 +30,8 @@ def check_kernel(kernel: Any, shape: Shape) -> Array:
             f"kernel must have {len(shape)} axes, as a sample of shape {shape} has, "
             f"with none for channels; got shape {array.shape}."
         )
-    what = f"A kernel of shape {array.shape}"
-    check_fits(
-        BYTES_PER_WEIGHT * array.size, what, "Crop it to the extent of the blur."
-    )
+    size, advice = BYTES_PER_WEIGHT * array.size, "Crop it to the extent of the blur."
+    check_fits(size, f"A kernel of shape {array.shape}", advice)
     array = array.astype(float)
     if not np.isfinite(array).all():
         raise ValueError("kernel contains NaN or infinity: give finite weights.")
@@ -83,48 +81,64 @@ def warn_of_no_kernel(*, is_blurred: bool) -> None:
 
 
 def warn_of_kernel(kernel: Array) -> None:
-    unit = kernel / kernel.sum()
-    if fault := _shape_fault(unit) or _gain_fault(kernel.sum()) or _centre_fault(unit):
-        warn(f"kernel {fault}")
-
-
-def _shape_fault(kernel: Array) -> str | None:
-    long = [axis for axis, side in enumerate(kernel.shape) if side >= LEAST_SIDE]
-    sides = np.array(kernel.shape)
-    edge = np.concatenate(
-        [kernel.take([0, -1], a).ravel() for a in long] or [np.zeros(1)]
-    )
-    level = np.median(edge)
-    height = abs(kernel - level).max()
-    is_level = 20 * edge.std() < height and 4 * abs(np.median(kernel) - level) < height
-    if is_level and level * kernel.size > 0.5:
-        return (
-            "lies on a background that holds most of its sum, and that would be taken "
-            "for blur. Take the background off, as in abs(kernel - np.median(kernel))."
-        )
+    """Warn of the first sign that a kernel is not what its user meant."""
+    gain, sides = kernel.sum(), np.array(kernel.shape)
+    kernel = kernel / gain
     offset = ndimage.center_of_mass(kernel**2) - sides // 2
-    if (abs(offset) > np.maximum(2, sides / 3.5)).any():
+    response = abs(fft.rfftn(kernel, 2 * sides))
+    if _has_background(kernel):
+        warn(
+            "kernel lies on a background that holds most of its sum, and that would be "
+            "taken for blur. Take the background off, as in abs(kernel - "
+            "np.median(kernel))."
+        )
+    elif (abs(offset) > np.maximum(2, sides / 3.5)).any():
         advice = "Unless the data is too, pad or crop the kernel to centre it."
         if kernel.ndim == 1:
             advice = (
                 "If it is a response that starts at no delay, as in "
                 "scipy.signal.lfilter, pass np.pad(kernel, (len(kernel) - 1, 0))."
             )
-        places = offset.round().astype(int).tolist()
-        return (
-            f"has its weight {places} places from its middle, so the result is "
-            f"shifted. {advice}"
+        warn(
+            f"kernel has its weight {offset.round().astype(int).tolist()} places from "
+            f"its middle, so the result is shifted. {advice}"
         )
-    response = abs(fft.rfftn(kernel, [2 * side for side in kernel.shape]))
-    if response.max() > MOST_BOOST and response.min() > 0.99:
-        return "sharpens, so the result is blurred. Give the blur, not its inverse."
-    return None
+    elif response.max() > MOST_BOOST and response.min() > 0.99:
+        advice = "Give the blur, not its inverse."
+        warn(f"kernel sharpens, so the result is blurred. {advice}")
+    elif not 1 / MOST_GAIN < abs(gain) < MOST_GAIN:
+        warn(
+            f"kernel sums to {gain:.3g}, so the result is divided by that. To keep the "
+            "data's units, pass kernel / kernel.sum()."
+        )
+    elif (abs(offset[sides % 2 == 0]) > 0.25).any():
+        # An even side has two middles, and the weight does not tell which is meant.
+        before = [(is_even, 0) for is_even in (1 - sides % 2).tolist()]
+        warn(
+            f"kernel has an even side. Its centre is taken to be at "
+            f"{(sides // 2).tolist()}, as in scipy.ndimage.convolve. In scipy.signal's "
+            "mode='same' it is one place earlier, so the result would be shifted. For "
+            f"that blur pass np.pad(kernel, {before}), and for the first "
+            f"np.pad(kernel, {[ends[::-1] for ends in before]})."
+        )
+
+
+def _has_background(kernel: Array) -> bool:
+    """Whether most of a unit sum comes from one level, which reaches the edges."""
+    long = [axis for axis, side in enumerate(kernel.shape) if side >= LEAST_SIDE]
+    if not long:
+        return False
+    edge = np.concatenate([kernel.take([0, -1], axis).ravel() for axis in long])
+    level = np.median(edge)
+    height = abs(kernel - level).max()
+    is_level = 20 * edge.std() < height and 4 * abs(np.median(kernel) - level) < height
+    return is_level and level * kernel.size > 0.5
 
 
 def _is_wrapped(kernel: Array) -> bool:
     """Whether the weight lies at the ends of each axis, and goes round one of them."""
-    profiles = [_profile(kernel, axis) for axis in range(kernel.ndim)]
-    profiles = [p for p in profiles if len(p) >= LEAST_SIDE]
+    lines = [np.moveaxis(abs(kernel), axis, 0) for axis in range(kernel.ndim)]
+    profiles = [a.reshape(len(a), -1).sum(1) for a in lines if len(a) >= LEAST_SIDE]
     at_ends = all(p[0] > 3 * p[len(p) // 2] for p in profiles)
     return at_ends and any(map(_wraps, profiles))
 
@@ -141,33 +155,3 @@ def _wraps(profile: Array) -> bool:
     is_hollow = middle < HOLLOW * profile.max() and profile[[1, -2]].any()
     peaks_at_ends = profile[[0, -1]].min() > 3 * middle
     return bool(peaks_at_ends and (about_start < about_middle or is_hollow))
-
-
-def _centre_fault(kernel: Array) -> str | None:
-    """An even side has two middles, unless the kernel's weight tells which is meant."""
-    sides = np.array(kernel.shape)
-    offset = ndimage.center_of_mass(kernel**2) - sides // 2
-    if not (abs(offset[sides % 2 == 0]) > 0.25).any():
-        return None
-    before, after = (
-        [(k * e, (1 - k) * e) for e in (1 - sides % 2).tolist()] for k in (1, 0)
-    )
-    return (
-        f"has an even side. Its centre is taken to be at {(sides // 2).tolist()}, as "
-        "in scipy.ndimage.convolve. In scipy.signal's mode='same' it is one place "
-        "earlier, so the result would be shifted. For that blur pass "
-        f"np.pad(kernel, {before}), and for the first np.pad(kernel, {after})."
-    )
-
-
-def _profile(kernel: Array, axis: int) -> Array:
-    return abs(np.moveaxis(kernel, axis, 0)).reshape(kernel.shape[axis], -1).sum(axis=1)
-
-
-def _gain_fault(gain: float) -> str | None:
-    if 1 / MOST_GAIN < abs(gain) < MOST_GAIN:
-        return None
-    return (
-        f"sums to {gain:.3g}, so the result is divided by that. To keep the data's "
-        "units, pass kernel / kernel.sum()."
-    )

@@ -15,10 +15,10 @@ from skqwp.restoration.noise.model import Model
 
 N_CHECKED = 6  # So many pairs are looked at.
 LEAST_VALUES = 128  # Fewer are too few to judge by.
-MOST_GAIN = 1.2  # Between the units of a pair.
-MOST_OFFSET = 1.5  # Between them, over the deviation of their difference.
-LEAST_SHARE = 0.2  # With less of the noise, X is the clean one.
-SCENE_RATIO = 4  # A difference with this many times the noise's variance is scene.
+MOST_GAIN = 1.2  # The scales of a pair may differ by this factor.
+MOST_OFFSET = 1.5  # Their means may differ by so many deviations of their difference.
+LEAST_SHARE = 0.2  # If X has a smaller share of the noise, X and y were swapped.
+SCENE_RATIO = 4  # A difference with this many times the noise's variance is a scene.
 MOST_SHIFTED = 0.5  # The share of a difference that a slight shift may explain.
 CHANGE_SIDE = 8  # A part of a scene that moves or changes fills a box of this side.
 CHANGE_RATIO = 12  # There, the difference has this many times its usual variance.
@@ -51,11 +51,9 @@ def check_shots(shots: Array, model: Model) -> None:
         if fault is None and _has_changed(first - other, model):
             fault = "scene", f"A part of the scene changes from shot 0 to shot {k}."
         if fault is not None:
-            advice = "Leave that out, or make it NaN."
-            advice = ADVICE[fault[0]] if fault[0] in ("shift", "units") else advice
-            raise ValueError(
-                f"The shots differ by more than noise. {fault[1]} {advice}"
-            )
+            (kind, text), advice = fault, "Leave that out, or make it NaN."
+            advice = ADVICE[kind] if kind in ("shift", "units") else advice
+            raise ValueError(f"The shots differ by more than noise. {text} {advice}")
 
 
 def _shifted_share(x: Array, y: Array) -> float:
@@ -89,16 +87,11 @@ def _fault(x: Array, y: Array, first: str, second: str) -> tuple[str, str] | Non
         if np.var(x - y) > SCENE_RATIO * noise:
             return "scene", f"{both} do not show the same scene."
     elif not 1 / MOST_GAIN < gain < MOST_GAIN:
-        return (
-            "units",
-            f"{units}: the scale of {second} is {gain:.3g} times as large.",
-        )
+        return "units", f"{units}: the scale of {second} is {gain:.3g} times as large."
     offsets, spreads = ((f(y - x, axes(x)))[0] for f in (np.mean, np.std))
     if (far := abs(offsets) > MOST_OFFSET * spreads + 1e-6).any():
-        return (
-            "units",
-            f"{units}: {second} has an offset of {top * offsets[far][0]:.3g}.",
-        )
+        offset = top * offsets[far][0]
+        return "units", f"{units}: {second} has an offset of {offset:.3g}."
     if bands.share() < LEAST_SHARE:
         return "swap", f"{second} is far noisier than {first}, as if they were swapped."
     return None
@@ -106,9 +99,8 @@ def _fault(x: Array, y: Array, first: str, second: str) -> tuple[str, str] | Non
 
 def _has_changed(difference: Array, model: Model) -> bool:
     """Whether the local means of a difference stand far out in some places."""
-    means = ndimage.uniform_filter(
-        np.nan_to_num(difference), CHANGE_SIDE, axes=axes(difference)
-    )
+    known = np.nan_to_num(difference)
+    means = ndimage.uniform_filter(known, CHANGE_SIDE, axes=axes(known))
     squares = np.square(means[means != 0] / (model.scale.max() or 1))
     is_enough = squares.size >= LEAST_VALUES
     return bool(is_enough and squares.mean() > CHANGE_RATIO * np.median(squares))

@@ -49,9 +49,8 @@ def check_batch(
     # scikit-learn demands that a table keeps its columns. A list need not.
     is_table = len(shapes[0]) == 2 and not is_list(X)
     if not isinstance(samples, list) and (reset or is_table or not any_size):
-        _check_columns(
-            estimator, X if hasattr(X, "columns") else samples, reset, any_size
-        )
+        table = X if hasattr(X, "columns") else samples
+        _check_columns(estimator, table, reset, any_size)
     batch = as_batch(samples, channel_axis, missing_value)
     return batch if batch.size > SCAN_VALUES else batch.check()
 

@@ -26,8 +26,8 @@ class Cartoon(NamedTuple):
 CARTOONS = (Cartoon(1.3, 0), Cartoon(0.8, 0.7), Cartoon(0.35, 0.35))
 # Each step of finding the edges drops the squared gradients below one of these.
 THRESHOLDS = np.geomspace(80, 0.35, 6).tolist()
-RIDGES = (0.05, 0.5)  # Of the least squares, over the gradients' mean power.
-LOCAL_SIDE = 25  # Of the square in which contrast and misfit are measured.
+RIDGES = (0.05, 0.5)  # The least squares add these fractions of the mean power.
+LOCAL_SIDE = 25  # Contrast and misfit are measured in squares of this side.
 LEAST_CONTRAST = 0.1
 LEAST_MISFIT = 0.05
 TINY = 1e-6
@@ -88,8 +88,7 @@ class Edges:
         conjugate = fft.rfft2(trusted).conj()
         lags = np.arange(side) - side // 2
         target = _at_lags(conjugate * fft.rfft2(misfit), self.shape, lags)
-        # The normal equations are Toeplitz, and a circulant matrix stands in for
-        # theirs.
+        # A circulant matrix stands in for the Toeplitz one of the normal equations.
         grid, energy = (2 * side, 2 * side), np.sum(trusted * sharp) + TINY
         target = fft.rfft2(target, grid)
         power = _power(conjugate * spectra, self.shape, side)

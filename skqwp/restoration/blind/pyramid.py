@@ -8,9 +8,9 @@ from scipy import fft, ndimage
 
 from skqwp._utils.typing import Array
 
-ZOOM = 2**0.5  # From one scale to the next.
-LEAST_SIDE = 4.5  # Of the kernel, at the coarsest scale.
-N_STEPS = 4  # At each scale but the finest.
+ZOOM = 2**0.5  # Each scale is this many times as large as the last.
+LEAST_SIDE = 4.5  # The kernel has at least this side at the coarsest scale.
+N_STEPS = 4  # The network takes this many steps at each scale but the finest.
 N_LAST_STEPS = 6
 SOFTENING = 0.45  # The width of a Gaussian that keeps reduced patches from ringing.
 # A stage tells whether the scale is the finest, how settled the kernel is, and whether
@@ -32,9 +32,8 @@ def reduced(patches: Array, usable: Array, size: float) -> tuple[Array, Array]:
     if size == 1:
         return patches, usable
     shape = [max(2, round(size * n)) for n in patches.shape[1:]]
-    both = fft.dctn(
-        np.stack([patches, usable], dtype="f4"), axes=(2, 3), norm="forward"
-    )
+    both = np.stack([patches, usable], dtype="f4")
+    both = fft.dctn(both, axes=(2, 3), norm="forward")
     both = fft.idctn(both, s=shape, axes=(2, 3), norm="forward")
     patches, fraction = ndimage.gaussian_filter(both, SOFTENING, axes=(2, 3))
     return patches, fraction > 0.7

@@ -26,7 +26,7 @@ MOST_GAPS = 0.1  # A frame with a larger fraction of gaps is left out.
 # A band with this fraction of the loud bands' energy is empty. How far below that a
 # filter has pushed it says nothing of the noise.
 EMPTY = 1e-6
-TINY = 1e-16  # Of the signal's variance: the floor of the logarithms.
+TINY = 1e-16  # This fraction of the signal's variance keeps logarithms finite.
 
 
 class Description(NamedTuple):
@@ -98,14 +98,13 @@ def measure_frames(x: Array) -> Description:
 
     low = np.quantile(relative, 0.2, axis=2)
     levels = _levels(low, relative.mean(axis=2), usable)
+    mean_place = framed(places).mean(axis=2)
     frame_features = [
         _grouped(relative) / 2,
         np.log(_grouped(np.exp(relative))) / 2,
         levels / 2,
         _shapes(framed(bends), floor),
-        np.stack(
-            np.broadcast_arrays(still, usable, framed(places).mean(axis=2), *size), 2
-        ),
+        np.stack(np.broadcast_arrays(still, usable, mean_place, *size), 2),
     ]
     frames = Frames(
         energy,
@@ -117,9 +116,8 @@ def measure_frames(x: Array) -> Description:
         quantiles,
         np.concatenate(band_features, 2),
     )
-    return Description(
-        Frames._make(np.asarray(a, "f4") for a in frames), np.exp(floor), knots, sign
-    )
+    frames = Frames._make(np.asarray(a, "f4") for a in frames)
+    return Description(frames, np.exp(floor), knots, sign)
 
 
 def frame_energy(frames: Array) -> Array:
@@ -195,10 +193,7 @@ def _shapes(bends: Array, floor: Array) -> Array:
     power = parts.mean(axis=2)
     ratios = squares / power[..., None]
     spreads = np.log([parts.min(axis=2), parts.max(axis=2)] / power)
-    tails = (
-        np.log(np.mean(ratios**2, axis=2) / 3),
-        np.log(np.sqrt(ratios).mean(axis=2) / 0.8),
-    )
+    tails = np.log([np.mean(ratios**2, 2) / 3, np.mean(np.sqrt(ratios), 2) / 0.8])
     return np.stack([(np.log(power / 6) - floor) / 3, *spreads, *tails], axis=2)
 
 

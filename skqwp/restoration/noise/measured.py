@@ -40,9 +40,8 @@ def repeated_noise(shots: Array) -> Model:
     count = np.sum(~np.isnan(shots), axis=0)
     scene = np.nansum(shots, axis=0) / np.where(count > 1, count, np.nan)
     noises = (shots - scene) * np.sqrt(count / (count - 1).clip(1))
-    return measured_noise(
-        list(noises[:, None]), [scene[None]] * len(shots), mapped=True
-    )
+    scenes = [scene[None]] * len(shots)
+    return measured_noise(list(noises[:, None]), scenes, mapped=True)
 
 
 def measured_noise(noises: Samples, scenes: Samples, *, mapped: bool = False) -> Model:
@@ -112,7 +111,7 @@ def _with_curve(
     knots, curve = _curve(_joined(brightness)[0], _joined(noises)[0])
     model = model._replace(knots=knots[None], curve=curve[None])
     factors = list(map(model.factor, scenes))
-    kept = _is_plain(noises, factors, len(QUANTILES) / n_independent)
+    kept = _beats_chance(noises, factors, len(QUANTILES) / n_independent)
     return model._replace(curve=curve * kept[..., None] if kept.any() else None)
 
 
@@ -126,9 +125,8 @@ def _with_map(
         field = field + _map(whole / np.sqrt(model.map(places)))
         model = model._replace(field=field)
     factor = model.map(places)
-    kept = _is_plain(
-        list(whole[:, None]), [factor] * len(whole), field[0, 0].size / n_independent
-    )
+    chance = field[0, 0].size / n_independent
+    kept = _beats_chance(list(whole[:, None]), [factor] * len(whole), chance)
     field = (field - np.log(mean(factor))) * per_channel(kept, field)
     return model._replace(field=field if kept.any() else None)
 
@@ -153,8 +151,7 @@ def _curve(brightness: Array, noise: Array) -> tuple[Array, Array]:
 
 def _map(noises: Array) -> Array:
     """The log of the variance over its mean, on a grid from edge to edge."""
-    sums = np.nansum(noises**2, axis=0), np.sum(~np.isnan(noises), axis=0)
-    total, count = sums
+    total, count = np.nansum(noises**2, axis=0), np.sum(~np.isnan(noises), axis=0)
     for length in noises.shape[2:]:
         weights = tents(np.linspace(0, 1, length), MAP_SIDE[n_axes(noises)])
         total, count = (np.tensordot(a, weights, (1, 0)) for a in (total, count))
@@ -170,7 +167,7 @@ def _log_ratio(variance: Array, typical: Array) -> Array:
     return np.log(ratio.clip(LEAST_FACTOR))
 
 
-def _is_plain(noises: Samples, factors: Samples, chance: Array) -> Array:
+def _beats_chance(noises: Samples, factors: Samples, chance: Array) -> Array:
     """Whether factors on each component's variance explain more than chance would.
 
     This is a ratio of likelihoods, in which each sample has a level of its own.

@@ -10,7 +10,7 @@ from skqwp._utils.typing import Array, Shape
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.operators.conjugate import conjugate_gradient
 
-LEAST_NOISE = 1e-3  # Over the data's deviation: a blur is never inverted exactly.
+LEAST_NOISE = 1e-3  # Even exact data gets this relative noise, to steady the inverse.
 CG_STEPS = 16  # The most conjugate-gradient steps in one data step.
 CG_TOLERANCE = 0.02  # They end once the residual is this fraction of the misfit.
 # Gaps alias strong frequencies onto weak ones. The preconditioner allows for that by

@@ -59,14 +59,8 @@ def facts(problem: Problem, passed: Array) -> Array:
     """Return what a step's constants depend on, as ``(fact, sample, 1, 1, 1)``."""
     noise = problem.operator.noise.mean(axis=1, keepdims=True) / problem.last_sigma
     known = passed.mean(axis=(2, 3), keepdims=True)
-    parts = (
-        noise**0,
-        noise - 0.5,
-        np.log(problem.last_sigma) + 2,
-        2 * known - 0.6,
-        problem.calibration.missing,
-    )
-    return np.array(parts, "f4")
+    level, missing = np.log(problem.last_sigma), problem.calibration.missing
+    return np.array([noise**0, noise - 0.5, level + 2, 2 * known - 0.6, missing], "f4")
 
 
 def constants(

@@ -19,14 +19,14 @@ from skqwp.restoration.supervised.pairs import Pair, noise_of
 from skqwp.tiling.survey import Survey
 from skqwp.tiling.windows import whole_window
 
-SIGNAL_VALUES = 12_288  # Of a crop, over all channels.
+SIGNAL_VALUES = 12_288  # A signal's crop has this many values over all channels.
 # Noise is harder to find in a crop than in a whole signal, so it is found in a stretch
 # that is this many times as long.
 CONTEXT = 5
 PICTURE_SIDE = 96
 VOLUME_SIDE = 24
 CLEAN_SHARE = 0.85  # If x has this share of the pair's noise, y counts as clean.
-REMIXED_FRACTION = 0.8  # Of the signals' crops, which get another crop's noise.
+REMIXED_FRACTION = 0.8  # This fraction of the signals' crops get another's noise.
 # A remixed signal is varied, or its few shapes would be learnt by heart. These are the
 # deviations of the logarithms.
 PACE_SPREAD = 0.2
@@ -66,9 +66,8 @@ class Crop(NamedTuple):
             np.flip(a[part], flips).astype("f4")
             for a in (self.x, self.target, self.noise.sigma)
         )
-        return Crop(
-            x, target, self.noise._replace(sigma=sigma, inside=(...,)), self.level
-        )
+        noise = self.noise._replace(sigma=sigma, inside=(...,))
+        return Crop(x, target, noise, self.level)
 
     def cut(self, rng: Generator, length: int) -> "Crop":
         """Return a random part of this `length`, or the whole of a shorter signal."""
@@ -133,9 +132,8 @@ def of_pictures(
     n_channels = pairs[0].x.shape[1]
     while True:
         whole = crops[rng.integers(len(crops))]
-        crop = whole.box(
-            rng, PICTURE_SIDE, CELL if np.any(whole.noise.compressed) else 1
-        )
+        step = CELL if np.any(whole.noise.compressed) else 1  # Keep JPEG's grid.
+        crop = whole.box(rng, PICTURE_SIDE, step)
         if n_channels > 1:
             start = 1 + 2 * rng.integers(n_channels // 2)
             crop = crop.channels([0, start, min(start + 1, n_channels - 1)])

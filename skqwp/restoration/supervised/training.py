@@ -20,8 +20,8 @@ from skqwp.restoration.units import mean
 
 WARM_UP = 0.05  # The fraction of the steps over which the learning rate rises.
 LONGEST_GRADIENT = 1
-LEAST_ERROR = 3e-3  # Over the target's variance. Below it a crop has little to teach.
-MOST_CROPS = 4  # In a step, since each costs about as much as a large one.
+LEAST_ERROR = 3e-3  # A crop with a smaller relative error has little to teach.
+MOST_CROPS = 4  # The limit for a step. A small crop costs as much as a large one.
 
 
 def _in_signal(net: Trainable, crop: Crop) -> tuple[Tensor, Array]:
