@@ -233,7 +233,7 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         layout = self._pooling()
         if not layout.n_columns:
             raise ValueError(
-                "statistics of modulation need two levels for images, but samples of "
+                "statistics of modulation need two levels here, but samples of "
                 f"shape {shape} have level={self.level_}. Raise level or add "
                 "'amplitude'."
             )

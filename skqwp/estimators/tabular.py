@@ -123,7 +123,10 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         check_is_fitted(self)
         table = {"name": self._names(None)} | self._describe(self._channel_names)
         dtype = [(field, values.dtype) for field, values in table.items()]
-        return np.rec.fromarrays(list(table.values()), dtype=dtype)
+        records = np.zeros(len(table["name"]), dtype)  # quicker than `np.rec` makes it
+        for field, values in table.items():
+            records[field] = values
+        return records.view(np.recarray)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
         """Return the names of the output columns.

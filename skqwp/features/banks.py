@@ -5,7 +5,7 @@ over the trees, then the bands of axis 0, then those of the later axes.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 from math import ceil, prod
 
@@ -98,7 +98,8 @@ class SlidingBank:
         """Return a row for each band."""
         skipped = [a.skipped for a in self.parent.axes] if self.parent else 0
         levels = np.add([a.level for a in self.axes], skipped).tolist()
-        own = take(_band_rows(levels, [a.bands for a in self.axes]), self._kept())
+        bands = tuple(axis.bands for axis in self.axes)
+        own = take(_band_rows(tuple(levels), bands), self._kept())
         return cross(self.parent.table(), as_second(own)) if self.parent else own
 
     def envelope_banks(
@@ -112,17 +113,23 @@ class SlidingBank:
             # The envelope is decimated, so its packets need fewer levels.
             level, padding = deepest - axis.skipped, axis.extension.padding
             extensions.append(Extension.for_level(len(axis.positions), level, padding))
-        for depth in range(int(self.level) + design.envelope_gap, max(levels) + 1):
+        # An envelope varies little faster than its band is wide: no fine bands there.
+        gap = 1 if design.envelope_splits else design.envelope_gap
+        for depth in range(int(self.level) + gap, max(levels) + 1):
             axes, splits = [], min(design.envelope_splits, max(levels) - depth)
             octave = design.envelope_bands
             bands = range(octave.start << splits, octave.stop << splits)
+            # Fine bands are many, and their spectra end a little above the octave.
+            n_aliases = (
+                (2**splits + 3) // 2 if design.envelope_splits else design.n_aliases
+            )
             for axis, extension, deepest in zip(
                 self.axes, extensions, levels, strict=True
             ):
                 level = min(depth, deepest) + splits - axis.skipped
                 length = extension.length
                 stride = _stride(length, level, design.envelope_density, MIN_POSITIONS)
-                settings = axis.order, level, bands, stride, axis.n_aliases
+                settings = axis.order, level, bands, stride, n_aliases
                 axes.append(SlidingAxis(extension, *settings))
             banks.append(SlidingBank(depth, tuple(axes), self))
         return banks
@@ -164,7 +171,7 @@ class LevelBank:
         return _mix(self.respond(x), mixture)
 
     def table(self) -> Table:
-        return _band_rows(list(self.plan.levels), list(map(range, self.plan.n_bands)))
+        return _band_rows(self.plan.levels, tuple(map(range, self.plan.n_bands)))
 
 
 Bank = SlidingBank | LevelBank
@@ -246,7 +253,8 @@ def _respond_to_volumes(axes: tuple[SlidingAxis, ...], x: Array) -> Array:
     return np.stack(trees, axis=1).reshape(len(x), -1, *a.shape[-3:])
 
 
-def _band_rows(levels: list[float], bands: list[range]) -> Table:
+@lru_cache(1024)
+def _band_rows(levels: tuple[float, ...], bands: tuple[range, ...]) -> Table:
     """The transform's table of bands, for a level that need not be whole."""
     depths = tuple(map(ceil, levels))
     plan = Plan(tuple(2**m for m in depths), 2, depths)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -146,11 +146,15 @@ class Pooling:
 
     def table(self) -> Table:
         """Return a row for each column."""
+        return cross({"channel": np.arange(self.shape[0])}, self._channel_table)
+
+    @cached_property
+    def _channel_table(self) -> Table:
         tables = [
             s.rings.table if s.rings else _describe(s.bank.table(), s.name, s.statistic)
             for s in self.sections
         ]
-        return cross({"channel": np.arange(self.shape[0])}, stack(tables))
+        return stack(tables)
 
     def numbered_tables(self) -> list[Table]:
         """Return each section's rows for one channel, with their responses' numbers."""

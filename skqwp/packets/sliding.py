@@ -84,7 +84,8 @@ class SlidingAxis(NamedTuple):
         channels to views. `starts` gives each spectrum a first position of its own.
         """
         period, dtype = self.extension.period, spectrum.real.dtype
-        filters = _gains(period, *self[1:], dtype)
+        # NumPy multiplies two complex arrays faster than a complex and a real one.
+        filters = _gains(period, *self[1:], dtype).astype(spectrum.dtype)
         spectrum = spectrum[..., : (n_bins := filters.shape[1])]
         starts = np.array(self.positions.start) if starts is None else starts
         if starts.any():
