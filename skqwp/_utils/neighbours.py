@@ -9,18 +9,8 @@ from skqwp._utils.typing import Array, Shape
 
 def neighbour_sum(values: Array, axis: int, step: int = 1) -> Array:
     """Return the sum of the values `step` before and after, periodically."""
-    values = np.ascontiguousarray(values)
-    length = values.shape[axis]
-    if length <= 2 * step:
-        return np.roll(values, step, axis) + np.roll(values, -step, axis)
-    # One long sum over flat memory, then the ends: rows are too short to loop over.
-    total = np.empty_like(values)
-    gap = step * int(np.prod(values.shape[axis:][1:]))
-    flat = values.ravel()
-    np.add(flat[: -2 * gap], flat[2 * gap :], out=total.ravel()[gap:-gap])
-    source, ends = np.moveaxis(values, axis, 0), np.moveaxis(total, axis, 0)
-    np.add(source[-step:], source[step : 2 * step], out=ends[:step])
-    np.add(source[:step], source[-2 * step : -step], out=ends[-step:])
+    total = np.roll(values, step, axis)
+    total += np.roll(values, -step, axis)
     return total
 
 

@@ -299,11 +299,7 @@ class InpainterSettings(NamedTuple):
         if is_clipped_signal:
             # Clipped sound starts close to the truth, and has no holes to cross.
             return annealing(memory=1, relaxation=1.5, momentum=0, averaged=0.15)
-        return (
-            annealing(separate=True)
-            if len(levels) == 1
-            else annealing(shared_sigma=0.5)
-        )
+        return annealing() if len(levels) == 1 else annealing(shared_sigma=0.5)
 
     def _deblurring(self, levels: Shape) -> tuple[list[Schedule], list[Schedule]]:
         """Return the stages for data with few gaps, and for data with many."""

@@ -35,19 +35,17 @@ LAMBDA_GROWTH = 4
 FIRST_SIGMA = 4  # The annealing starts with this σ.
 MOMENTUM_DISTANCE = 1.5  # This far from known values, the momentum is half its limit.
 
-# Splitting weighs the data as if the estimate had an error of this σ at first, and of
-# so many times the noise's at last.
-SPLITTING_FIRST = 1.5
-SPLITTING_LAST = 5
+SPLITTING_FIRST = 1.5  # The σ of the error that splitting assumes in its first step.
+SPLITTING_LAST = 5  # The same in its last step, as a multiple of the noise's σ.
 SPLITTING_MOMENTUM = 0.4
-LEAST_RELATIVE = 0.1  # Of a place's σ, over the RMS.
+LEAST_RELATIVE = 0.1  # A place's σ counts as at least this fraction of the RMS.
 ALIASED = 0.1  # Gaps spread this fraction of the estimate's error over the known bands.
 
 REFINEMENT_SIGMA = 1.2  # The σ that sets the weight, over the problem's last.
 REFINEMENT_VARIANCE = 0.55  # The variance removed, over the most that a data step adds.
 
 DATA_STEP_SIGMA = 0.2  # The σ that sets the weight, over that of the refinement.
-BOUNDED_STEPS = 20
+BOUNDED_STEPS = 20  # A data step within bounds takes this many steps of ADMM.
 
 # A step is a jump if it is so many times the mean of the others around it.
 JUMP = 3.5
@@ -69,18 +67,12 @@ class Annealing:
     relaxation: float = 1
     momentum: float = 0.75  # It acts far from known values, since holes fill slowly.
     averaged: float = 0.3  # the fraction of the steps whose mean is the result
-    separate: bool = False  # whether channels that have the same gaps go alone
 
     def stage(self, problem: Problem, v: Array) -> Stage:
         units, shared = problem.calibration.units, problem.calibration.shared
         first = (1 - shared) * FIRST_SIGMA + shared * self.shared_sigma
         first = np.maximum(np.minimum(first, self.most_sigma), problem.last_sigma)
         sigmas = np.geomspace(first, problem.last_sigma, len(self.denoisers))
-        if self.separate:
-            # Mixing channels blurs their own patterns, and pays only across gaps.
-            mixed = shared.reshape(-1, 1, 1) > 0.5
-            rotation = np.where(mixed, units.rotation, np.eye(v.shape[1]))
-            units = units._replace(rotation=rotation)
 
         distance = _distance(problem.operator.known).astype(v.dtype)
         # Packets ring if they fill a gap from too far away.
@@ -168,9 +160,8 @@ class DataStep:
         # Merely clipping the step's ringing would add to the flux. So ADMM solves it
         # within the bounds, with the pull towards `v` in the place of the denoiser.
         penalty = np.sqrt(weight)
-        step = Step(
-            penalty, lambda u, _: (weight * v + penalty * u) / (weight + penalty)
-        )
+        pull = weight / (weight + penalty)
+        step = Step(penalty, lambda u, _: u + pull * (v - u))
         return Stage([step] * BOUNDED_STEPS, memory=1)
 
 
