@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -99,8 +100,11 @@ def _fault(x: Array, y: Array, first: str, second: str) -> tuple[str, str] | Non
 
 def _has_changed(difference: Array, model: Model) -> bool:
     """Whether the local means of a difference stand far out in some places."""
-    known = np.nan_to_num(difference)
-    means = ndimage.uniform_filter(known, CHANGE_SIDE, axes=axes(known))
-    squares = np.square(means[means != 0] / (model.scale.max() or 1))
-    is_enough = squares.size >= LEAST_VALUES
-    return bool(is_enough and squares.mean() > CHANGE_RATIO * np.median(squares))
+    smooth = partial(ndimage.uniform_filter, size=CHANGE_SIDE, axes=axes(difference))
+    known = np.nan_to_num(difference) / (model.scale.max() or 1)
+    squares, steps = smooth(known) ** 2, smooth(np.diff(known, prepend=0) ** 2)
+    # Where only the noise is stronger, the steps between values grow as the means do.
+    measures = [a[squares > 0] for a in (squares, squares / steps.clip(1e-12))]
+    if measures[0].size < LEAST_VALUES:
+        return False
+    return all(a.mean() > CHANGE_RATIO * np.median(a) for a in measures)

@@ -88,3 +88,14 @@ def test_noise_in_a_sharp_band_goes_as_well_as_when_it_is_estimated(rng):
     shots = PICTURE + np.fft.ifft2(spectra).real
     measured = denoise(shots[0], noise=NoiseModel.from_repeats(shots))
     assert rms(measured, PICTURE) < 1.05 * rms(denoise(shots[0]), PICTURE)
+
+
+@pytest.mark.parametrize(
+    "sigma",
+    [np.geomspace(1, 100, 128), 1 + 30 * (np.hypot(*np.indices((128, 128)) - 60) < 20)],
+    ids=["ramp", "spot"],
+)
+def test_noise_that_varies_steeply_is_no_change_of_scene(rng, sigma):
+    model = NoiseModel.from_repeats(rng.normal(PICTURE, sigma, (3, 128, 128)))
+    assert model.sigma == pytest.approx(np.sqrt(np.mean(sigma**2)), rel=0.1)
+    assert "position" in repr(model)
