@@ -1,100 +1,94 @@
-"""How often denoising makes a generated signal worse. No data is needed."""
+"""How often a call returns something worse than its input. No data is needed.
+
+Errors are RMS, over the scene's standard deviation. A result is harmed if its error is
+above both 0.02 and 1.25 times the input's.
+"""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from functools import partial
 
 import numpy as np
 from common import Options, run, table
-from numpy.random import Generator
-from scipy import ndimage, signal
+from dense_scenes import all_scenes
+from scipy import ndimage
 
-from skqwp import QWPDenoiser
+from skqwp import deblur, denoise
 
-LENGTHS = (16, 64, 250, 1000, 5000, 100_000)
-SNRS = (0, 10, 20, 35)  # in dB
-PERIODS = (8, 200)  # The range of a signal's time scale, in values.
-LEAST_VALUES = 250  # Chance moves the error of fewer by more than the limit below.
-HARM = 0.5  # in dB
-N_TRIALS = 3  # Of each kind, length and noise.
-SETTLING = 3000  # A filter runs this long before a signal starts.
+LEVELS = 0, 0.01, 0.03, 0.1, 0.3  # Of the noise, over the scene's deviation.
+WIDTHS = 0.6, 1.5  # Of the Gaussian blurs.
 
-
-def driven(rng: Generator, t: np.ndarray, b: Any, a: Any) -> np.ndarray:
-    return signal.lfilter(b, a, rng.normal(size=SETTLING + len(t)))[SETTLING:]
+# From a scene and unit noise, it yields each input and its result.
+Trials = Callable[
+    [np.ndarray, np.ndarray, int | None], Iterator[tuple[np.ndarray, ...]]
+]
 
 
-def pink(rng: Generator, t: np.ndarray, period: float) -> np.ndarray:
-    spectrum = np.fft.rfft(rng.normal(size=len(t)))
-    return np.fft.irfft(spectrum / np.arange(1, len(spectrum) + 1) ** 0.6)
+def sweep(trials: Trials) -> None:
+    harmed = []
+
+    def row(kind: str, scenes: dict[str, np.ndarray]) -> list[object]:
+        errors, count = [], len(harmed)
+        for name, scene in scenes.items():
+            clean = scene / scene.std()
+            unit = np.random.default_rng(1).normal(size=clean.shape)
+            for pair in trials(clean, unit, -1 if name.startswith("colour") else None):
+                before, after = (np.sqrt(np.mean((x - clean) ** 2)) for x in pair)
+                errors.append((before, after))
+                if not after <= max(0.02, 1.25 * before):
+                    harmed.append(f"{name}: {before:.3f} → {after:.3f}")
+        gain = np.mean([20 * np.log10(a / b) for a, b in errors if a])
+        return [kind, len(errors), len(harmed) - count, gain]
+
+    rows = (row(kind, scenes) for kind, scenes in all_scenes().items())
+    table(["", "trials", "harmed", "mean gain, dB"], rows)
+    print("", *harmed, sep="\n")
 
 
-def gear(rng: Generator, t: np.ndarray, period: float) -> np.ndarray:
-    orders = np.arange(1, min(40, int(2.4 * period)))[:, None]
-    turns = orders * t / (5 * period) + rng.random(orders.shape)
-    return rng.lognormal(size=len(orders)) @ np.sin(2 * np.pi * turns)
+def noisy(
+    clean: np.ndarray, unit: np.ndarray, axis: int | None, *, told: bool
+) -> Iterator[tuple[np.ndarray, ...]]:
+    for level in LEVELS:
+        x = clean + level * unit
+        yield x, denoise(x, sigma=level if told else None, channel_axis=axis)
 
 
-def bearing(rng: Generator, t: np.ndarray, period: float) -> np.ndarray:
-    """Knocks that ring, over a weak and steady resonance."""
-    knocks = signal.lfilter(*signal.iirpeak(0.4, 10), t % int(3 * period) == 2)
-    return knocks + 0.02 * driven(rng, t, *signal.iirpeak(0.15, 3))
+def half_exact(
+    clean: np.ndarray, unit: np.ndarray, axis: int | None
+) -> Iterator[tuple[np.ndarray, ...]]:
+    sigma = 0.3 * (np.indices(clean.shape)[0] >= len(clean) / 2)
+    x = clean + sigma * unit
+    yield x, denoise(x, sigma=sigma, channel_axis=axis)
 
 
-def decay(rng: Generator, t: np.ndarray, period: float) -> np.ndarray:
-    rates, pitches = rng.uniform([[2], [0]], [[9], [3]], (2, 12))[..., None]
-    return np.sum(np.exp(-rates * t / len(t)) * np.cos(pitches * t), axis=0)
+def blurred(
+    clean: np.ndarray, unit: np.ndarray, axis: int | None
+) -> Iterator[tuple[np.ndarray, ...]]:
+    ndim = clean.ndim - (axis is not None)
+    for width in WIDTHS:
+        kernel = ndimage.gaussian_filter(np.pad(np.ones((1,) * ndim), 5), width)
+        x = ndimage.convolve(clean, kernel[..., None] if axis else kernel) + 0.01 * unit
+        yield x, deblur(x, kernel, channel_axis=axis)
 
 
-def lines(rng: Generator, t: np.ndarray, period: float) -> np.ndarray:
-    heights = (rng.random(len(t)) < 1 / period) * rng.lognormal(size=len(t))
-    return ndimage.gaussian_filter1d(heights + (t == 5), 1)
+def untold(options: Options) -> None:
+    """denoise, told nothing"""
+    sweep(partial(noisy, told=False))
 
 
-def seasons(rng: Generator, t: np.ndarray, period: float) -> np.ndarray:
-    weather = driven(rng, t, [0.09], [1, -0.95])
-    return 3 * t / len(t) + np.sin(2 * np.pi * t / period) ** 3 + weather
+def true_sigma(options: Options) -> None:
+    """denoise, told the true σ"""
+    sweep(partial(noisy, told=True))
 
 
-KINDS: dict[str, Callable[[Generator, np.ndarray, float], np.ndarray]] = {
-    "tone": lambda rng, t, p: np.sin(2 * np.pi * t / p + 1),
-    "chirp": lambda rng, t, p: signal.chirp(t, 0, len(t), 1 / p),
-    "square wave": lambda rng, t, p: signal.square(2 * np.pi * t / p + 1),
-    "spectral lines": lines,
-    "gear": gear,
-    "decaying modes": decay,
-    "resonance": lambda rng, t, p: driven(rng, t, *signal.iirpeak(2 / p, 8)),
-    "pink noise": pink,
-    "random walk": lambda rng, t, p: np.cumsum(rng.normal(size=len(t))),
-    "seasons and weather": seasons,
-    "bearing": bearing,
-}
+def true_map(options: Options) -> None:
+    """denoise, told a true map of σ that is 0 in one half"""
+    sweep(half_exact)
 
 
-def gains(rng: Generator, kind: str, snr: float) -> Iterator[float]:
-    """Yield each trial's gain in dB. Short signals count in groups."""
-    for length in np.repeat(LENGTHS, N_TRIALS):
-        limits = np.log(np.minimum(PERIODS, length))
-        periods = np.exp(rng.uniform(*limits, -(-LEAST_VALUES // length)))
-        clean = np.array([KINDS[kind](rng, np.arange(length), p) for p in periods])
-        clean /= clean.std(axis=1, keepdims=True)
-        X = rng.normal(clean, 10 ** (-snr / 20))
-        result = QWPDenoiser().fit_transform(X)
-        yield 10 * np.log10(np.sum((X - clean) ** 2) / np.sum((result - clean) ** 2))
-
-
-def sweep(options: Options) -> None:
-    """The mean gain in dB, and in brackets the least if that is a harm"""
-    rng, harmed = np.random.default_rng(0), []
-
-    def cell(kind: str, snr: float) -> str:
-        found = np.array(list(gains(rng, kind, snr)))
-        harmed.extend(found < -HARM)
-        return f"{found.mean():.1f}" + f" ({found.min():.1f})" * any(found < -HARM)
-
-    header = ["", *(f"SNR {snr} dB" for snr in SNRS)]
-    table(header, ([kind, *(cell(kind, snr) for snr in SNRS)] for kind in KINDS))
-    print(f"\n{sum(harmed)} of {len(harmed)} trials lose more than {HARM} dB.")
+def true_kernel(options: Options) -> None:
+    """deblur, told the true kernel"""
+    sweep(blurred)
 
 
 if __name__ == "__main__":
-    run(__doc__, [sweep], data=False)
+    run(__doc__, [untold, true_sigma, true_map, true_kernel], data=False)

@@ -1,6 +1,5 @@
 """Real and simulated noise, told nothing. BM3D needs what fast_bm3d.py names."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -288,7 +287,6 @@ def speed(options: Options) -> None:
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "denoise found next to no noise")
     run(
         __doc__,
         [

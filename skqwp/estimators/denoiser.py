@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from skqwp._utils.batch import Batch, Samples, channels_first
 from skqwp._utils.checks import FLAG, POSITIVE, ZERO, is_option, options
-from skqwp._utils.parallel import threads
 from skqwp._utils.typing import Array, Kind, Level
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.estimators.restorer import SHARED_CONSTRAINTS, Restorer
@@ -24,9 +23,8 @@ from skqwp.restoration.presets import (
 from skqwp.restoration.scoring import Restore, estimated_risk
 from skqwp.tiling.survey import frames
 from skqwp.tiling.windows import Boundary
-from skqwp.validation import diagnosis
-from skqwp.validation.advice import check_markers
-from skqwp.validation.parameters import check_rank, check_stripes, picture_axes
+from skqwp.validation.advice import check_markers, warn_of_rank
+from skqwp.validation.parameters import check_rank, check_stripes
 
 
 class QWPDenoiser(Restorer[DenoiserSettings]):
@@ -186,14 +184,7 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
         if fraction is None or not is_hard:
             noise = self._noise_setting(batch, white=is_hard)
         else:
-            diagnosis.warn_of_rank(fraction, self._levels(batch.shape), batch.shape)
-        axes = picture_axes(len(self.sample_shape_), self._channel_axis)
-        with threads(1):
-            diagnosis.warn_of_faults(
-                batch,
-                impulses=not self.outliers,
-                stripe_axes=axes if self.stripes is None else [],
-            )
+            warn_of_rank(fraction, self._levels(batch.shape), batch.shape)
         return DenoiserSettings(
             method=self.method_,
             order=self.order_,
@@ -237,7 +228,10 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
         return check_stripes(self.stripes, self.sample_shape_, self._channel_axis)
 
     def _prepare(self, batch: Batch) -> Batch:
-        check_markers(batch, warn_of_doubtful=not self._settings.outliers)
+        check_markers(
+            batch,
+            warn_of_doubtful=self.method_ == "hard" and not self._settings.outliers,
+        )
         return without_stripes(batch, self._settings.stripes)
 
     def _restore(self, batch: Batch) -> Samples:

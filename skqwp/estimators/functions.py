@@ -6,17 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import config_context
 
-from skqwp._utils.batch import axes
-from skqwp._utils.checks import is_option
 from skqwp._utils.parallel import threads
 from skqwp._utils.typing import Array
 from skqwp.estimators.denoiser import QWPDenoiser
 from skqwp.estimators.inpainter import SBIInpainter
 from skqwp.estimators.restorer import Restorer
-from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.estimate import any_noise
 from skqwp.tiling.survey import survey
-from skqwp.validation.diagnosis import warn_of_no_effect
 from skqwp.validation.single import Single
 
 
@@ -39,11 +35,6 @@ def denoise(x: ArrayLike, *, channel_axis: int | None = None, **params: Any) -> 
     ndarray of x's shape
         In the units of `x`, and not clipped.
 
-    Warns
-    -----
-    UserWarning
-        If it was told nothing of the noise, and found next to none.
-
     Examples
     --------
     >>> import numpy as np
@@ -56,11 +47,6 @@ def denoise(x: ArrayLike, *, channel_axis: int | None = None, **params: Any) -> 
     """
     single = Single.of(x, channel_axis)
     result = _restore_one(QWPDenoiser, single, params)
-    if all(params.get(name) is None for name in ("sigma", "threshold_rank")) and (
-        is_option(params.get("noise", "auto"), "auto", "fit")
-        and params.get("strength", 1) >= 1
-    ):
-        warn_of_no_effect(single.batch(), single._replace(X=result[None]).batch())
     if single.is_complex and "missing_values" in params:
         np.copyto(
             result, single.X[0], where=single.is_marker(params["missing_values"])[0]
@@ -161,8 +147,8 @@ def deblur(
 def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | Array:
     """Estimate the standard deviation of the noise in one sample.
 
-    It is measured where the data is quietest, away from blank and saturated regions.
-    `NoiseModel.estimate` also tells how it varies.
+    This is the noise that `denoise` removes if it is told nothing. What the data cannot
+    show to be noise does not count. `NoiseModel.estimate` also tells how it varies.
 
     Parameters
     ----------
@@ -189,9 +175,7 @@ def estimate_noise(x: ArrayLike, *, channel_axis: int | None = None) -> float | 
     single = Single.of(x, channel_axis)
     part = survey(single.batch()).values
     with threads(1):
-        model = any_noise(part)
-        coloured = np.ptp(model.spectrum, axes(part)).any()
-        sigma = (model.sigma() if coloured else gapped_sigma(part))[0]
+        sigma = any_noise(part).sigma()[0]
     if single.is_complex:
         sigma = np.hypot(sigma[::2], sigma[1::2]) / np.sqrt(2)
     return float(sigma[0]) if single.channel_axis is None else sigma

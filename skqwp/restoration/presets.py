@@ -41,6 +41,7 @@ from skqwp.restoration.noise.estimate import (
     Correction,
     Estimator,
     any_noise,
+    shown_white_noise,
     white_noise,
 )
 from skqwp.restoration.noise.frames import LEAST_LENGTH
@@ -148,7 +149,11 @@ class DenoiserSettings(NamedTuple):
             hard = HardThreshold(
                 self.order, levels, self.kind, self.basis, self.fraction
             )
-            estimator = None if self.noise is None else _estimator(self.noise, scaled)
+            estimator = (
+                None
+                if self.noise is None
+                else _estimator(self.noise, scaled, paper=True)
+            )
             return Denoising(layout, estimator, hard, self.outliers)
 
         ndim = len(shape)
@@ -180,7 +185,7 @@ class DenoiserSettings(NamedTuple):
             corrections.append(with_signal_axes)
         estimator = _estimator(self.noise, *corrections, scaled)
         layout = layout._replace(grain=JPEG_BLOCK)
-        return Denoising(layout, estimator, denoiser, self.outliers, skips_blank=True)
+        return Denoising(layout, estimator, denoiser, self.outliers, checked=True)
 
     def _network(self, levels: Shape) -> tuple[Denoiser, Layout]:
         """Return the trained denoiser, and what it needs of its windows."""
@@ -224,7 +229,7 @@ class InpainterSettings(NamedTuple):
         if self.method == "l1":
             return SplitBregman(
                 layout,
-                _estimator(self.noise, *self._blur_errors()),
+                _estimator(self.noise, *self._blur_errors(), paper=True),
                 self._damage(),
                 order=self.order,
                 basis=self.basis,
@@ -344,9 +349,13 @@ def _times(factor: float, model: Model, x: Array) -> Model:
     return model.times(factor)
 
 
-def _estimator(noise: NoiseSetting, *corrections: Correction) -> Estimator:
+def _estimator(
+    noise: NoiseSetting, *corrections: Correction, paper: bool = False
+) -> Estimator:
+    """The `paper`'s methods take white noise as it is measured, with no judge."""
     if isinstance(noise, str):
-        return Estimator({"auto": any_noise, "white": white_noise}[noise], corrections)
+        white = white_noise if paper else shown_white_noise
+        return Estimator({"auto": any_noise, "white": white}[noise], corrections)
     if noise is None:
         return Estimator(partial(Model.white, np.zeros(1)))
     return Estimator(Model(**noise), corrections)

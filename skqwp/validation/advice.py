@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ LEAST_PICTURE_SIDE = 48
 PICTURE_FRACTION = 0.7
 
 LEAST_MASK_VALUES = 4  # On each side of a mask, to tell whether it is inverted.
+
+LEAST_BAND_SIZE = 16  # A smaller lowest band holds too little to be missed.
 
 LEAST_MARKER_VALUES = 256  # Among fewer, a value can stand apart by chance.
 MARKER_RANGES = 50  # A marker lies this many times their range from all other values.
@@ -163,6 +166,18 @@ def warn_of_inverted_mask(X: Array, mask: Array) -> None:
         f"mask {sign}. True must mark what is missing: if it marks what is valid, pass "
         "mask == 0."
     )
+
+
+def warn_of_rank(fraction: float, levels: Shape, shape: Shape) -> None:
+    """Warn if a threshold keeps fewer coefficients than the lowest band has."""
+    lowest = 2.0 ** -sum(levels)
+    if 1 - fraction < lowest and lowest * prod(shape) >= LEAST_BAND_SIZE:
+        warn(
+            f"threshold_rank keeps {1 - fraction:.1%} of the coefficients, but the "
+            f"lowest band alone holds {lowest:.1%}. So the threshold L reaches that "
+            "band, and can cut holes in the result. Lower threshold_rank, or raise "
+            "level."
+        )
 
 
 def check_markers(batch: Batch, *, warn_of_doubtful: bool) -> None:

@@ -46,7 +46,8 @@ def test_restorers_precede_a_classifier(rng):
     y = np.arange(20) % 2
     X = np.sin(np.outer(0.3 + y, np.arange(128))) + rng.normal(0, 0.5, (20, 128))
     X[rng.random(X.shape) < 0.2] = np.nan
-    steps = SBIInpainter(n_iter=5), QWPDenoiser(), QWPFeatures(statistics="energy")
+    features = QWPFeatures(statistics="energy", taper=False)
+    steps = SBIInpainter(n_iter=5), QWPDenoiser(), features
     assert (
         cross_val_score(make_pipeline(*steps, RidgeClassifier()), X, y, cv=2).min() == 1
     )

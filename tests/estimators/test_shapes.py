@@ -84,7 +84,6 @@ def make_table(n=400):
     return pd.DataFrame({"load": 1e4 * wave((n,)), "heat": wave((n,))[::-1] + 20})
 
 
-@pytest.mark.filterwarnings("ignore:denoise found next to no noise")
 def test_named_columns_are_channels_over_time():
     table = make_table()
     gappy = table.mask(np.random.default_rng(0).random(table.shape) < 0.2)

@@ -47,12 +47,13 @@ def test_a_huge_marker_is_refused_with_advice_that_works(restore, marker):
     assert_array_equal(restore(x, missing_values=named), expected)
 
 
-def test_a_small_marker_gets_a_warning_and_comes_back(rng):
+def test_a_small_marker_comes_back(rng):
     x = rng.normal(100 + 20 * np.sin(TIME / 30), 5).round().astype("i2")
     x[500:520] = -9999
     with pytest.warns(UserWarning, match="missing_values=-9999"):
-        denoise(x)
+        denoise(x, method="hard")
     result = denoise(x, missing_values=-9999)
+    assert_array_equal(denoise(x), result)
     assert (result[500:520] == -9999).all()
     assert rms(result[520:], 100 + 20 * np.sin(TIME[520:] / 30)) < 2.5
 
@@ -81,7 +82,6 @@ def test_a_trigger_among_the_channels_stays(rng, period):
     assert rms(result[:-1], clean) < 0.5 * rms(x[:-1], clean)
 
 
-@pytest.mark.filterwarnings("ignore:X has isolated spikes")
 @pytest.mark.parametrize("sigma", [0, 10, 40])
 @pytest.mark.parametrize("name", ["camera", "coins", "moon", "brick"])
 def test_a_picture_that_is_given_as_a_batch_gets_a_warning(rng, name, sigma):
@@ -155,7 +155,6 @@ def test_a_rank_that_reaches_the_lowest_band_gets_a_warning():
 
 
 @pytest.mark.parametrize("dtype", [object, "Float64"])
-@pytest.mark.filterwarnings("ignore:denoise found next to no noise")
 def test_pandas_na_is_a_gap(dtype):
     x = np.where(TIME[:200] % 9 == 4, np.nan, np.sin(TIME[:200] / 7))
     series = pd.Series(

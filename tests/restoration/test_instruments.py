@@ -54,7 +54,6 @@ def test_correlated_noise_goes_as_well_as_by_the_best_blur(rng, draw):
     assert rms(denoise(x), CELL) < best_blur(x, CELL)
 
 
-@pytest.mark.filterwarnings("ignore:X has isolated spikes")
 @pytest.mark.parametrize("tile", [2**13, 2**20])
 @pytest.mark.parametrize("n_channels", [1, 2])
 def test_bright_targets_do_not_swamp_linear_radar(rng, monkeypatch, n_channels, tile):
@@ -85,15 +84,12 @@ def test_an_enlarged_picture_beats_the_best_blur(rng, order):
 
 
 @pytest.mark.parametrize("sigma", [10, 30])
-def test_a_bayer_mosaic_gets_a_warning_whose_call_works(rng, sigma):
+def test_a_bayer_mosaic_is_denoised_as_four_channels(rng, sigma):
     colours = data.chelsea()[40:168, 100:228]
     sites = (np.indices((128, 128)) % 2).sum(axis=0)
     x = rng.normal(np.take_along_axis(colours, sites[..., None], 2)[..., 0], sigma)
-    with pytest.warns(UserWarning, match="Bayer mosaic") as seen:
-        QWPDenoiser().fit(x[None])
-    planes = eval(
-        str(seen[0].message).split("channels: ")[1][:-1], globals() | {"x": x}
-    )
+    planes = np.stack([x[i::2, j::2] for i in (0, 1) for j in (0, 1)])
+    planes = denoise(planes, channel_axis=0)
     assert rms(planes[0], colours[::2, ::2, 0]) < sigma
 
 
@@ -145,10 +141,9 @@ def test_strength_keeps_the_curve_over_brightness(rng):
     assert np.std(removed[0][PICTURE < 40]) < 0.7 * np.std(removed[0][PICTURE > 150])
 
 
-def test_denoise_says_when_it_found_nothing():
-    with pytest.warns(UserWarning, match="next to no noise.*give its sigma"):
-        assert rms(denoise(CELL), CELL) < 12**-0.5  # the error of rounding
-    assert rms(denoise(CELL, sigma=0), CELL) == 0  # A warning would be an error here.
+def test_a_clean_picture_stays():
+    assert rms(denoise(CELL), CELL) < 12**-0.5  # the error of rounding
+    assert rms(denoise(CELL, sigma=0), CELL) == 0
 
 
 def test_noise_that_is_not_quite_white_is_not_called_so(rng):

@@ -45,7 +45,6 @@ def test_correlated_noise_is_found_and_removed(rng):
     assert error.std() < 0.8 * noise.std()
 
 
-@pytest.mark.filterwarnings("ignore:denoise found next to no noise")
 @pytest.mark.parametrize("name", ["camera", "grass", "gravel", "brick"])
 def test_a_clean_picture_comes_back_nearly_unchanged(name):
     clean = getattr(data, name)()[:256, :256]

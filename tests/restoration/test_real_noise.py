@@ -179,8 +179,7 @@ def test_impulses_go_only_on_request(rng, fraction, values):
     hit = rng.random(x.shape) < fraction
     x[hit] = rng.choice(values, hit.sum())
     assert rms(denoise(x, outliers=True)) < 1.5 * usual
-    with pytest.warns(UserWarning, match="outliers=True"):
-        assert rms(denoise(x)) > 2 * usual
+    assert rms(denoise(x)) > 2 * usual
 
 
 def test_clicks(rng):
@@ -206,8 +205,7 @@ def test_stripes_go_on_request(rng, axis, channel_axis):
     offsets = rng.normal(0, 10, clean.shape).take([0], axis)
     x = rng.normal(clean, 4) + offsets
     assert rms(denoise(x, stripes=axis, channel_axis=channel_axis), clean) < 5
-    with pytest.warns(UserWarning, match=f"stripes={axis}"):
-        assert rms(denoise(x, channel_axis=channel_axis), clean) < rms(x, clean)
+    assert rms(denoise(x, channel_axis=channel_axis), clean) < rms(x, clean)
 
 
 def test_stripes_are_read_where_the_picture_is_flat(rng):

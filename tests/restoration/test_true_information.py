@@ -37,6 +37,7 @@ def make_scene(name, rng):
         ("walk 100", 1.5),
         ("bits", 1.5),
         ("strokes", 0.6),
+        ("checkerboard", 0.6),
     ],
 )
 def test_a_true_kernel_does_about_as_well_without_sigma(name, width):

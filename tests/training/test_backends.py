@@ -5,13 +5,16 @@ import pytest
 from numpy.testing import assert_allclose
 from skimage import data
 
-from skqwp.networks import kernels, noise, pictures, signal_noise, signals
+from skqwp.networks import judge, kernels, noise, pictures, signal_noise, signals
 from skqwp.networks.backend import Backend, load_weights
 from skqwp.networks.gains import Gain
 from skqwp.restoration.denoisers.learned.inputs import picture_inputs
 from skqwp.restoration.denoisers.learned.signals import signal_inputs
 from skqwp.restoration.noise import frames
-from skqwp.restoration.noise.model import Noise
+from skqwp.restoration.noise.judge.evidence import gather_evidence
+from skqwp.restoration.noise.judge.pieces import pieces
+from skqwp.restoration.noise.judge.verdict import network_inputs
+from skqwp.restoration.noise.model import Model, Noise
 from skqwp.restoration.noise.pictures import cells
 
 torch = pytest.importorskip("torch")
@@ -65,6 +68,14 @@ def on_kernels(net, rng):
     return kernels.improve(net, evidence)
 
 
+def on_claims(net, rng):
+    x = picture(rng, 3)
+    found = gather_evidence(pieces(Model.white(np.ones(1), x), x))
+    return judge.verdict(
+        net, judge.Inputs._make(map(net.constant, network_inputs(found, 3)))
+    )
+
+
 def on_bands(net, rng):
     gain = Gain(*(net.weights[f"{field}_0"] for field in Gain._fields))
     local, shared = rng.normal(size=(2, 23, 4, 5)), rng.normal(size=(2, 8, 4))
@@ -81,6 +92,7 @@ NETWORKS = [
     ("signal_noise", on_frames),
     ("noise", on_cells),
     ("kernels", on_kernels),
+    ("judge", on_claims),
     ("gains_pictures", on_bands),
 ]
 

@@ -39,6 +39,11 @@ RECIPES = {
     "volumes": ("volumes", [], {"N_EXAMPLES": 2, "N_HELD_OUT": 1}),
     "signals": ("signals", ["--speech", "SPEECH"], {"N_VALIDATED": 1}),
     "signal_noise": ("signal_noise", ["--speech", "SPEECH"], {"N_VALIDATED": 1}),
+    "judge": (
+        "judge",
+        ["PHOTOGRAPHS", "--speech", "SPEECH", "--count", 20],
+        {"N_VOLUMES": 1},
+    ),
     "gains_signals": ("gains", ["--data", "signals"], {"N_VALIDATED": 1}),
     "gains_volumes": (
         "gains",

@@ -1,13 +1,16 @@
-"""Blank regions of a noisy picture or volume, such as what lies outside a mask.
+"""Values that hold no noise: blank regions, and markers of missing data.
 
-They hold no noise, and their edge is no edge of the subject. So they count as gaps.
+Their edge is no edge of the subject. So they count as gaps, and stay as they are.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from skqwp._utils.batch import n_axes
 from skqwp._utils.typing import Array
+from skqwp.restoration.units import per_channel
 
 SIDE = 5  # A blank region holds a box of this side.
 LEAST_EQUAL = 0.005  # With a smaller fraction of equal neighbours, there is none.
@@ -15,30 +18,68 @@ MOST_EQUAL = 0.5  # With a larger one elsewhere, the rest is a drawing and has n
 # This fraction of a blank region's rim must belong to a solid subject. Lone values on a
 # blank ground are rare photons.
 LEAST_SOLID = 0.8
+# A marker lies this many typical steps beyond all other values, and comes this often.
+MARKER_STEPS = 5
+LEAST_MARKERS = 3
 
 
-def blank_values(x: Array) -> Array:
-    """Return the value of each sample's blank regions as (sample, channel), or NaN."""
-    if n_axes(x) == 1:
-        return np.full(x.shape[:2], np.nan)
-    return np.array(list(map(_blank_value, x)))
+class Blanks(NamedTuple):
+    """The values to leave out, or NaN where there are none."""
+
+    regions: Array  # (sample, channel): where they fill a region, as outside a mask
+    markers: (
+        Array  # (sample, channel, 2): the lowest and the highest, wherever they are
+    )
+
+    @classmethod
+    def of(cls, x: Array) -> "Blanks":
+        regions = np.full(x.shape[:2], np.nan)
+        if n_axes(x) > 1:
+            regions = np.array(list(map(_blank_value, x)))
+        lines = x.reshape(-1, x[0, 0].size)
+        markers = np.c_[-_high_marker(-lines), _high_marker(lines)]
+        return cls(regions, markers.reshape(*x.shape[:2], 2))
+
+    def remove(self, x: Array) -> Array:
+        """Return `x` with NaN in their place."""
+        if all(np.isnan(values).all() for values in self):
+            return x
+        low, high = (per_channel(self.markers[..., k], x) for k in (0, 1))
+        blank = (x == low) | (x == high)
+        for k in np.flatnonzero(~np.isnan(self.regions[:, 0])):
+            blank[k] |= _regions(x[k], self.regions[k])
+        return np.where(blank, np.nan, x)
 
 
-def is_blank(x: Array, values: Array) -> Array:
-    """Return the blank regions, as (sample, 1, ...)."""
-    blank = np.zeros((len(x), 1, *x.shape[2:]), bool)
-    for k in np.flatnonzero(~np.isnan(values[:, 0])):
-        equal = _equals(x[k], values[k])
-        # A region's thin parts are too narrow for a box, but are joined to one.
-        labels, _ = ndimage.label(equal)
-        blank[k, 0] = np.isin(
-            labels, np.unique(labels[ndimage.minimum_filter(equal, SIDE)])
+def _high_marker(lines: Array) -> Array:
+    """Return each line's highest value if it stands apart, and else NaN.
+
+    Noise would have spread a value that repeats. A single one must lie further out than
+    the range of the others.
+    """
+    tops = [np.full((len(lines), 1), np.inf)]
+    for _ in range(3):
+        tops.append(
+            np.max(lines, 1, where=lines < tops[-1], initial=-np.inf, keepdims=True)
         )
-    return blank
+    _, first, second, third = (
+        np.where(np.isinf(top), np.nan, top)[:, 0] for top in tops
+    )
+    gap = first - second
+    repeats = np.count_nonzero(lines == first[:, None], axis=1) >= LEAST_MARKERS
+    apart = gap > MARKER_STEPS * (second - third)
+    apart &= repeats | (gap > second - np.fmin.reduce(lines, axis=1))
+    for k in np.flatnonzero(apart):
+        steps = abs(np.diff(lines[k, lines[k] < first[k]]))
+        apart[k] = gap[k] > MARKER_STEPS * np.median(steps)
+    return np.where(apart, first, np.nan)
 
 
-def without_blank(x: Array, values: Array) -> Array:
-    return x if np.isnan(values).all() else np.where(is_blank(x, values), np.nan, x)
+def _regions(x: Array, value: Array) -> Array:
+    """A region's thin parts are too narrow for a box, but are joined to one."""
+    equal = _equals(x, value)
+    labels, _ = ndimage.label(equal)
+    return np.isin(labels, np.unique(labels[ndimage.minimum_filter(equal, SIDE)]))
 
 
 def _blank_value(x: Array) -> Array:
@@ -53,7 +94,7 @@ def _blank_value(x: Array) -> Array:
     candidates = candidates[:, :: candidates.shape[1] // 1000 + 1]
     values, counts = np.unique(candidates, axis=1, return_counts=True)
     value = values[:, counts.argmax()]
-    blank = is_blank(x[None], value[None])[0, 0]
+    blank = _regions(x, value)
     rim = ndimage.maximum_filter(blank, 3) & ~blank
     if (
         not rim.any()

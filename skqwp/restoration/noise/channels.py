@@ -6,13 +6,15 @@ from scipy import fft, ndimage
 from skqwp._utils.fill import smooth_fill
 from skqwp._utils.typing import Array
 from skqwp.restoration.noise.damaged import gapped_sigma
+from skqwp.restoration.noise.judge.verdict import judged
 from skqwp.restoration.noise.model import Model
-from skqwp.restoration.units import Units, deviation, mean
+from skqwp.restoration.units import Units, deviation, mean, mix
 
 CUBE_CHANNELS = 24  # With so many, it pays to look for a few that explain them all.
 LEAST_PLACES = 4  # With fewer for each channel, their covariance is too uncertain.
 N_TRIED = 8  # The noise of this many channels is also measured from their own values.
 MOST_RATIO = 1.15  # Of the two measures, where the channels predict each other.
+LEAST_SHOWN = 0.6  # The data must show this fraction of the regression's σ.
 EXACT_GAP = 100  # A variance this far below the next comes from an exact relation.
 ROUNDING = 1e-10  # Relative variances below this are zero.
 # A component with this fraction of the noise's variance has none.
@@ -45,10 +47,15 @@ def cube_sigma(x: Array) -> Array | None:
     gaps = variances[1 : count // 2 + 1] > EXACT_GAP * variances[: count // 2]
     variances = variances.clip(variances[np.flatnonzero(gaps).max(initial=-1) + 1])
     sigma = np.zeros(len(scale))
-    sigma[varied] = scale[varied] / np.sqrt(vectors**2 @ (1 / variances))
+    precision = vectors / variances @ vectors.T
+    sigma[varied] = scale[varied] / np.sqrt(np.diag(precision))
     tried = varied[:: count // N_TRIED]
     own = gapped_sigma(x[:, tried])[0]
-    return sigma if np.mean(sigma[tried] < MOST_RATIO * own) > 0.5 else None
+    # What is left of a channel may be a scene of its own, so the judge must see it.
+    weights = (precision / np.sqrt(np.diag(precision))[:, None])[:: count // N_TRIED]
+    rest = mix(weights[None] / scale[varied], (x - mean(x))[:, varied])
+    shown = judged(Model.white(np.ones(1), rest), rest).sigma()[0] > LEAST_SHOWN
+    return sigma if np.mean(shown & (sigma[tried] < MOST_RATIO * own)) > 0.5 else None
 
 
 def is_trigger(x: Array) -> Array:

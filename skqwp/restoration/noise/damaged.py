@@ -3,9 +3,10 @@
 from itertools import product
 
 import numpy as np
-from scipy import spatial, stats
+from scipy import ndimage, spatial, stats
 
 from skqwp._utils.batch import axes
+from skqwp._utils.fill import smooth_fill
 from skqwp._utils.typing import Array
 from skqwp.restoration.noise.white import white_sigma
 
@@ -14,6 +15,25 @@ CLUSTER_SIZE = {1: 10, 2: 14, 3: 24}  # The values in each, by the number of axe
 DEGREE = {1: 3, 2: 2, 3: 2}  # The polynomials' degree, by the number of axes.
 QUIET_FRACTION = 0.2  # The residual at this quantile is taken to be noise alone.
 ROUNDING_VALUES = 2**16  # This many values are enough to show an even spacing.
+CUBIC = np.array([-1, 4, 0, 4, -1]) / 6  # It reads a value off its four neighbours.
+# Gaps are sparse where they are at most this fraction of a box with this side.
+SPARSE_FRACTION = 0.12
+SPARSE_SIDE = 17
+
+
+def bridge_gaps(x: Array) -> Array:
+    """Interpolate sparse gaps. They are too few to change the noise's statistics."""
+    gaps = np.isnan(x)
+    if not gaps.any():
+        return x
+    guesses = np.array(
+        [ndimage.convolve1d(np.nan_to_num(x), CUBIC, k) for k in axes(x)]
+    )
+    blocked = [ndimage.convolve1d(1.0 * gaps, abs(CUBIC), k) > 0 for k in axes(x)]
+    # Where no axis has four known neighbours, a smooth fill is good enough.
+    mean = np.ma.masked_array(guesses, blocked).mean(axis=0).filled(smooth_fill(x))
+    density = ndimage.uniform_filter(1.0 * gaps, SPARSE_SIDE, axes=axes(x))
+    return np.where(gaps & (density <= SPARSE_FRACTION), mean, x)
 
 
 def gapped_sigma(x: Array) -> Array:

@@ -5,20 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skqwp._utils.batch import axes, n_axes
-from skqwp._utils.typing import Array, Index
-from skqwp.restoration.noise.blank import blank_values, without_blank
+from skqwp._utils.batch import n_axes
+from skqwp._utils.typing import Array
+from skqwp.restoration.noise.blank import Blanks
 from skqwp.restoration.noise.channels import CUBE_CHANNELS, cube_sigma, is_trigger
 from skqwp.restoration.noise.damaged import gapped_sigma
+from skqwp.restoration.noise.judge.verdict import judged
 from skqwp.restoration.noise.model import Model, join
 from skqwp.restoration.noise.pictures.estimate import picture_noise
 from skqwp.restoration.noise.signals import signal_noise
 from skqwp.restoration.noise.volumes import volume_noise
 from skqwp.restoration.noise.wide_range import Compression
-from skqwp.tiling.survey import JPEG_BLOCK
 
 BY_AXES = {1: signal_noise, 2: picture_noise, 3: volume_noise}
-MOST_SUBJECT = 0.8  # A subject that fills more of its sample is not worth cropping to.
 
 Correction = Callable[[Model, Array], Model]  # It adapts a model to the data.
 
@@ -49,7 +48,7 @@ class Estimator:
 
 def any_noise(x: Array, *, pooled: bool = False) -> Model:
     """Find how the noise depends on brightness, position, frequency and channel."""
-    x = without_blank(x, blank_values(x))
+    x = Blanks.of(x).remove(x)
     samples = [x] if pooled else list(x[:, None])
     compressions = list(map(Compression.of_speckle, samples))
     if not any(compressions):
@@ -66,18 +65,12 @@ def any_noise(x: Array, *, pooled: bool = False) -> Model:
 
 
 def _in_linear_values(x: Array, *, pooled: bool = False) -> Model:
-    boxes = [None] if pooled else list(map(_subject, x))
     is_cube = x.shape[1] >= CUBE_CHANNELS
-    if len(boxes) > 1 and (is_cube or any(box is not None for box in boxes)):
+    if is_cube and len(x) > 1 and not pooled:
         return join([_in_linear_values(sample[None]) for sample in x])
-    if (box := boxes[0]) is not None:
-        shape = np.array(x.shape[2:])[:, None]
-        crop: Index = (..., *(slice(*ends) for ends in box))
-        model = _in_linear_values(x[crop])
-        return model.within(abs(box / shape - [0, 1]))
     sigma = cube_sigma(np.concatenate(x, axis=1)[None]) if is_cube else None
     if sigma is None:
-        model = BY_AXES[n_axes(x)](x, pooled=pooled)
+        model = judged(BY_AXES[n_axes(x)](x, pooled=pooled), x)
     else:
         model = Model.white(sigma, x[:1])
     if n_axes(x) == 1 and x.shape[1] > 1:
@@ -89,29 +82,12 @@ def _in_linear_values(x: Array, *, pooled: bool = False) -> Model:
     return model._replace(principal=model.units(x[:1]).rotation)
 
 
-def _subject(x: Array) -> Array | None:
-    """The ends of the box inside a blank border, as (axis, 2), if there is one."""
-    if x.ndim < 3:
-        return None
-    box = []
-    for axis in range(1, x.ndim):
-        lines = np.moveaxis(x, axis, 0)
-        ends = [0, len(lines)]
-        if not _varies(lines[[0, -1]]).all() and (varies := _varies(lines)).any():
-            first, *_, last = (np.flatnonzero(varies).repeat(2) // JPEG_BLOCK).tolist()
-            ends = [first * JPEG_BLOCK, min(len(lines), (last + 1) * JPEG_BLOCK)]
-        box.append(ends)
-    return np.array(box) if np.diff(box).prod() < MOST_SUBJECT * x[0].size else None
-
-
-def _varies(lines: Array) -> Array:
-    """Whether each of ``(line, channel, ...)`` has known values that differ."""
-    high, low = (f.reduce(lines, axes(lines)) for f in (np.fmax, np.fmin))
-    return (high > low).any(axis=1)
-
-
 def white_noise(x: Array, *, pooled: bool = False) -> Model:
     sigma = gapped_sigma(x)
     if pooled:
         return Model.white(np.median(sigma, axis=0), x[:1])
     return Model.white(sigma, x)
+
+
+def shown_white_noise(x: Array) -> Model:
+    return judged(white_noise(x), x)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
 
 from skqwp._utils.batch import axes
 from skqwp._utils.fill import smooth_fill
@@ -17,14 +16,6 @@ SPREADS = 2.0  # In the neighbours' own spread.
 SALT_SIGMAS = 1.0  # Salt and pepper need only differ this much from their median.
 LEAST_SALT = 2e-3  # They are impulses of one value, in this fraction of the places.
 MEDIAN_DEVIATION = 0.6745  # The median of |z| for a standard normal z.
-
-# Impulses dominate a sample if they are many and tall, and outweigh its other noise.
-LEAST_IMPULSES = 8
-TALL_SIGMAS = 4
-BURST = 49  # The steps around a signal's spike are measured over this many values.
-LEAST_WEIGHT = 0.02  # They must also make up this fraction of its variance.
-# How much its neighbours rise with a spike. With a star they rise more.
-MOST_HALO = 0.1
 
 
 class Impulses(NamedTuple):
@@ -69,24 +60,6 @@ class Impulses(NamedTuple):
         for salt in self.salts:
             found |= (x == salt) & (abs(x - median) > SALT_SIGMAS * self.sigma)
         return found & ~gaps
-
-
-def has_impulses(x: Array) -> bool:
-    """Whether impulses dominate the noise of a sample with no gaps."""
-    impulses = Impulses.of(x)
-    rest = impulses.remove(x)
-    heights = abs(x - rest)
-    halos = abs(rest - ndimage.uniform_filter(rest, 9, axes=axes(x)))
-    tall = heights > TALL_SIGMAS * impulses.sigma
-    if len(axes(x)) == 1:
-        # In a burst, such as a quake, many values stand out from the quiet before it.
-        steps = np.diff(rest, append=rest[..., -1:])
-        tall &= heights**2 > TALL_SIGMAS**2 * ndimage.uniform_filter1d(steps**2, BURST)
-    # On a background with no noise, lone values are as likely photons or dots.
-    tall &= (halos < MOST_HALO * heights) & (impulses.sigma > 0)
-    weight = np.mean((tall * heights) ** 2)
-    least = max(np.mean(impulses.sigma**2), LEAST_WEIGHT * x.var())
-    return bool(tall.sum() >= LEAST_IMPULSES and weight > least)
 
 
 def _neighbours(x: Array) -> Array:

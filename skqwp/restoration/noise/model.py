@@ -20,6 +20,9 @@ from skqwp.restoration.units import Units, mix, per_channel
 LEAST_EXTRAPOLATION = 0.3
 # By the number of axes, the width of the Gaussian mean at which a curve is read.
 BRIGHTNESS_WIDTH = {1: 4, 2: 1.5, 3: 1}
+# A logarithm cannot hold a σ of 0, so this fraction of a map's RMS stands for it.
+EXACT = 1e-16
+LEAST_FACTOR = 1e-8  # On the variance. Denoisers and solvers divide by it.
 
 
 class Noise(NamedTuple):
@@ -130,7 +133,7 @@ class Model(NamedTuple):
         top = sigma.max(axes(sigma), keepdims=True)
         ratio = np.divide(sigma, top, out=np.ones(sigma.shape, "f4"), where=top > 0)
         rms = np.sqrt(np.mean(ratio**2, axes(sigma), float, keepdims=True))
-        field = 2 * np.log(np.maximum(ratio / rms.astype("f4"), 1e-4))
+        field = 2 * np.log(np.maximum(ratio / rms.astype("f4"), EXACT))
         return cls((top * rms).reshape(sigma.shape[:2]), np.ones_like(rms), field=field)
 
     def sample(self, index: int) -> "Model":
@@ -158,8 +161,11 @@ class Model(NamedTuple):
         return self._replace(border=border + own * (1 - border.sum(1, keepdims=True)))
 
     def times(self, factor: Array | float) -> "Model":
-        """Multiply the σ of all samples, or of each, at any brightness."""
-        factors = np.reshape(factor, (-1, 1))
+        """Multiply the σ of all samples, or of each, at any brightness.
+
+        If the components are the channels, each may have a factor of its own.
+        """
+        factors = np.atleast_2d(np.transpose(factor)).T
         knots = self.knots
         if knots is not None:
             knots = knots / np.where(factors > 0, factors, 1)[..., None]
@@ -190,7 +196,7 @@ class Model(NamedTuple):
 
         Along each axis, the window's `places` run from 0 to 1 across the sample.
         """
-        factor = self.map(places)
+        factor = self.map(places).clip(LEAST_FACTOR)
         if self.curve is not None:
             mean = ndimage.gaussian_filter(x, BRIGHTNESS_WIDTH[n_axes(x)], axes=axes(x))
             factor = factor * self.factor(mean)

@@ -9,7 +9,6 @@ from skqwp.networks.signals import N_BANDS
 from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.frames import LEAST_LENGTH, measure_frames
 from skqwp.restoration.noise.model import Model
-from skqwp.restoration.noise.white import confirmed_sigma
 from skqwp.restoration.units import deviation, mean
 
 # A curve, map or spectrum is flat if its logarithm deviates by less than
@@ -18,11 +17,6 @@ FLAT = 0.1
 CHANCE = 1.2
 # With a smaller fraction of frames free of gaps, the noise is white.
 LEAST_USABLE = 0.2
-# The limits of a measured variance over the network's, which errs low in doubt.
-AGREEMENT = (0.75, 1.8)
-# A long signal is measured in this many stretches, of this many values each.
-N_STRETCHES = 16
-STRETCH = 8192
 
 
 def signal_noise(x: Array, *, pooled: bool = False) -> Model:
@@ -48,14 +42,9 @@ def signal_noise(x: Array, *, pooled: bool = False) -> Model:
     )
     sigma = scale * np.sqrt(floor * first * second * third).reshape(*batch, 1)
 
-    gaps = np.isnan(lines).mean(axis=1)
-    if (plain := ~np.c_[curve, field, spectrum, gaps].any(axis=1)).any():
-        chosen = plain.reshape(batch)
-        stretches = _stretches(x)[chosen][:, None]
-        sigma[chosen] = confirmed_sigma(sigma[chosen], stretches, AGREEMENT)
-
     # Scattered gaps leave no whole frame, but the values themselves still tell a σ.
-    if (scarce := (gaps > 0) & (frames.usable.mean(axis=1) < LEAST_USABLE)).any():
+    gaps = np.isnan(lines).any(axis=1)
+    if (scarce := gaps & (frames.usable.mean(axis=1) < LEAST_USABLE)).any():
         chosen = scarce.reshape(batch)
         sigma[chosen] = gapped_sigma(x[chosen][:, None])
         curve[scarce], field[scarce], spectrum[scarce] = 0, 0, 0
@@ -75,16 +64,6 @@ def signal_noise(x: Array, *, pooled: bool = False) -> Model:
         curve=curve.reshape(*batch, -1) if curve.any() else None,
         field=field.reshape(*batch, -1) if field.any() else None,
     )
-
-
-def _stretches(x: Array) -> Array:
-    """Evenly spread parts of a long signal, joined; or the whole of a short one."""
-    spacing = x.shape[2] // N_STRETCHES
-    if spacing <= STRETCH:
-        return x
-    return x[
-        ..., np.add.outer(spacing * np.arange(N_STRETCHES), range(STRETCH)).ravel()
-    ]
 
 
 def _normalised(logs: Array, weights: Array, flat: Array) -> tuple[Array, Array]:

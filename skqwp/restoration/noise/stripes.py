@@ -20,7 +20,6 @@ MOST_EDGES = 20
 SHADING_SIDE = 5  # The picture's own slope is measured over so many pixels.
 NOISE_WEIGHT = 0.5  # Beside that slope: noise averages out along a column.
 N_ROUNDS = 2
-LEAST_AGREEMENT = 0.9  # The correlation of stripes at opposite ends of a picture.
 
 
 def without_stripes(batch: Batch, axis: int | None) -> Batch:
@@ -36,20 +35,6 @@ def without_stripes(batch: Batch, axis: int | None) -> Batch:
         found = np.expand_dims(list(map(_offsets, steps)), axis - 1)
         offsets.append(np.broadcast_to(found, sample.samples[0].shape))
     return replace(batch, offsets=Batch(offsets))
-
-
-def has_stripes(x: Array) -> bool:
-    """Whether stripes down the columns of ``(channel, row, column)`` dominate."""
-    thirds = np.array_split(x, 3, axis=1)
-    first, last = (column_steps(part).ravel() for part in thirds[::2])
-    steps = column_steps(x)
-    others = np.median(abs(np.diff(x) - steps[:, None]))
-    return bool(
-        np.median(abs(steps)) > others > 0
-        and first @ last > LEAST_AGREEMENT * np.sqrt((first @ first) * (last @ last))
-        # The steps of independent offsets have a correlation of −1/2; a wave's do not.
-        and -0.7 < np.sum(steps[:, 1:] * steps[:, :-1]) / np.sum(steps**2) < -0.3
-    )
 
 
 def column_steps(x: Array) -> Array:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from skqwp._utils.typing import Array
-from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.model import Model, join
 from skqwp.restoration.noise.pictures.estimate import LEAST_SIDE, picture_noise
 
@@ -19,22 +18,12 @@ def volume_noise(x: Array, *, pooled: bool = False) -> Model:
 def _of_volumes(x: Array) -> Model:
     depth, other, _ = 2 + np.argsort(x.shape[2:], kind="stable")
     model = _of_slices(x, depth)
-    if model.is_white() and not np.any(model.clipping) and x.shape[1] == 1:
-        level, sigma = _white_level(x), model.sigma()
-        model = model.times(level / sigma) if level < sigma else model
     if x.shape[depth] < LEAST_SIDE or model.is_white():
         return model
     # Noise that is coloured along the depth shows in the slices that run along it.
     profile = _of_slices(x, other).spectrum[:, :1]
     profile = profile.mean(tuple({2, 3, 4} - {depth}), keepdims=True)
     return model._replace(spectrum=model.spectrum * profile / profile.mean())
-
-
-def _white_level(x: Array) -> float:
-    """Measure σ among three axes, where more bands are free of detail than in two."""
-    # Mirroring an axis moves half a value's noise to its lowest frequency.
-    seen = np.prod(1 - 0.5 / np.array(x.shape[2:]))
-    return float(np.median(gapped_sigma(x)) / np.sqrt(seen))
 
 
 def _of_slices(x: Array, axis: int) -> Model:

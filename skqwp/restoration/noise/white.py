@@ -21,6 +21,7 @@ QUIET_CELLS = 48  # But there are never fewer than this.
 BLANK_FRACTION = 0.1
 # In a drawing, less than this fraction of the cells with any detail are free of blanks.
 DRAWING_FRACTION = 0.03
+AGREEMENT = (0.75, 1.25)  # Two variances agree if their ratio lies between these.
 
 
 class _Quiet(NamedTuple):
@@ -28,13 +29,13 @@ class _Quiet(NamedTuple):
     n_cells: Array  # (sample, channel, 1)
 
 
-def confirmed_sigma(predicted: Array, x: Array, limits: tuple[float, float]) -> Array:
-    """Return the measured σ, if its variance over the predicted one is within limits.
+def confirmed_sigma(predicted: Array, x: Array) -> Array:
+    """Return the measured σ, if it roughly agrees with the predicted one.
 
     A network tells whether noise is white, but a measurement tells its level better.
     """
     measured = white_sigma(x)
-    low, high = (np.sqrt(ratio) * predicted for ratio in limits)
+    low, high = (np.sqrt(ratio) * predicted for ratio in AGREEMENT)
     return np.where((low < measured) & (measured < high), measured, predicted)
 
 

@@ -16,11 +16,15 @@ from skqwp.restoration.noise.model import Model, join, mixed_brightness
 
 DARK_QUANTILE = 0.25
 KNEE = 4  # The curve bends this many times as far above the least value as that.
+# A target lies this many times as far out as the bend, if this quantile does not.
+TARGET = 4
+BRIGHT_QUANTILE = 0.95
 LEAST_RANGE = 20  # A wide range reaches this many times as far as the bend.
 # Steps are compared with brightness in runs of this many values, sorted into groups.
 RUN = 4
 N_GROUPS = 5
-SPECKLE_POWER = 0.65  # Speckle grows as the brightness, and counts' noise as its root.
+SPECKLE_POWER = 0.75  # Speckle grows as the brightness, and counts' noise as its root.
+LEAST_POWER = 0.3
 MOST_REMOVED = 1.5  # In that mean. More is a part of a bright target, and no noise.
 MEAN_SIDE = 17  # The bias of the expansion is averaged over a box of this side.
 MOST_PLACES = 2**16  # This many values give the quantile well enough.
@@ -31,6 +35,7 @@ class Compression(NamedTuple):
 
     low: float
     knee: float
+    top: float  # Brighter values are too few to show their noise, so they stay.
 
     @classmethod
     def of(cls, x: Array, model: Model) -> "Compression | None":
@@ -48,11 +53,13 @@ class Compression(NamedTuple):
         if len(runs) < N_GROUPS * RUN:
             return None
         heights, steps = runs.mean(axis=1), abs(np.diff(runs)).mean(axis=1)
-        darkest, *_, brightest = np.array_split(np.argsort(heights), N_GROUPS)
-        rise, growth = (
-            np.median(a[brightest]) / np.median(a[darkest]) for a in (heights, steps)
-        )
-        return found if growth > rise**SPECKLE_POWER else None
+        # The brightest group holds the targets, whose flanks are steep under any noise.
+        dark, *_, bright, _ = np.array_split(np.argsort(heights), N_GROUPS)
+        rise, growth = (a[bright].mean() / a[dark].mean() for a in (heights, steps))
+        # Rare targets all stay as they are, so any noise that grows may be compressed.
+        are_rare = found.top == found.low + TARGET * found.knee
+        power = LEAST_POWER if are_rare else SPECKLE_POWER
+        return found if growth > rise**power else None
 
     @classmethod
     def _of_range(cls, x: Array) -> "Compression | None":
@@ -60,8 +67,10 @@ class Compression(NamedTuple):
         if n_axes(x) == 1 or np.isnan(some).all():
             return None
         low, high = np.nanmin(x), np.nanmax(x)
-        knee = KNEE * (np.nanquantile(some, DARK_QUANTILE) - low)
-        return cls(low, knee) if 0 < LEAST_RANGE * knee < high - low else None
+        dark, bright = np.nanquantile(some, [DARK_QUANTILE, BRIGHT_QUANTILE])
+        knee = KNEE * (dark - low)
+        top = low + knee * (TARGET if bright < low + TARGET * knee else LEAST_RANGE)
+        return cls(low, knee, top) if 0 < LEAST_RANGE * knee < high - low else None
 
     def compress(self, x: Array) -> Array:
         return self.low + self.knee * np.arcsinh((x - self.low) / self.knee)
@@ -81,7 +90,8 @@ class Compression(NamedTuple):
             ndimage.uniform_filter(part, MEAN_SIDE, axes=axes(u))
             for part in (np.cosh(removed), np.sinh(removed) - removed)
         )
-        return self.low + self.knee * (np.sinh(u) * even + np.cosh(u) * odd).clip(0)
+        mean = self.low + self.knee * (np.sinh(u) * even + np.cosh(u) * odd).clip(0)
+        return np.where(mean > self.top, self.expand(noisy), mean)
 
     def compressed_model(self, model: Model, y: Array) -> Model:
         """Return the model of the compressed data `y`, from that of the data."""

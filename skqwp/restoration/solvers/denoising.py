@@ -8,20 +8,22 @@ import numpy as np
 from skqwp._utils.fill import smooth_fill
 from skqwp._utils.typing import Array
 from skqwp.restoration.denoisers.base import Denoiser
-from skqwp.restoration.noise.blank import blank_values, without_blank
+from skqwp.restoration.denoisers.checked import Checked
+from skqwp.restoration.noise.blank import Blanks
 from skqwp.restoration.noise.clipping import unclip
 from skqwp.restoration.noise.estimate import Estimator
 from skqwp.restoration.noise.impulses import Impulses
-from skqwp.restoration.noise.model import Model
+from skqwp.restoration.noise.model import Model, Noise
 from skqwp.restoration.noise.wide_range import Compression, compress_wide_ranges
-from skqwp.restoration.units import Units
+from skqwp.restoration.solvers.layers import denoise_in_layers, is_steep
+from skqwp.restoration.units import Units, mix, per_channel
 from skqwp.tiling.survey import Survey
 from skqwp.tiling.windows import Layout, Window, whole_window
 
 
 class Calibration(NamedTuple):
     impulses: Impulses | None
-    blank: Array  # the values of each sample's blank regions, or NaN
+    blanks: Blanks | None
     compressions: dict[int, Compression]  # of the samples that have a wide range
     units: Units
     model: Model
@@ -37,14 +39,14 @@ class Denoising:
     estimator: Estimator | None
     denoiser: Denoiser
     outliers: bool = False
-    skips_blank: bool = False  # whether blank regions stay as they are
+    checked: bool = False  # whether blanks stay, and what the noise cannot explain
 
     def calibrate(self, survey: Survey, *, tiled: bool) -> Calibration:
         x, denoiser = survey.values, self.denoiser
         impulses = Impulses.of(x) if self.outliers else None
         x = x if impulses is None else impulses.remove(x)
-        blank = blank_values(x) if self.skips_blank else np.full(x.shape[:2], np.nan)
-        x = without_blank(x, blank)
+        blanks = Blanks.of(x) if self.checked else None
+        x = x if blanks is None else blanks.remove(x)
         compressions: dict[int, Compression] = {}
         if self.estimator is None:
             model, units = Model.white(np.ones(1), x), Units.plain(x)
@@ -55,17 +57,19 @@ class Denoising:
         if tiled:
             window = whole_window(x.shape[2:], self.layout)
             denoiser = denoiser.for_tiles(units.convert(window.read(smooth_fill(x))))
-        return Calibration(impulses, blank, compressions, units, model, denoiser)
+        return Calibration(impulses, blanks, compressions, units, model, denoiser)
 
     def restore(self, x: Array, window: Window, calibration: Calibration) -> Array:
-        impulses, blank, compressions, units, model, denoiser = calibration
-        noisy = without_blank(x if impulses is None else impulses.remove(x), blank)
+        impulses, blanks, compressions, units, model, denoiser = calibration
+        noisy = x if impulses is None else impulses.remove(x)
+        noisy = noisy if blanks is None else blanks.remove(noisy)
         skipped = np.isnan(noisy)
         noisy = noisy.copy() if compressions else noisy
         for k, compression in compressions.items():
             noisy[k] = compression.compress(noisy[k])
         noisy = smooth_fill(noisy)
-        clean = remove_noise(noisy, window, units, model, denoiser)
+        run = remove_noise if self.checked else _run
+        clean = run(noisy, window, units, model, denoiser)
         for k, compression in compressions.items():
             clean[k] = compression.expand_mean(clean[k : k + 1], noisy[k : k + 1])
         clean = clean if model.clipping is None else unclip(clean, model.clipping)
@@ -76,8 +80,34 @@ class Denoising:
 def remove_noise(
     x: Array, window: Window, units: Units, model: Model, denoiser: Denoiser
 ) -> Array:
-    """Run a denoiser on a window with no gaps, in the data's own units."""
+    """Denoise a window with no gaps, and give back what the noise cannot explain."""
+    denoiser = Checked(denoiser)
+    # An estimated model has knots, and a map that is smooth enough for one run.
+    if (
+        model.knots is not None
+        or model.rotation is not None
+        or not is_steep(model.field)
+    ):
+        return _run(x, window, units, model, denoiser)
+
+    def run_layer(x: Array, top: Array, ratio: Array) -> Array:
+        units = Units.of(x, top.reshape(x.shape[:2]))
+        mixed = np.sqrt(mix(units.rotation**2, ratio**2))
+        noise = Noise(mixed, model.spectrum, window.inside(), rotation=units.rotation)
+        return _in_units(x, units, noise, denoiser)
+
+    sigma = per_channel(model.scale, x) * np.sqrt(model.map(window.places()))
+    return denoise_in_layers(run_layer, x, sigma)
+
+
+def _run(
+    x: Array, window: Window, units: Units, model: Model, denoiser: Denoiser
+) -> Array:
     noise = model.noise(x, units, window.places())._replace(inside=window.inside())
+    return _in_units(x, units, noise, denoiser)
+
+
+def _in_units(x: Array, units: Units, noise: Noise, denoiser: Denoiser) -> Array:
     noisy = units.convert(x)
     clean = denoiser.denoise(noisy, noise)
     # Only the change has the precision in which the denoiser worked.

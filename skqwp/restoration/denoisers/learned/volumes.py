@@ -20,6 +20,7 @@ from skqwp.restoration.denoisers.learned.pictures import Learned
 from skqwp.restoration.noise.model import Noise
 
 LEAST_DEPTH = 3  # A thinner volume's window is mostly copies of the same noise.
+MOST_SIGMAS = 6  # Noise alone makes no two estimates differ by more.
 LOWPASS_SIDE = 9  # Of the local mean, which the network does not see.
 
 
@@ -56,6 +57,8 @@ def volume_inputs(x: Array, noise: Noise, levels: Shape) -> tuple[Array, Array]:
     sigma = np.sqrt(noise.variance()).astype("f4")
     planes = [saturate((estimate - mean) / sigma), (x - estimate) / sigma]
     planes += [2 * (_by_slice(x, noise, axis) - estimate) / sigma for axis in axes(x)]
+    # Where σ is low beside much more, the estimates stray far, and would spread that.
+    planes[1:] = [plane.clip(-MOST_SIGMAS, MOST_SIGMAS) for plane in planes[1:]]
     return estimate, np.concatenate(planes).swapaxes(0, 1)
 
 

@@ -3,6 +3,7 @@
 from math import isqrt
 
 import numpy as np
+from scipy import ndimage
 
 from skqwp._utils.neighbours import cell_means
 from skqwp._utils.typing import Array
@@ -20,7 +21,10 @@ MOST_ALONE = 16  # So many of the larger ones are also estimated on their own.
 CLEAN_FRACTION = 0.1  # A channel with this fraction of another's noise is clean.
 DOUBTFUL_FRACTION = 0.25  # With this fraction, it may be.
 QUIET_QUANTILE = np.full(1, 0.2)  # The cell at this quantile gives a rough scale.
+SCENE_RANGE = np.array([0.02, 0.98])  # The quantiles that bound a scene's values.
+GLARE_RANGES = 10  # A glare lies this many such ranges beyond them.
 DENSE_FRACTION = 0.7  # A cell is dense if so many of its values differ from the next.
+LEAST_STEP = 1e-5  # Of the deviation. Values that differ by less count as equal.
 DRAWING_FRACTION = 0.03  # In a drawing, fewer of the cells with any detail are dense.
 
 
@@ -43,6 +47,7 @@ def _estimate(x: Array, n_frames: int = 1) -> Model:
     if min(x.shape[2:]) < LEAST_SIDE:
         return Model.white(gapped_sigma(x), x)
 
+    x = _without_glare(x)
     scale, contrast = quiet_steps(x), deviation(x)
     model = fit_model(x, scale, n_frames)
     # A channel that may be clean or clipped is looked at again, on its own.
@@ -60,6 +65,18 @@ def _estimate(x: Array, n_frames: int = 1) -> Model:
     # What is flat in the whole batch costs no time.
     curve, field = (a if np.any(a) else None for a in (model.curve, model.field))
     return model._replace(curve=curve, field=field)
+
+
+def _without_glare(x: Array) -> Array:
+    """Make gaps of lights far beyond the scene's range, which mislead the network."""
+    some = x[..., ::3, ::3]
+    low, high = np.moveaxis(quantiles(some, ~np.isnan(some), SCENE_RANGE), 2, 0)
+    beyond = np.maximum(x - per_channel(high, x), per_channel(low, x) - x)
+    span = per_channel(np.where(high > low, high - low, np.inf), x)
+    if not (cores := beyond > GLARE_RANGES * span).any():
+        return x
+    glare = ndimage.binary_propagation(cores, np.ones((1, 1, 3, 3)), beyond > span)
+    return np.where(ndimage.maximum_filter(glare, CELL + 1, axes=(2, 3)), np.nan, x)
 
 
 def _far_below(sigma: Array, contrast: Array, fraction: float) -> Array:
@@ -98,7 +115,9 @@ def _quiet_steps(x: Array) -> Array:
         np.diff(x, axis=k)[..., :rows, :columns].astype("f4") for k in (2, 3)
     )
     squares = np.nan_to_num(down**2 + across**2)
-    energy, density = (cell_means(a, (CELL, CELL)) for a in (squares, np.sign(squares)))
+    energy, density = (
+        cell_means(a, (CELL, CELL)) for a in (squares, 1.0 * (squares > LEAST_STEP**2))
+    )
     quiet = np.sqrt(quantiles(energy, density > 0, QUIET_QUANTILE)[..., 0] / 4)
     dense, detailed = ((density > f).sum(axis=(2, 3)) for f in (DENSE_FRACTION, 0))
     sparse = dense < DRAWING_FRACTION * detailed

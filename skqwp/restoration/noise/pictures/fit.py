@@ -5,7 +5,7 @@ import numpy as np
 from skqwp._utils.typing import Array
 from skqwp.networks.backend import Backend, load_weights
 from skqwp.networks.noise import FIELD_SIDE, N_KNOTS, Cells, fit_noise
-from skqwp.restoration.noise.damaged import gapped_sigma
+from skqwp.restoration.noise.damaged import bridge_gaps, gapped_sigma
 from skqwp.restoration.noise.model import Model, mixed_brightness
 from skqwp.restoration.noise.pictures.cells import CELL, measure_cells
 from skqwp.restoration.noise.white import confirmed_sigma
@@ -18,8 +18,6 @@ CHANCE = 1.5
 # A few cells may all hold one texture. There, a spectrum must also deviate by
 # FEW_CELLS / (number of cells).
 FEW_CELLS = 32
-# Two estimates of a variance agree if their ratio lies between these.
-AGREEMENT = (0.75, 1.25)
 LEAST_CELLS = 8  # The network needs this many cells without a gap.
 LEAST_POWER = 1e-4  # A grey picture stored as RGB has no noise in its colours.
 
@@ -27,8 +25,9 @@ LEAST_POWER = 1e-4  # A grey picture stored as RGB has no noise in its colours.
 def fit_model(x: Array, scale: Array, n_frames: int) -> Model:
     """Run the network on the principal components of `x` over `scale`."""
     units, batch = Units.of(x, scale), x.shape[:2]
-    scale, components = (units.scale * units.active).reshape(batch), units.convert(x)
-    brightness = mixed_brightness(units.rotation, x - units.offset, scale)
+    scale, bridged = (units.scale * units.active).reshape(batch), bridge_gaps(x)
+    components = units.convert(bridged)
+    brightness = mixed_brightness(units.rotation, bridged - units.offset, scale)
     cells = measure_cells(components, brightness, n_frames)
     found = _simplify(cells, *fit_noise(Backend(load_weights("noise")), cells))
     level, terms, spectrum = (values.reshape(*batch, -1) for values in found)
@@ -36,7 +35,7 @@ def fit_model(x: Array, scale: Array, n_frames: int) -> Model:
 
     if (plain := ~(terms.any(axis=2) | spectrum.any(axis=2) | gaps)).any():
         predicted, planes = np.sqrt(level[plain]), components[plain][:, None]
-        level[plain] = confirmed_sigma(predicted, planes, AGREEMENT) ** 2
+        level[plain] = confirmed_sigma(predicted, planes) ** 2
 
     # Scattered gaps leave no whole cell, but the values themselves still tell a σ.
     n_cells = cells.usable.reshape(len(x), -1).sum(axis=1)
@@ -72,14 +71,15 @@ def _simplify(cells: Cells, terms: Array, spectrum: Array) -> tuple[Array, ...]:
     def logarithms(part: slice = np.s_[:]) -> Array:
         return (cells.design[..., part] @ terms[:, part, None])[..., 0].clip(-30, 15)
 
-    level = cells.typical[:, None] * average(np.exp(logarithms()))
+    level = cells.typical[:, None] * np.exp(average(logarithms()))
     for part in (np.s_[:N_KNOTS], np.s_[N_KNOTS:]):
         terms[:, part] -= average(logarithms(part))
         terms[:, part] *= average(logarithms(part) ** 2) > flat**2
     # The factors' mean must be 1. The curve sees to that, or if it is flat the map.
     has_curve = terms[:, :N_KNOTS].any(axis=1, keepdims=True)
     adjusted = has_curve == (np.arange(terms.shape[1]) < N_KNOTS)
-    terms -= adjusted * np.log1p(average(np.expm1(logarithms())))
+    excess = np.log1p(average(np.expm1(logarithms())))
+    level, terms = level * np.exp(excess), terms - adjusted * excess
     spread = spectrum[:, 1:].std(axis=1, keepdims=True)
     # A doubtful spectrum is replaced by white noise at the level of its weaker bands.
     doubtful = spread < FEW_CELLS / count
