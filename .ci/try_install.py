@@ -1,7 +1,10 @@
 """Check that an installed skqwp, with no extras, is whole."""
 
+import subprocess
 import sys
+import sysconfig
 from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 from skimage import data
@@ -20,4 +23,6 @@ smeared = (
 ).round()
 sharp = skqwp.inpaint(smeared, kernel=np.ones((1, 3)) / 3, boundary="periodic")
 assert np.std(sharp - picture) < np.std(smeared - picture) / 2
+command = Path(sysconfig.get_path("scripts"), "skqwp")
+subprocess.run([command, "denoise", "--help"], check=True, capture_output=True)
 print("The installed package works.")

@@ -41,6 +41,8 @@ def test_names_and_signatures():
 
 # From the top down. A part may import itself, and the parts in later rows.
 LAYERS = [
+    ["__main__"],
+    ["files"],
     ["__init__", "plot"],
     ["estimators"],
     ["metrics"],
