@@ -45,6 +45,7 @@ from skqwp.restoration.noise.estimate import (
     white_noise,
 )
 from skqwp.restoration.noise.frames import LEAST_LENGTH
+from skqwp.restoration.noise.measured import without_drift
 from skqwp.restoration.noise.model import Model
 from skqwp.restoration.operators.base import OperatorFactory
 from skqwp.restoration.operators.blur import Blur
@@ -180,7 +181,7 @@ class DenoiserSettings(NamedTuple):
             denoiser = Subspace(
                 denoiser, thorough if learned and ndim > 1 else denoiser
             )
-        corrections: list[Correction] = [with_shared_noise]
+        corrections: list[Correction] = [with_shared_noise, without_drift]
         if learned and ndim == 1 and n_channels < CUBE_CHANNELS:
             corrections.append(with_signal_axes)
         estimator = _estimator(self.noise, *corrections, scaled)

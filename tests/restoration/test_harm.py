@@ -154,3 +154,10 @@ def test_sparse_gaps_do_not_hide_correlated_noise(rng, fraction):
     x = PICTURE + 15 * noise / noise.std()
     gappy = np.where(rng.random(x.shape) < fraction, np.nan, x)
     assert rms(denoise(gappy) - PICTURE) < 1.05 * rms(denoise(x) - PICTURE)
+
+
+def test_a_recording_of_drift_does_not_remove_steps(rng):
+    steps = np.repeat(rng.normal(0, 20, (8, 16)), 256, axis=1)
+    X, recordings = rng.normal(0, 0.15, (2, *steps.shape)).cumsum(axis=2)
+    for clean, x, recording in zip(steps, X + steps, recordings, strict=True):
+        assert_unharmed(x, denoise(x, noise=NoiseModel.from_noise(recording)), clean)

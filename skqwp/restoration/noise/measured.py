@@ -25,6 +25,10 @@ CHANCE_SIGMAS = 4  # A spectrum is flat unless its spread exceeds chance by this
 # The quantiles of brightness that bound each group in which the curve is measured.
 QUANTILES = np.array([0, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97, 1])
 FLAT = 0.15  # A curve or map is dropped if its logarithm deviates less.
+HELD_RATIO = 1.5  # With so many times the noise's power, a band holds a signal too.
+DRIFT_RATIO = (
+    2  # Of a random walk's power at the top of the lowest band, to the next's.
+)
 LEAST_FACTOR = 1e-3  # The floor of a curve or map, for places that show no noise.
 
 
@@ -33,6 +37,24 @@ def recorded_noise(x: Array) -> Model:
     units = Units.of(x, deviation(x))
     scale = (units.scale * units.active).reshape(x.shape[:2])
     return Model(scale, _spectrum([units.convert(x)]), units.rotation)
+
+
+def without_drift(model: Model, x: Array) -> Model:
+    """Leave a recording's drift in, where the signal is as slow and stronger.
+
+    Drift lies at the very bottom of the lowest band. A denoiser would take it to fill
+    the band, and remove the signal there.
+    """
+    power = model.spectrum
+    if n_axes(x) > 1 or model.knots is not None or power.shape[2] < 2:
+        return model
+    components = Units.of(x, model.scale, model.rotation).convert(smooth_fill(x))
+    slow = fft.dct(components, norm="ortho")[..., : x.shape[2] // power.shape[2] + 1]
+    is_held = np.mean(slow**2, 2, keepdims=True) > HELD_RATIO * power[..., :1]
+    lowest = np.minimum(
+        power[..., :1], np.where(is_held, DRIFT_RATIO * power[..., 1:2], np.inf)
+    )
+    return model._replace(spectrum=np.concatenate([lowest, power[..., 1:]], axis=2))
 
 
 def repeated_noise(shots: Array) -> Model:
