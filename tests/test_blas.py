@@ -7,12 +7,12 @@ from itertools import permutations
 import pytest
 from threadpoolctl import threadpool_limits
 
-from skqwp._utils import parallel
+from skqwp._utils import blas
 from skqwp._utils.parallel import run_tasks, threads
 
 
 def limits(_=None):
-    return {library.num_threads for library in parallel._blas().lib_controllers}
+    return {library.num_threads for library in blas._libraries()}
 
 
 @pytest.fixture(autouse=True)
@@ -31,8 +31,9 @@ def test_callers_that_overlap_leave_no_limit_behind(order):
         pool.submit(other.enter_context, threads(1)).result()
         assert pool.submit(limits).result() == limits() == {1}
         leave = [own.close, lambda: pool.submit(other.close).result()]
-        for caller in order:
-            leave[caller]()
+        leave[order[0]]()
+        assert [limits(), pool.submit(limits).result()][order[1]] == {1}
+        leave[order[1]]()
     assert limits() == {2}
 
 

@@ -3,9 +3,9 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, partial
+from functools import partial
 from itertools import islice
 from threading import Event
 from typing import TypeVar
@@ -14,8 +14,9 @@ import numpy as np
 from joblib import Parallel, cpu_count, delayed
 from joblib.parallel import ThreadingBackend, get_active_backend
 from scipy import fft
-from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
+
+from skqwp._utils.blas import one_blas_thread
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -35,7 +36,7 @@ def threads(n_jobs: int | None) -> Iterator[None]:
     if (workers := _count_workers(n_jobs)) > 1:
         workers = min(workers, cpu_count())  # A cluster has more than this machine.
     errors = np.errstate(all="warn", under="ignore")
-    with _one_blas_thread(), fft.set_workers(workers), errors:
+    with one_blas_thread(), fft.set_workers(workers), errors:
         yield
 
 
@@ -58,7 +59,7 @@ def run_tasks(
         results = _on_threads(function, tasks, workers)
     else:
         results = _on_backend(function, iter(tasks), workers)
-    with _one_blas_thread():
+    with one_blas_thread():
         yield from tqdm(results, label, n_tasks) if label else results
 
 
@@ -86,7 +87,7 @@ def thread_map(
     # A task for each small item would keep the threads waiting for Python's lock.
     size = -(-len(items) // (4 * workers))
     parts = (items[start : start + size] for start in range(0, len(items), size))
-    with _one_blas_thread():
+    with one_blas_thread():
         return [result for part in _on_threads(run, parts, workers) for result in part]
 
 
@@ -132,17 +133,3 @@ def _count_workers(n_jobs: int | None) -> int:
     _, configured = get_active_backend(prefer=None, require=None)
     n_jobs = n_jobs or configured or backend.default_n_jobs
     return 1 if n_jobs == 1 else backend.effective_n_jobs(n_jobs)
-
-
-def _one_blas_thread() -> AbstractContextManager[object]:
-    """Our products are too small for its threads, and they change its rounding."""
-    # A limit that is already there may be another thread's, which will soon lift it.
-    # If we restored that limit afterwards, it would stay for good.
-    if all(library.num_threads == 1 for library in _blas().lib_controllers):
-        return nullcontext()
-    return _blas().limit(limits=1)
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")

@@ -36,7 +36,7 @@ def judged(model: Model, x: Array) -> Model:
     belief, level = verdict(Backend(load_weights("judge")), inputs)
     is_short = n_axes(x) == 1 and read.values[0].size < SHORT
     in_doubt = is_short & (read.contrast > SHORT_CONTRAST)
-    least = np.where(in_doubt, SHORT_BELIEF, -_leniency(read, together))
+    least = np.where(in_doubt, SHORT_BELIEF, -_leniency(read, belief, together))
     plain = _has_two_values(read.values)
     refuted = ((belief < least) | plain).reshape(model.scale.shape)
     if model.compressed is not None:  # JPEG's blocks are proof enough.
@@ -48,14 +48,16 @@ def judged(model: Model, x: Array) -> Model:
     return _whitened(model, refuted, fraction.reshape(refuted.shape))
 
 
-def _leniency(read: Pieces, n_components: int) -> Array | float:
+def _leniency(read: Pieces, belief: Array, n_components: int) -> Array | float:
     """Real cameras are unlike any simulation, and a faint claim can do little harm."""
     if n_axes(read.values) == 1:
         return 0
-    contrast = read.contrast.reshape(-1, n_components).max(axis=1).repeat(n_components)
-    return np.log(contrast.clip(1, FAINT)) * (
-        COLOUR_LENIENCY if n_components > 1 else 1
-    )
+    if n_components == 1:
+        return np.log(read.contrast.clip(1, FAINT))
+    # Beside a brightness that is plainly noisy, blotches of colour are noise too.
+    contrast, belief = (a.reshape(-1, n_components) for a in (read.contrast, belief))
+    contrast = np.where(belief[:, 0] > 0, FAINT, contrast.max(axis=1).clip(1, FAINT))
+    return COLOUR_LENIENCY * np.log(contrast).repeat(n_components)
 
 
 def _has_two_values(values: Array) -> Array:
