@@ -160,6 +160,8 @@ def test_sensors_are_named_and_checked(table, estimator):
 
 @pytest.mark.parametrize("column", ["signal", ["signal"]])
 def test_a_column_of_arrays(rng, column):
+    if column == "signal":  # Older versions drop the index of a Series.
+        pytest.importorskip("sklearn", "1.7")
     X = rng.normal(size=(4, 32))
     frame = pd.DataFrame({"signal": list(X), "age": 1.0}, index=list("abcd"))
     features = QWPFeatures(statistics="energy", level=1)
