@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from skimage import metrics
 
-from skqwp._utils.arrays import as_array, check_finite
+from skqwp._utils.arrays import Array
 from skqwp._utils.batch import channels_first
 from skqwp._utils.checks import NONE, POSITIVE
-from skqwp._utils.typing import Array
+from skqwp._utils.containers import as_array, check_finite
 from skqwp.validation.advice import warn_of_colour_batch
 from skqwp.validation.samples import check_layout
 

@@ -79,3 +79,9 @@ def test_other_methods_keep_their_settings_and_their_quality_to_0_1_db(path):
     error = np.mean((estimator.transform(X) - clean) ** 2)
     assert error < 10 ** (0.1 / 10) * np.mean((released - clean) ** 2)
     assert (estimator.method_, estimator.order_, estimator.level_) == settings
+
+
+def test_a_noise_model_keeps_its_map():
+    estimator, X, *_ = load(FOLDER / "3" / "denoise_noise_map.pkl")
+    assert "varies with position" in repr(estimator.noise)
+    assert_allclose(estimator.transform(X), estimator.fit_transform(X))

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from skqwp._utils.arrays import BLOCK_VALUES, as_stored, check_finite
+from skqwp._utils.arrays import Array, Index, Shape
 from skqwp._utils.blocks import blocks, places_by_shape
-from skqwp._utils.typing import Array, Index, Shape
+from skqwp._utils.containers import BLOCK_VALUES, as_stored, check_finite
 
 Samples = Array | list[Array]  # An array is the fast case, for equal sizes.
 Places = slice | Array  # of samples in a batch
 DOUBLE = np.dtype(float)
-NAMES = {1: "signals", 2: "pictures", 3: "volumes"}  # by the number of axes
 
 
 @dataclass(frozen=True)
@@ -154,18 +153,3 @@ def channels_back(X: Any, channel_axis: int | None) -> Any:
     if isinstance(X, list):
         return [channels_back(x[None], channel_axis)[0] for x in X]
     return X[:, 0] if channel_axis is None else np.moveaxis(X, 1, channel_axis)
-
-
-def n_axes(x: Array) -> int:
-    """Return the number of a batch's axes of space or time."""
-    return x.ndim - 2
-
-
-def axes(x: Array) -> tuple[int, ...]:
-    """Return those axes."""
-    return tuple(range(2, x.ndim))
-
-
-def working_dtype(x: Array) -> type[np.floating]:
-    """Single precision is faster, but only signals have the range to need double."""
-    return np.float64 if n_axes(x) == 1 else np.float32

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import product
 
-from skqwp._utils.typing import Shape
+from skqwp._utils.arrays import Shape
 
 Block = tuple[slice, ...]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 
 # A coarser level's guess counts as much as this density of known values.
 COARSE_WEIGHT = 0.02

@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 
-from skqwp._utils.typing import Array, Shape
+from skqwp._utils.arrays import Array, Shape
 
 
 def neighbour_sum(values: Array, axis: int, step: int = 1) -> Array:
@@ -40,3 +40,8 @@ def interpolate(values: Array, places: Array, axis: int) -> Array:
     low, high = (values.take(below + k, axis, mode="clip") for k in (0, 1))
     fraction = (places - below).reshape(-1, *(1,) * (values.ndim - 1 - axis))
     return low + fraction * (high - low)
+
+
+def tents(places: Array, count: int) -> Array:
+    """Return the weights that interpolate `count` values, at `places` from 0 to 1."""
+    return (1 - abs(places[..., None] * (count - 1) - np.arange(count))).clip(0)

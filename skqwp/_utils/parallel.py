@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from functools import partial
 from itertools import islice
 from threading import Event
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from joblib import Parallel, cpu_count, delayed
@@ -61,6 +61,11 @@ def run_tasks(
         results = _on_backend(function, iter(tasks), workers)
     with one_blas_thread():
         yield from tqdm(results, label, n_tasks) if label else results
+
+
+def unpacked(function: Callable[..., Result], arguments: Iterable[Any]) -> Result:
+    """Run a task of several arguments. Unlike a lambda, this pickles."""
+    return function(*arguments)
 
 
 def thread_map(

@@ -13,9 +13,10 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skqwp._utils.arrays import Array, Shape
 from skqwp._utils.checks import Constraint
-from skqwp._utils.typing import Array, Shape
 from skqwp.estimators import migrations
+from skqwp.packets.parameters import Level
 
 
 class SampleEstimator(BaseEstimator):
@@ -30,12 +31,13 @@ class SampleEstimator(BaseEstimator):
     channel_axis: int | None
     n_jobs: int | None
     sample_shape_: Shape
+    level_: Level
     _channel_axis: int | None
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         # `two_d_array` stays on: without it scikit-learn skips its checks, silently.
-        tags.input_tags.three_d_array = True
+        tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
         return tags
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -73,6 +75,11 @@ class SampleEstimator(BaseEstimator):
         if self._channel_axis is not None:
             shape[0] = shape.pop(self._channel_axis)
         return tuple(shape)
+
+    def _axis_levels(self) -> Shape:
+        """Return ``level_`` for each axis."""
+        ndim = len(self._channels_first()) - 1
+        return tuple(np.broadcast_to(self.level_, ndim).tolist())
 
 
 class PacketEstimator(TransformerMixin, SampleEstimator):

@@ -11,17 +11,17 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
+from skqwp._utils.arrays import Array, Shape
 from skqwp._utils.batch import Batch
-from skqwp._utils.checks import CALLABLE, COUNT, NONE, is_integer, options
+from skqwp._utils.checks import CALLABLE, COUNT, NONE, options
 from skqwp._utils.memory import check_fits
 from skqwp._utils.parallel import run_tasks, threads
-from skqwp._utils.typing import Array, Kind, Level, Shape
 from skqwp.estimators.coefficients import CoefficientEstimator
-from skqwp.estimators.tabular import check_result
 from skqwp.features import discriminant
 from skqwp.features.coefficients import Coefficients, Output
 from skqwp.packets import bases, search
 from skqwp.packets.extension import mirror
+from skqwp.packets.parameters import Kind, Level
 from skqwp.packets.plan import Plan
 
 Cost = Literal["entropy", "l1", "discriminant"] | Callable[[Array], Any]
@@ -142,18 +142,23 @@ class BestBasisSelector(CoefficientEstimator):
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
 
-    def _check_result(self, batch: Batch) -> None:
-        n_columns = self.n_features if is_integer(self.n_features) else 0
-        n_columns = n_columns or batch.size // len(batch)
-        check_result((len(batch), n_columns), batch.dtype)
-
     def _fit(self, batch: Batch, y: ArrayLike | None) -> None:
         self._fit_packets(batch.shape)
         labels = _check_labels(batch, y) if self.cost == "discriminant" else None
         plan, shape = self.packets_._plan, (batch.n_channels, *batch.shape)
         _check_memory(plan, batch, labels)
         layout = Coefficients(shape, plan, bases.level_depths(plan), self.output)
-        self._check_n_features(layout.n_columns)
+        if (wanted := self.n_features or layout.n_columns) > layout.n_columns:
+            raise ValueError(
+                f"n_features must be at most {layout.n_columns}, the number of columns "
+                f"for samples of shape {self.sample_shape_}; got n_features={wanted}."
+            )
+        # The search reads all of X at each level, so this must not wait until after it.
+        check_fits(
+            len(batch) * wanted * batch.dtype.itemsize,
+            f"The result, of shape {(len(batch), wanted)},",
+            "Fit on some of the samples, as in X[::100], and transform X in parts.",
+        )
 
         with threads(1):
             costs = self._node_costs(batch, plan, labels)
@@ -165,14 +170,6 @@ class BestBasisSelector(CoefficientEstimator):
         self.scores_ = scores[self.support_]
         self.basis_ = bases.to_basis(plan, layout.depths)
         self._set_layout()
-
-    def _check_n_features(self, n_columns: int) -> None:
-        wanted = self.n_features
-        if wanted is not None and wanted > n_columns:
-            raise ValueError(
-                f"n_features must be at most {n_columns}, the number of columns for "
-                f"samples of shape {self.sample_shape_}; got n_features={wanted}."
-            )
 
     def _node_costs(
         self, batch: Batch, plan: Plan, labels: Array | None
@@ -208,9 +205,6 @@ class BestBasisSelector(CoefficientEstimator):
         plan = self.packets_._plan
         depths = bases.to_depths(plan, self.basis_)
         return Coefficients(shape, plan, depths, self.output_, self.support_)
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "basis_")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

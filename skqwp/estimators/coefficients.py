@@ -8,16 +8,15 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skqwp._utils.arrays import as_array, check_finite, float_dtype
+from skqwp._utils.arrays import Array, Shape
 from skqwp._utils.batch import Batch, channels_back
 from skqwp._utils.blocks import blocks
 from skqwp._utils.checks import options
-from skqwp._utils.typing import Array, Kind, Level, Shape
+from skqwp._utils.containers import as_array, check_finite, float_dtype
 from skqwp.estimators import tabular
 from skqwp.features.coefficients import OUTPUTS, Coefficients, Output
-from skqwp.packets.parameters import KINDS, ORDER
+from skqwp.packets.parameters import KINDS, ORDER, Kind, Level
 from skqwp.packets.transform import PacketTransform
-from skqwp.validation.recordings import check_recordings
 
 
 class CoefficientEstimator(tabular.TabularEstimator[Coefficients]):
@@ -34,9 +33,7 @@ class CoefficientEstimator(tabular.TabularEstimator[Coefficients]):
         "output": options(*OUTPUTS),
     }
     _copied = ("output",)
-
-    def _check(self, X: Any, *, reset: bool) -> Batch:
-        return check_recordings(self, X, reset=reset, any_size=False)
+    _any_size = False
 
     def _blocks(self, n_samples: int) -> list[slice]:
         count = tabular.TASK_VALUES // prod(self.sample_shape_)
@@ -105,11 +102,9 @@ class CoefficientEstimator(tabular.TabularEstimator[Coefficients]):
         check_finite(rows, "X")
         return rows
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "packets_")
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = False
         if self.output == "complex":
             tags.transformer_tags.preserves_dtype = []
         return tags

@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skqwp._utils.arrays import Array
 from skqwp._utils.batch import Batch, Samples, channels_first
 from skqwp._utils.checks import FLAG, POSITIVE, ZERO, is_option, options
-from skqwp._utils.typing import Array, Kind, Level
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.estimators.restorer import SHARED_CONSTRAINTS, Restorer
-from skqwp.packets.parameters import KINDS
+from skqwp.packets.parameters import KINDS, Kind, Level
 from skqwp.restoration.noise.impulses import Impulses
 from skqwp.restoration.noise.stripes import without_stripes
 from skqwp.restoration.presets import (
@@ -39,8 +39,8 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
         ``"learned"`` is a small trained network. If `threshold_rank`, `order` or
         `level` is set, its result is refined in those packets. ``"adaptive"`` shrinks
         each coefficient by its neighbours, at any order and level. ``"nonlocal"`` adds
-        similar patches to the first, or on signals to the second, and is several times
-        slower. ``"hard"`` is the paper's threshold. ``"auto"`` is ``"hard"`` if
+        similar patches to the network, except on signals, and is several times slower.
+        ``"hard"`` is the paper's threshold. ``"auto"`` is ``"hard"`` if
         `threshold_rank` is set, and else ``"learned"``, or ``"adaptive"`` for samples
         too small for it.
     sigma : float or array_like, optional
@@ -168,9 +168,8 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
     def _resolve(self, batch: Batch) -> DenoiserSettings:
         self.method_ = self._method(batch)
         is_hard, job = self.method_ == "hard", "paper"
-        refined = any(
-            p is not None for p in (self.order, self.level, self.threshold_rank)
-        )
+        tuned = self.order, self.level, self.threshold_rank
+        refined = any(value is not None for value in tuned)
         if not is_hard:
             job = "denoising"
             if any(uses_network(self.method_, shape) for shape in batch.shapes):

@@ -8,17 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
+from skqwp._utils.arrays import Shape
 from skqwp._utils.batch import Batch
 from skqwp._utils.checks import COUNT, FLAG, NONE, POSITIVE
 from skqwp._utils.memory import check_fits
-from skqwp._utils.typing import Level, Shape
 from skqwp.estimators.tabular import TabularEstimator
 from skqwp.features.maps import Maps
 from skqwp.features.tiles import Tiling
 from skqwp.features.units import find_units, pool_units, standardise
-from skqwp.packets.parameters import ORDER
+from skqwp.packets.parameters import ORDER, Level, as_level
 from skqwp.validation import feature_options, reading
-from skqwp.validation.recordings import check_recordings
 from skqwp.validation.samples import check_some_known
 
 REFERENCE_SAMPLES = 64  # `fit` takes the units from so many.
@@ -116,14 +115,10 @@ class QWPFeatureMaps(TabularEstimator[Maps]):
         self.channel_axis = channel_axis
         self.n_jobs = n_jobs
 
-    def _check(self, X: Any, *, reset: bool) -> Batch:
-        return check_recordings(self, X, reset=reset)
-
     def _fit(self, batch: Batch, y: ArrayLike | None) -> None:
         if len(batch.shape) == 1:
             self._check_unused(["rotation_invariant"], "on signals", "Leave it False.")
-        levels = feature_options.choose_levels(self.level, batch.shape)
-        self.level_ = levels[0] if len(set(levels)) == 1 else levels
+        self.level_ = as_level(feature_options.choose_levels(self.level, batch.shape))
         self._set_layout()
         # The units need a pass over whole samples, so a hopeless size is refused first.
         self._check_size(batch[:1])
@@ -150,16 +145,10 @@ class QWPFeatureMaps(TabularEstimator[Maps]):
         )
 
     def _lay_out(self, shape: Shape) -> Maps:
-        levels = tuple(np.broadcast_to(self.level_, len(shape) - 1).tolist())
-        return Maps(
-            shape[0], int(self.order_), levels, self.rotation_invariant_, shape[0]
-        )
+        order, levels = int(self.order_), self._axis_levels()
+        return Maps(shape[0], order, levels, self.rotation_invariant_, shape[0])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float32"]
         return tags
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "scale_")

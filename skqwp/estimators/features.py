@@ -10,21 +10,19 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
-from sklearn.utils import Tags
 
+from skqwp._utils.arrays import Array, Index, Shape
 from skqwp._utils.batch import Batch
 from skqwp._utils.checks import FLAG, NONE, POSITIVE, Constraint, is_integer, options
 from skqwp._utils.memory import check_fits
-from skqwp._utils.parallel import threads
-from skqwp._utils.typing import Array, Index, Level, Shape
+from skqwp._utils.parallel import threads, unpacked
 from skqwp.estimators import tabular
 from skqwp.features import gaps, learned, pooling
 from skqwp.features.design import DESIGNS, LEARNED_DESIGNS
-from skqwp.features.learned import Learned
+from skqwp.features.learned import LearnedBank
 from skqwp.features.pooling import Pooling
-from skqwp.packets.parameters import ORDER
+from skqwp.packets.parameters import ORDER, Level, as_level
 from skqwp.validation import feature_options, reading
-from skqwp.validation.recordings import check_recordings
 from skqwp.validation.samples import check_some_known
 from skqwp.validation.targets import as_classes, renumber
 
@@ -33,7 +31,7 @@ REFERENCE_SAMPLES = {"fixed": 64, "learned": 16}  # These set each bank's thresh
 SCORED_SAMPLES = 128  # These score the learned bank's columns.
 
 
-class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
+class QWPFeatures(tabular.TabularEstimator[Pooling | LearnedBank]):
     """Statistics of packet responses, ready for a scaler and a linear classifier.
 
     The analytic packets of the lowest bands of each level slide over a sample, and
@@ -208,9 +206,6 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _check(self, X: Any, *, reset: bool) -> Batch:
-        return check_recordings(self, X, reset=reset)
-
     def _fit(self, batch: Batch, y: ArrayLike | None) -> None:
         largest = max(batch.shapes, key=prod)
         _check_workspace(pooling.ENERGY_WORKSPACE, largest, batch.dtype)
@@ -229,7 +224,7 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         if "energy" not in names:
             self._check_unused(["taper"], "without 'energy'", "Leave it True.")
         self.statistics_ = names
-        self.level_ = levels[0] if len(set(levels)) == 1 else levels
+        self.level_ = as_level(levels)
         layout = self._pooling()
         if not layout.n_columns:
             raise ValueError(
@@ -265,7 +260,7 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
             self.mixtures_ = learned.choose_mixtures(x, labels, inner.n_responses)
         width = len(self.mixtures_) * inner.width
         self.floor_, self.support_ = pooling.FLOOR * self.scale_, np.arange(width)
-        layout = Learned(
+        layout = LearnedBank(
             inner, self.offset_, self.scale_, self.mixtures_, self.support_
         )
         rows = self._rows(layout.find_thresholds, references, width, "f4")
@@ -282,7 +277,7 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         layout = self._layout
         tabular.check_result((len(batch), layout.n_columns), batch.dtype)
         check_some_known(batch)
-        if isinstance(layout, Learned):
+        if isinstance(layout, LearnedBank):
             pool = partial(layout.pool, thresholds=self.thresholds_)
             return self._rows(
                 pool, batch, layout.n_columns, batch.dtype, label="Features"
@@ -297,7 +292,7 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         # One channel at a time, so that a block holds many samples.
         blocks = reading.split(batch, tabular.TASK_VALUES)
         rows = self._gather(
-            partial(_call, layout.pool),
+            partial(unpacked, layout.pool),
             read,
             parts=list(product(blocks, range(batch.n_channels))),
             shape=(len(batch), *thresholds.shape),
@@ -327,27 +322,18 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | Learned]):
         )
 
     def _pooling(self) -> Pooling:
-        shape = self._channels_first()
-        levels = tuple(np.broadcast_to(self.level_, len(shape) - 1).tolist())
+        shape, levels = self._channels_first(), self._axis_levels()
         design = (DESIGNS if self.bank_ == "fixed" else LEARNED_DESIGNS)[len(levels)]
         splits = int(self.modulation_bands_).bit_length() - 1
         design = replace(design, envelope_splits=splits, taper=self.taper_)
         settings = self.statistics_, self.rotation_invariant_, design
         return Pooling(shape, int(self.order_), levels, *settings)
 
-    def _lay_out(self, shape: Shape) -> Pooling | Learned:
+    def _lay_out(self, shape: Shape) -> Pooling | LearnedBank:
         if self.bank_ == "fixed":
             return self._pooling()
         fitted = self.offset_, self.scale_, self.mixtures_, self.support_
-        return Learned(self._pooling(), *fitted)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "thresholds_")
+        return LearnedBank(self._pooling(), *fitted)
 
 
 def _check_workspace(n_values: int, shape: Shape, dtype: np.dtype) -> None:
@@ -360,7 +346,3 @@ def _check_workspace(n_values: int, shape: Shape, dtype: np.dtype) -> None:
 
 def _one(index: int) -> slice:
     return slice(index, index + 1)
-
-
-def _call(function: Callable[..., Array], arguments: tuple[Any, ...]) -> Array:
-    return function(*arguments)

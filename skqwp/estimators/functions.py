@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import config_context
 
+from skqwp._utils.arrays import Array
 from skqwp._utils.parallel import threads
-from skqwp._utils.typing import Array
 from skqwp.estimators.denoiser import QWPDenoiser
 from skqwp.estimators.inpainter import SBIInpainter
 from skqwp.estimators.restorer import Restorer

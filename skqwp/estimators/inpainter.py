@@ -6,21 +6,21 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skqwp._utils.arrays import as_stored
-from skqwp._utils.batch import Batch, Samples, channels_back, channels_first, n_axes
+from skqwp._utils.arrays import Array, Limits, n_axes, per_channel
+from skqwp._utils.batch import Batch, Samples, channels_back, channels_first
 from skqwp._utils.checks import COUNT, NONE, POSITIVE, is_option, options
+from skqwp._utils.containers import as_stored
 from skqwp._utils.parallel import run_tasks, threads
-from skqwp._utils.typing import Array, Level, Limits
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.estimators.restorer import SHARED_CONSTRAINTS, Restorer
+from skqwp.packets.parameters import Level
 from skqwp.restoration.blind.search import default_side, find_kernel, refine_kernel
-from skqwp.restoration.noise.model import Model
+from skqwp.restoration.noise.model import Model, all_places
 from skqwp.restoration.operators.blur import convolve
 from skqwp.restoration.presets import InpainterSettings, NoiseSetting, default_n_iter
 from skqwp.restoration.scoring import Restore, held_out_error
 from skqwp.restoration.solvers.inpainting import NO_LIMITS
 from skqwp.restoration.solvers.layers import in_layers, is_steep
-from skqwp.restoration.units import per_channel
 from skqwp.tiling.survey import frames
 from skqwp.tiling.windows import Boundary
 from skqwp.validation.advice import check_markers
@@ -284,7 +284,7 @@ class SBIInpainter(Restorer[InpainterSettings]):
     def _run(self, batch: Batch) -> Samples:
         settings = self._settings._replace(clipping=self._clipping(batch))
         noise = settings.noise if isinstance(settings.noise, dict) else {}
-        if settings.told_sigma and is_steep(noise.get("field")):
+        if settings.told_sigma and is_steep(noise.get("log_map")):
             parts = [self._in_layers(x, Model(**noise), settings) for x in batch]
             joined = np.concatenate(parts, dtype=batch.dtype)
             out = channels_back(joined, self._channel_axis)
@@ -318,8 +318,7 @@ class SBIInpainter(Restorer[InpainterSettings]):
             found = self._solve(Batch(part), settings._replace(noise=noise), {})
             return channels_first(found, self._channel_axis)
 
-        factor = model.map([np.linspace(0, 1, n) for n in x.shape[2:]])
-        sigma = per_channel(model.scale, x) * np.sqrt(factor)
+        sigma = per_channel(model.scale, x) * np.sqrt(model.map(all_places(x)))
         return in_layers(restore, x, sigma, blurred=settings.kernel is not None)
 
     def _clipping(self, batch: Batch) -> Limits:

@@ -2,7 +2,7 @@
 
 Format 1 has no copies of a transformer's parameters. Formats 1 and 2 have no settings
 of a restorer. Format 3 has other names for the weights of the network for signals,
-no refinement, and no taper of energies.
+no refinement, and no taper of energies. Its map of the noise is called `field`.
 Any format may lack a parameter that came later.
 """
 
@@ -32,9 +32,16 @@ def upgrade(cls: Any, state: State) -> State:
     if "learned" in (settings := state.get("_settings", {})):
         # Then, an order or a level turned the network off.
         settings["refined"] = not settings.pop("learned")
-    if weights := state.get("_settings", {}).get("weights"):
-        state["_settings"] = state["_settings"] | {"weights": _numbered_scales(weights)}
+    if weights := settings.get("weights"):
+        settings["weights"] = _numbered_scales(weights)
+    if isinstance(noise := settings.get("noise"), dict):
+        settings["noise"] = upgrade_noise(noise)
     return state
+
+
+def upgrade_noise(arrays: State) -> State:
+    """Return the arrays of a noise model under today's names."""
+    return {"log_map" if name == "field" else name: arrays[name] for name in arrays}
 
 
 def _with_settings(restorer: Any, state: State) -> State:

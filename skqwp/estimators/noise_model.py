@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from skqwp._utils.batch import NAMES, Batch, axes, n_axes
+from skqwp._utils.arrays import NAMES, Array, axes, n_axes, per_channel
+from skqwp._utils.batch import Batch
 from skqwp._utils.parallel import threads
-from skqwp._utils.typing import Array
-from skqwp.restoration.noise.estimate import Estimator, any_noise
+from skqwp.estimators.migrations import upgrade_noise
+from skqwp.restoration.noise.estimate import NoiseEstimator, any_noise
 from skqwp.restoration.noise.measured import recorded_noise, repeated_noise
 from skqwp.restoration.noise.model import Model, Noise, mixed_brightness
-from skqwp.restoration.units import per_channel
 from skqwp.tiling.survey import spread_places, survey
 from skqwp.validation.pairs import check_shots
 from skqwp.validation.samples import as_batch, as_samples, check_layout
@@ -79,7 +79,7 @@ class NoiseModel:
         """
         part = survey(Single.of(x, channel_axis).batch())
         with threads(1):
-            return cls._of(Estimator(any_noise)(*part))
+            return cls._of(NoiseEstimator(any_noise)(*part))
 
     @classmethod
     def from_noise(
@@ -163,13 +163,16 @@ class NoiseModel:
             "nearly white": WHITE_SPREAD <= spread < COLOURED_SPREAD,
             "coloured": spread >= COLOURED_SPREAD,
             "varies with brightness": np.any(model.curve),
-            f"varies with {place}": np.any(model.field),
+            f"varies with {place}": np.any(model.log_map),
             "clipped": np.any(model.clipping),
             "from JPEG": np.any(model.compressed),
         }
         found = ", ".join(name for name, holds in traits.items() if holds)
         kind = NAMES[n_axes(model.spectrum)]
         return f"<NoiseModel of {kind}: σ = {sigma}, {found}>"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        object.__setattr__(self, "_arrays", upgrade_noise(state["_arrays"]))
 
     @classmethod
     def _of(cls, model: Model) -> "NoiseModel":
@@ -209,7 +212,7 @@ class NoiseModel:
     def _map(self) -> Array | None:
         """Return σ over a signal or a picture, or over a volume's last two axes."""
         model, ndim = self._model, n_axes(self._model.spectrum)
-        if not np.any(model.field):
+        if not np.any(model.log_map):
             return None
         factor = model.map([np.linspace(0, 1, MAP_PLACES[ndim])] * ndim)
         power = factor * model.spectrum.mean(axes(factor), keepdims=True)

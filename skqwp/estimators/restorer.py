@@ -6,19 +6,18 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skqwp._utils.arrays import float_dtype, load
+from skqwp._utils.arrays import Array, Shape
 from skqwp._utils.batch import Batch, Samples, channels_back, channels_first
 from skqwp._utils.checks import NONE, Constraint, is_option, options
+from skqwp._utils.containers import float_dtype, load
 from skqwp._utils.memory import check_fits
 from skqwp._utils.parallel import threads
-from skqwp._utils.typing import Array, Level, Shape
 from skqwp.estimators.base import PacketEstimator
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.metrics import decibels, psnr
-from skqwp.packets.parameters import ORDER, check_levels, max_level
+from skqwp.packets.parameters import ORDER, Level, as_level, check_levels, max_level
 from skqwp.restoration import presets
 from skqwp.restoration.denoisers.threshold import BASES
 from skqwp.restoration.noise.estimate import any_noise, white_noise
@@ -237,7 +236,7 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
         usual_order, levels = presets.default_packets(job, batch.shape)
         if level is not None:
             levels = check_levels(level, batch.shape)
-        self.level_: Level = levels[0] if len(set(levels)) == 1 else levels
+        self.level_ = as_level(levels)
         self.order_ = usual_order if order is None else int(order)
         self._default_levels = job if level is None else None
 
@@ -246,7 +245,7 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
         fitted = self._channels_first()[1:]
         if shape != fitted and self._default_levels is not None:
             return presets.default_packets(self._default_levels, shape)[1]
-        levels = check_levels(self.level_, fitted)
+        levels = self._axis_levels()
         return tuple(
             max(1, min(level, max_level(n) - min(SPARE_LEVELS, max_level(m) - level)))
             for level, n, m in zip(levels, shape, fitted, strict=True)
@@ -326,11 +325,6 @@ class Restorer(_Table, ABC, Generic[Settings], auto_wrap_output_keys=None):  # t
             peak = np.fmax.reduce(values, 1) - np.fmin.reduce(values, 1)
             scores.append(decibels(error / np.where(peak > 0, peak, 1) ** 2))
         return float(np.concatenate(scores).mean())
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()

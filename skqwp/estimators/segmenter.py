@@ -1,5 +1,6 @@
 """Labels for every place from a few strokes, as a scikit-learn estimator."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,19 +10,18 @@ from sklearn.base import BaseEstimator, is_classifier
 from sklearn.metrics import jaccard_score
 from sklearn.utils import Tags, check_random_state
 
+from skqwp._utils.arrays import Array
 from skqwp._utils.batch import Batch
 from skqwp._utils.checks import FLAG, NONE, Constraint
 from skqwp._utils.memory import check_fits
 from skqwp._utils.parallel import run_tasks, threads
-from skqwp._utils.typing import Array, Level
 from skqwp.estimators.base import SampleEstimator
 from skqwp.features import segmentation, strokes
 from skqwp.features.maps import Maps
 from skqwp.features.network import Network, lasso_costs
-from skqwp.features.segmentation import Piece, Stages
-from skqwp.features.tiles import Function
+from skqwp.features.segmentation import Piece, Stages, principal_components
 from skqwp.features.units import find_units, pool_units, standardise
-from skqwp.packets.parameters import ORDER
+from skqwp.packets.parameters import ORDER, Level, as_level
 from skqwp.validation import reading
 from skqwp.validation.feature_options import choose_levels
 from skqwp.validation.recordings import check_recordings
@@ -143,15 +143,13 @@ class QWPSegmenter(SampleEstimator):
         self
         """
         with self._fitting(), threads(1):
-            batch = self._check(X, reset=True)
+            batch = check_recordings(self, X, reset=True)
             levels = choose_levels(self.level, batch.shape)
             labels = check_label_maps(y, batch)
             self.classes_, self.order_ = find_classes(labels), self.order
-            self.level_ = levels[0] if len(set(levels)) == 1 else levels
+            self.level_ = as_level(levels)
             pieces = self._cut(batch, labels, margin=3 * 2 ** max(levels) // 2)
-            self.components_, self._n_textured = segmentation.principal_components(
-                pieces
-            )
+            self.components_, self._n_textured = principal_components(pieces)
             stages, classifier = self._stages(), self.estimator
             if classifier is None:
                 classifier = Network(lasso_costs(stages.maps.table()))
@@ -174,10 +172,7 @@ class QWPSegmenter(SampleEstimator):
         ndarray of shape ``(n_samples, *axes)``
             A list, if the samples differ in size.
         """
-        batch = self._check(X, reset=False)
-        function = partial(self._stages().label, self.classes_)
-        found = self._map(function, batch, self.classes_.itemsize)
-        return [y[..., 0] for y in found] if isinstance(found, list) else found[..., 0]
+        return self._labels(check_recordings(self, X, reset=False))
 
     def predict_proba(self, X: ArrayLike) -> Any:
         """Return the probabilities of `classes_` at every place.
@@ -194,8 +189,8 @@ class QWPSegmenter(SampleEstimator):
         ndarray of shape ``(n_samples, *axes, n_classes)``
             In single precision. A list, if the samples differ in size.
         """
-        batch = self._check(X, reset=False)
-        return self._map(self._stages().probabilities, batch, 4 * len(self.classes_))
+        batch = check_recordings(self, X, reset=False)
+        return self._map(Stages.probabilities, batch, 4 * len(self.classes_))
 
     def score(self, X: ArrayLike, y: ArrayLike) -> float:
         """Return the intersection over union at the labelled places, averaged by class.
@@ -210,15 +205,12 @@ class QWPSegmenter(SampleEstimator):
         float
             From 0 to 1.
         """
-        labels = check_label_maps(y, self._check(X, reset=False))
-        pairs = zip(labels, self.predict(X), strict=True)
+        batch = check_recordings(self, X, reset=False)
+        pairs = zip(check_label_maps(y, batch), self._labels(batch), strict=True)
         true, found = np.hstack([[a[a != -1], b[a != -1]] for a, b in pairs])
         if not len(true):
             raise ValueError("y has no label but -1, so there is nothing to score.")
         return float(jaccard_score(true, found, average="macro"))
-
-    def _check(self, X: Any, *, reset: bool) -> Batch:
-        return check_recordings(self, X, reset=reset)
 
     def _cut(self, batch: Batch, labels: list[Array], margin: int) -> list[Piece]:
         """Choose the units, and return the labelled pieces in them."""
@@ -250,8 +242,13 @@ class QWPSegmenter(SampleEstimator):
             return standardise(batch, self._or_typical(find_units(batch)))
         return standardise(batch, np.array([self.offset_, self.scale_]))
 
-    def _map(self, function: Function, batch: Batch, n_bytes: int) -> Any:
-        """Return the results of all tiles, which take `n_bytes` for each place."""
+    def _labels(self, batch: Batch) -> Any:
+        label = partial(Stages.label, classes=self.classes_)
+        found = self._map(label, batch, self.classes_.itemsize)
+        return [y[..., 0] for y in found] if isinstance(found, list) else found[..., 0]
+
+    def _map(self, method: Callable[..., Array], batch: Batch, n_bytes: int) -> Any:
+        """Run a method of `Stages` on all tiles. It gives `n_bytes` for each place."""
         check_fits(
             n_bytes * batch.size / batch.n_channels
             + BYTES_PER_VALUE * max(map(np.prod, batch.shapes)),
@@ -259,14 +256,12 @@ class QWPSegmenter(SampleEstimator):
             "Label the data in parts.",
         )
         check_some_known(batch)
-        label = "Labelling" if self.verbose else None
-        return self._stages().tiling.map(
-            function, self._read, batch, self.n_jobs, label
-        )
+        stages, label = self._stages(), "Labelling" if self.verbose else None
+        task = partial(method, stages)
+        return stages.tiling.map(task, self._read, batch, self.n_jobs, label)
 
     def _stages(self) -> Stages:
-        ndim = len(self._channels_first()) - 1
-        levels = tuple(np.broadcast_to(self.level_, ndim).tolist())
+        levels = self._axis_levels()
         maps = Maps(len(self.components_), self.order_, levels, False, self._n_textured)
         classifiers = getattr(self, "estimators_", [])
         return Stages(maps, self.components_, len(self.classes_), classifiers)
@@ -274,5 +269,5 @@ class QWPSegmenter(SampleEstimator):
     def __sklearn_tags__(self) -> Tags:
         # As a classifier it would get stratified folds, which need one label a sample.
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.target_tags.required = True
+        tags.target_tags.required = True
         return tags

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags, check_random_state
 
-from skqwp._utils.arrays import load
 from skqwp._utils.batch import Batch
 from skqwp._utils.checks import COUNT, FLAG, FRACTION, ZERO
+from skqwp._utils.containers import load
 from skqwp._utils.parallel import threads
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.estimators.restorer import Restorer

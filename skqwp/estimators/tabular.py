@@ -11,19 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from sklearn.utils.validation import check_is_fitted
 
+from skqwp._utils.arrays import Array, Shape
 from skqwp._utils.batch import Batch
 from skqwp._utils.memory import check_fits
 from skqwp._utils.parallel import run_tasks
-from skqwp._utils.typing import Array, Shape
 from skqwp.estimators.base import PacketEstimator
 from skqwp.features.coefficients import Coefficients
-from skqwp.features.learned import Learned
+from skqwp.features.learned import LearnedBank
 from skqwp.features.maps import Maps
 from skqwp.features.pooling import Pooling
 from skqwp.features.tables import Table, take, to_names
-from skqwp.validation.recordings import check_same_channels
+from skqwp.validation.recordings import check_recordings, check_same_channels
 
-AnyLayout = Coefficients | Pooling | Learned | Maps
+AnyLayout = Coefficients | Pooling | LearnedBank | Maps
 Layout = TypeVar("Layout", bound=AnyLayout)
 Self = TypeVar("Self", bound="TabularEstimator[Any]")
 # The input values of one task: enough to hide its overhead, yet many tasks to spread.
@@ -46,22 +46,17 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
     _layout: Layout
     _names: Callable[[tuple[str, ...] | None], Array]  # given the channels' names
     _copied: tuple[str, ...]  # the parameters that `fit` copies, with an underscore
+    _any_size = True  # whether samples may have gaps, and other sizes than in `fit`
 
     @abstractmethod
     def _lay_out(self, shape: Shape) -> Layout:
         """Return the fitted map for samples of `shape`, channels first."""
 
     @abstractmethod
-    def _check(self, X: Any, *, reset: bool) -> Batch: ...
-
-    @abstractmethod
     def _fit(self, batch: Batch, y: ArrayLike | None) -> None: ...
 
     @abstractmethod
     def _transform(self, batch: Batch) -> Array: ...
-
-    def _check_result(self, batch: Batch) -> None:
-        """Refuse before a long `fit` a result that will not fit in memory."""
 
     def fit(self: Self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Fix the columns for samples like those of X.
@@ -78,9 +73,7 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         -------
         self
         """
-        with self._fitting():
-            self._copy_parameters()
-            self._fit(self._check(X, reset=True), y)
+        self._check_and_fit(X, y)
         return self
 
     def fit_transform(self, X: ArrayLike, y: ArrayLike | None = None) -> Array:
@@ -95,12 +88,7 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         -------
         ndarray of shape (n_samples, n_features_out)
         """
-        with self._fitting():
-            self._copy_parameters()
-            batch = self._check(X, reset=True)
-            self._check_result(batch)
-            self._fit(batch, y)
-        return self._transform(batch)
+        return self._transform(self._check_and_fit(X, y))
 
     def transform(self, X: ArrayLike) -> Array:
         """Return the columns of each sample.
@@ -115,7 +103,8 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         ndarray of shape (n_samples, n_features_out)
             In single precision if X is float32, otherwise in double.
         """
-        return self._transform(self._check(X, reset=False))
+        batch = check_recordings(self, X, reset=False, any_size=self._any_size)
+        return self._transform(batch)
 
     @property
     def feature_table_(self) -> Array:
@@ -165,7 +154,7 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
             f"The names of {layout.n_columns:,} columns",
             "Ask for fewer columns, or for arrays by set_output(transform='default').",
         )
-        if isinstance(layout, Learned):
+        if isinstance(layout, LearnedBank):
             table = layout.table(channels or range(layout.shape[0]))
         else:
             table = layout.table()
@@ -184,7 +173,7 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
             templates = tuple(IN_HERTZ.get(each, each) for each in templates)
         if channels:
             templates = tuple(re.sub(r"channels(?={)", "", each) for each in templates)
-        if isinstance(self._layout, Coefficients | Learned):
+        if isinstance(self._layout, Coefficients | LearnedBank):
             names = to_names(table, templates)
         else:  # All channels have the same columns, which saves time.
             first = take(table, np.arange(self._layout.n_columns // shape[0]))
@@ -195,9 +184,13 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
             names = np.array(prefixes, object) + names
         return names
 
-    def _copy_parameters(self) -> None:
-        for name in self._copied:
-            setattr(self, f"{name}_", getattr(self, name))
+    def _check_and_fit(self, X: ArrayLike, y: ArrayLike | None) -> Batch:
+        with self._fitting():
+            for name in self._copied:
+                setattr(self, f"{name}_", getattr(self, name))
+            batch = check_recordings(self, X, reset=True, any_size=self._any_size)
+            self._fit(batch, y)
+        return batch
 
     def _set_layout(self) -> None:
         self._layout = self._lay_out(self._channels_first())
@@ -209,7 +202,7 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        if self.__sklearn_is_fitted__():
+        if "sample_shape_" in state:
             self._set_layout()
 
     def _gather(

@@ -2,11 +2,12 @@
 
 from numpy.typing import ArrayLike
 
+from skqwp._utils.arrays import Shape
 from skqwp._utils.batch import Batch
-from skqwp._utils.typing import Kind, Level, Shape
 from skqwp.estimators.coefficients import CoefficientEstimator
 from skqwp.features.coefficients import Coefficients, Output
 from skqwp.packets.bases import level_depths
+from skqwp.packets.parameters import Kind, Level
 
 
 class QWPTransform(CoefficientEstimator):

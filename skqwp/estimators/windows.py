@@ -8,10 +8,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from sklearn.utils import Bunch
 
-from skqwp._utils.arrays import as_array, load
+from skqwp._utils.arrays import Array
 from skqwp._utils.checks import COUNT, NONE, POSITIVE
+from skqwp._utils.containers import as_array, load
 from skqwp._utils.memory import check_fits
-from skqwp._utils.typing import Array
 from skqwp.validation.recordings import Windows, column_names
 from skqwp.validation.times import find_holes, split_times
 

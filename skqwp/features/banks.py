@@ -12,7 +12,7 @@ from math import ceil, prod
 import numpy as np
 from scipy import signal
 
-from skqwp._utils.typing import Array, Shape
+from skqwp._utils.arrays import Array, Shape
 from skqwp.features.design import DESIGNS, Design
 from skqwp.features.tables import Table, as_second, cross, take
 from skqwp.packets.bases import Basis

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from skqwp._utils.typing import Array, Shape
+from skqwp._utils.arrays import Array, Shape
 from skqwp.features.tables import Table, take
 from skqwp.packets import bases
 from skqwp.packets.extension import crop, mirror

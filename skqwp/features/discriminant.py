@@ -9,7 +9,7 @@ from itertools import chain
 
 import numpy as np
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.packets.plan import Plan
 
 # A class's variance is drawn to the pooled one as if by this many samples, so that a

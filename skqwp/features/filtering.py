@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from skqwp._utils.typing import Array, Index
+from skqwp._utils.arrays import Array, Index
 from skqwp.packets.sliding import Extension, SlidingAxis
 
 Grid = tuple[range, ...]  # the places along each axis

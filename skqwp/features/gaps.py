@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from skqwp._utils.arrays import Array, Shape
 from skqwp._utils.blocks import places_by_shape
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.typing import Array, Shape
 
 LEAST_KNOWN = 0.25  # A response counts if this fraction of its values is known.
 

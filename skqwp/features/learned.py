@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from skqwp._utils.typing import Array, Shape
+from skqwp._utils.arrays import Array, Shape
 from skqwp.features import gaps
 from skqwp.features.pooling import FLOOR, NAME_TEMPLATES, Pooling
 from skqwp.features.statistics import GOLDEN
@@ -27,7 +27,7 @@ N_PARTS = 3  # A channel is judged by its level and roughness in this many parts
 
 
 @dataclass(frozen=True)
-class Learned:
+class LearnedBank:
     """Maps samples, channels first, to the columns that `support` picks."""
 
     pooling: Pooling

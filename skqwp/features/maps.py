@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from skqwp._utils.typing import Array, Shape
+from skqwp._utils.arrays import Array, Shape
 from skqwp.features import tables
 from skqwp.features.filtering import (
     Grid,

@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.features.tables import Table
 
 # These were chosen on held-out training pictures, and on generated mosaics.

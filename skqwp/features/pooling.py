@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skqwp._utils.typing import Array, Shape
+from skqwp._utils.arrays import Array, Shape
 from skqwp.features.banks import Bank, Centred, LevelBank, sliding_banks
 from skqwp.features.design import Design
 from skqwp.features.gaps import Group, groups

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.features.banks import SlidingBank
 from skqwp.packets.sliding import Padding, SlidingAxis
 

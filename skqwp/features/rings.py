@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.features.tables import Table, cross, take
 
 TURN_STEP = 45  # degrees; the coarsest ring has its bands about this far apart

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import ndimage
 from sklearn.base import clone
 
+from skqwp._utils.arrays import Array
 from skqwp._utils.blocks import blocks, places_by_shape
-from skqwp._utils.typing import Array
 from skqwp.features.filtering import Grid, Patch
 from skqwp.features.maps import Maps
 from skqwp.features.tiles import BLOCK_PLACES, Tiling
@@ -29,9 +29,7 @@ LEAST_SHARE = 0.1  # but with at least this fraction of an equal share.
 # This fraction of the second stage's examples get the mean answer of both folds, as new
 # data does. Where the folds differ, it would otherwise learn to reverse the answer.
 AVERAGED = 0.3
-COLLAGE_PLACES = (
-    500_000  # Less data gets several collages, to make up this many places.
-)
+COLLAGE_PLACES = 500_000  # Less data gets several collages, to make up so many places.
 MOST_COLLAGES = 16
 TEMPO, GAIN = 0.15, 0.3  # The deviations of their logarithms, in a signal's collage.
 N_PASTES, PASTED = 5, 0.3  # So often is this fraction of a collage pasted over.
@@ -70,7 +68,7 @@ class Stages:
         reach = np.add(self.maps.reach, self.context.reach).tolist()
         return Tiling(n_places, reach, halo=max(self.context.reach))
 
-    def label(self, classes: Array, x: Patch, grid: Grid) -> Array:
+    def label(self, x: Patch, grid: Grid, classes: Array) -> Array:
         """Return the likeliest of the `classes`, as ``(1, sample, *grid)``."""
         return classes[self.probabilities(x, grid).argmax(axis=0, keepdims=True)]
 

@@ -8,8 +8,8 @@ from math import prod
 
 import numpy as np
 
+from skqwp._utils.arrays import Array
 from skqwp._utils.blocks import blocks
-from skqwp._utils.typing import Array
 from skqwp.features.gaps import counted
 from skqwp.features.tables import Table, as_second, cross, length, take
 

@@ -5,8 +5,8 @@ from math import prod
 
 import numpy as np
 
+from skqwp._utils.arrays import Array
 from skqwp._utils.batch import Batch
-from skqwp._utils.typing import Array
 from skqwp.features.filtering import Grid, Patch, index
 from skqwp.features.segmentation import Piece
 from skqwp.features.tiles import Tiling

@@ -5,7 +5,7 @@ from string import Formatter
 
 import numpy as np
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 
 Table = dict[str, Array]
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skqwp._utils.arrays import Array, Shape
 from skqwp._utils.batch import Batch
-from skqwp._utils.parallel import run_tasks
-from skqwp._utils.typing import Array, Shape
+from skqwp._utils.parallel import run_tasks, unpacked
 from skqwp.features.filtering import Grid, Patch, index
 
 BLOCK_PLACES = 2**16  # Small samples are stacked up to this size.
@@ -64,7 +64,8 @@ class Tiling(NamedTuple):
                     x = Patch.whole(read(groups[shape][some]), len(shape))
                 yield x.near(grid, self.reach), grid
 
-        results = run_tasks(partial(_call, function), tasks(), len(jobs), n_jobs, label)
+        task = partial(unpacked, function)
+        results = run_tasks(task, tasks(), len(jobs), n_jobs, label)
         outs: dict[Shape, Array] = {}
         for (shape, some, grid), tile in zip(jobs, results, strict=True):
             whole = tuple(range(0, length, self.step) for length in shape)
@@ -79,7 +80,3 @@ class Tiling(NamedTuple):
             return rows[batch.shape]
         each = {shape: iter(samples) for shape, samples in rows.items()}
         return [next(each[x.shape[1:]]) for x in batch.samples]
-
-
-def _call(function: Function, task: tuple[Patch, Grid]) -> Array:
-    return function(*task)

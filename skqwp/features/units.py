@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from skqwp._utils.arrays import Array
 from skqwp._utils.batch import Batch
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.typing import Array
 from skqwp.features.filtering import Grid, index
 
 

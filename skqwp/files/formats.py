@@ -10,7 +10,7 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 
 JPEG_QUALITY = 95  # High enough that the new file adds next to no noise of its own.
 # The orientation, the colour profile, and the tags of ImageJ, GeoTIFF and GDAL.

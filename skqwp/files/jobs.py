@@ -1,17 +1,21 @@
 """Restoring the arrays of one file, by what their axes mean."""
 
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.estimators.functions import deblur, denoise, inpaint
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.files.formats import Series, read
 
+FUNCTIONS: dict[str, Callable[..., Array]] = {
+    function.__name__: function for function in (denoise, deblur, inpaint)
+}
 PLAIN_OPTIONS = "strength", "sigma", "noise", "kernel", "n_jobs", "verbose"
 
 
@@ -20,7 +24,7 @@ class Outcome(NamedTuple):
 
     before: Array
     after: Array
-    noise: NoiseModel
+    noise: Callable[[], NoiseModel]  # It is estimated only on demand.
 
 
 def restore(series: Series, options: Namespace) -> Iterator[Outcome]:
@@ -42,13 +46,15 @@ def restore(series: Series, options: Namespace) -> Iterator[Outcome]:
     mask = getattr(options, "mask", None)
     if mask is not None and places[-mask.ndim :] != mask.shape:
         raise ValueError(f"it has the shape {places}, but the mask has {mask.shape}")
+    is_untold = options.job == "denoise" and not {"sigma", "noise"} & set(params)
     for index in np.ndindex(places[:n_batch]):
         before = view[index].reshape(*places[n_batch:], -1).copy()
         gaps = None if mask is None else np.broadcast_to(mask, places)[index]
         x = before if gaps is None else np.where(gaps[..., None], np.nan, before)
-        after, noise = _restore_sample(
-            x if axis else x[..., 0], axis, options.job, params
-        )
+        x = x if axis else x[..., 0]
+        noise = cache(partial(NoiseModel.estimate, x, channel_axis=axis))
+        told = params | {"noise": noise()} if is_untold else params
+        after = FUNCTIONS[options.job](x, channel_axis=axis, **told)
         view[index] = _stored(after, view.dtype).reshape(view[index].shape)
         yield Outcome(before, after.reshape(before.shape), noise)
 
@@ -64,16 +70,6 @@ def _arranged(series: Series, ndim: int | None) -> tuple[Array, int, int]:
     channels = [k for k, axis in enumerate(axes) if axis in "CS"]
     batch = [k for k in range(values.ndim) if k not in space + channels]
     return values.transpose(batch + space + channels), len(batch), len(channels)
-
-
-def _restore_sample(
-    x: Array, axis: int | None, job: str, params: dict[str, Any]
-) -> tuple[Array, NoiseModel]:
-    noise = NoiseModel.estimate(x, channel_axis=axis)
-    if job == "denoise" and "sigma" not in params:
-        params = {"noise": noise} | params
-    function = {"denoise": denoise, "deblur": deblur, "inpaint": inpaint}[job]
-    return function(x, channel_axis=axis, **params), noise
 
 
 def _stored(x: Array, dtype: np.dtype[Any]) -> Array:

@@ -9,9 +9,9 @@ from math import prod
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from skqwp._utils.arrays import Array
 from skqwp._utils.blocks import Block, blocks
 from skqwp._utils.parallel import thread_map
-from skqwp._utils.typing import Array
 from skqwp.networks import winograd
 
 BLOCK_VALUES = 2**19  # This much of a layer's input is copied into one matrix.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.networks.backend import Backend
 
 N_ROUNDS = 2
@@ -18,8 +18,8 @@ WIDTH = 48
 SUMMARY_WIDTH = 96
 N_HEADS = 4  # The weighted means by which all cells are summarised.
 N_KNOTS = 8  # The values of the curve over brightness.
-FIELD_SIDE = 5  # The values of the map over position, along each axis.
-N_TERMS = N_KNOTS + FIELD_SIDE**2
+MAP_SIDE = 5  # The values of the map over position, along each axis.
+N_TERMS = N_KNOTS + MAP_SIDE**2
 
 
 class Cells(NamedTuple):
@@ -42,14 +42,14 @@ class Fit(NamedTuple):
 
 def roughness() -> Array:
     """Return quadratic forms for the curve's slope and bend, and the map's."""
-    curve, field = np.split(np.eye(N_TERMS), [N_KNOTS])
-    field = field.reshape(FIELD_SIDE, FIELD_SIDE, -1)
+    curve, log_map = np.split(np.eye(N_TERMS), [N_KNOTS])
+    log_map = log_map.reshape(MAP_SIDE, MAP_SIDE, -1)
     rows = [np.diff(curve, order, axis=0) for order in (1, 2)]
     for order in (1, 2):
-        steps = [np.diff(field, order, axis).reshape(-1, N_TERMS) for axis in (0, 1)]
+        steps = [np.diff(log_map, order, axis).reshape(-1, N_TERMS) for axis in (0, 1)]
         rows.append(np.vstack(steps))
     # The last form gives the level to the curve, and the map a mean of zero.
-    rows.append(field.mean(axis=(0, 1))[None])
+    rows.append(log_map.mean(axis=(0, 1))[None])
     return np.array([r.T @ r / len(r) for r in rows], "f4")
 
 

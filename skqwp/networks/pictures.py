@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp._utils.typing import Array, Index, Shape
+from skqwp._utils.arrays import Array, Index, Shape
 from skqwp.networks.backend import Backend, Weights, fold, u_net, unfold
 from skqwp.packets.plan import Plan
 from skqwp.packets.spinning import Spin

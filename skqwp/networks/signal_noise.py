@@ -8,7 +8,7 @@ that it leads to.
 
 from typing import NamedTuple
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.networks.backend import Backend, to_multiple, u_net
 
 N_KNOTS = 8  # The values of the curve over brightness.
@@ -36,7 +36,7 @@ class Fit(NamedTuple):
     """The logarithms of the three factors, with an axis of signals first."""
 
     curve: Array
-    field: Array
+    log_map: Array
     spectrum: Array
 
 
@@ -68,12 +68,12 @@ def fit_noise(net: Backend, frames: Frames) -> Fit:
     votes = net.dense("votes", net.rectify(h), frames.levels.shape[2] + 2, 0.1)
     level = (net.softmax(votes[..., 2:], 2) * frames.levels).sum(axis=2)
     level = level + xp.arcsinh(votes[..., 0])
-    field = gates[:, 1:] * net.sigmoid(votes[..., 1] + 1) * (level - of_frames)
+    log_map = gates[:, 1:] * net.sigmoid(votes[..., 1] + 1) * (level - of_frames)
 
-    factor = xp.exp(-(field + of_frames).clip(-30, 30))[:, None]
+    factor = xp.exp(-(log_map + of_frames).clip(-30, 30))[:, None]
     weights = attend(net.dense("pauses", net.rectify(h), N_HEADS))
     measured = xp.log((weights * factor) @ frames.energy + TINY).swapaxes(1, 2)
-    return Fit(curve, field, _spectrum(net, frames, measured, summary))
+    return Fit(curve, log_map, _spectrum(net, frames, measured, summary))
 
 
 def _spectrum(net: Backend, frames: Frames, measured: Array, summary: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.networks.backend import Backend, fold, to_multiple, u_net, unfold
 from skqwp.packets.filters import packet_spectra
 from skqwp.packets.parameters import max_level

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from skqwp._utils.typing import Array, Shape
+from skqwp._utils.arrays import Array, Shape
 from skqwp.networks.backend import Backend, Weights
 from skqwp.networks.layers import LEAK
 from skqwp.packets.spinning import Spin

@@ -8,7 +8,7 @@ multiplied, and mapped back. Along the rows, the sum is plain.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 
 STRIP = 6  # The rows of output that are computed together.
 POINTS = (0, 1, -1, 2, -2, 0.5, -0.5)  # And infinity. Small ones round little.

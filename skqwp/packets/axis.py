@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from skqwp._utils.typing import Array, Kind
+from skqwp._utils.arrays import Array
+from skqwp.packets.parameters import Kind
 
 
 class Axis:

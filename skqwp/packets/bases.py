@@ -14,8 +14,8 @@ from itertools import chain
 
 import numpy as np
 
+from skqwp._utils.arrays import Array, Index, Shape
 from skqwp._utils.checks import is_integer
-from skqwp._utils.typing import Array, Index, Shape
 from skqwp.packets.plan import Plan
 
 Node = tuple[int, ...]

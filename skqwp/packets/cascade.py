@@ -11,8 +11,8 @@ from math import ceil
 import numpy as np
 from scipy import fft
 
+from skqwp._utils.arrays import Array
 from skqwp._utils.blocks import blocks
-from skqwp._utils.typing import Array
 from skqwp.packets.axis import Axis, by_line
 from skqwp.packets.dft import row_rfft
 from skqwp.packets.filters import filter_pair, gray_code, lowpass

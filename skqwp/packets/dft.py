@@ -6,7 +6,7 @@ from math import factorial, gcd
 import numpy as np
 from scipy import fft
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 
 AWKWARD_LENGTH = 150  # Up to here a matrix beats the FFT of a prime, or twice a prime.
 

@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from skqwp._utils.typing import Array, Index, Shape
+from skqwp._utils.arrays import Array, Index, Shape
 
 
 def padded_shape(shape: Shape, levels: tuple[int, ...]) -> Shape:

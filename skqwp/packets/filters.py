@@ -5,7 +5,7 @@ Their tails underflow to zero, as they should.
 
 import numpy as np
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 
 
 def lowpass(period: int, order: int) -> Array:

@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 from scipy import fft
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.packets.bases import Basis, Node, tree_nodes
 from skqwp.packets.filters import one_sided, packet_spectra
 from skqwp.packets.plan import Plan

@@ -8,7 +8,7 @@ that one matrix product serves them all.
 import numpy as np
 from scipy import fft
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.packets.axis import Axis, by_line
 from skqwp.packets.dft import by_product, column_dft
 from skqwp.packets.filters import one_sided, packet_spectra

@@ -1,13 +1,15 @@
 """The transform's parameters: their limits, defaults and checks."""
 
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
+from skqwp._utils.arrays import Shape
 from skqwp._utils.checks import Constraint, is_integer
-from skqwp._utils.typing import Shape
 
-KINDS = ("qwp", "wp", "cwp")
+Kind = Literal["qwp", "wp", "cwp"]
+KINDS = get_args(Kind)
+Level = int | tuple[int, ...]
 # The filters are ideal long before this order, so a higher one must be a mistake.
 MAX_ORDER = 10_000
 ORDER = Constraint(
@@ -58,3 +60,8 @@ def check_levels(level: Any, shape: Shape) -> tuple[int, ...]:
             f"{shape}; got level={level!r}."
         )
     return tuple(int(m) for m in levels)
+
+
+def as_level(levels: Shape) -> Level:
+    """Return the levels as users see them: one number if they are all equal."""
+    return levels[0] if len(set(levels)) == 1 else levels

@@ -8,10 +8,11 @@ from operator import floordiv
 
 import numpy as np
 
+from skqwp._utils.arrays import Array, Shape
 from skqwp._utils.blocks import blocks
 from skqwp._utils.parallel import thread_map
-from skqwp._utils.typing import Array, Kind, Shape
 from skqwp.packets import separable
+from skqwp.packets.parameters import Kind
 
 # Small samples go through all their axes in blocks of this many values, while they
 # are still in the cache.

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import entr
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.packets.plan import Plan
 
 COSTS = ("entropy", "l1")

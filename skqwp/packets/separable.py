@@ -12,13 +12,14 @@ from math import prod
 
 import numpy as np
 
+from skqwp._utils.arrays import Array, Index
 from skqwp._utils.blocks import Block, blocks
 from skqwp._utils.memory import byte_cache
 from skqwp._utils.parallel import thread_map
-from skqwp._utils.typing import Array, Index, Kind
 from skqwp.packets.axis import Axis
 from skqwp.packets.cascade import Cascade
 from skqwp.packets.mixing import Dense, Mixing
+from skqwp.packets.parameters import Kind
 
 # The values that a route gets at a time: with its temporaries they about fill a
 # second-level cache.

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import fft
 
+from skqwp._utils.arrays import Array
 from skqwp._utils.memory import byte_cache
-from skqwp._utils.typing import Array
 from skqwp.packets.extension import smooth_length
 from skqwp.packets.filters import packet_gains
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp._utils.typing import Array, Shape
+from skqwp._utils.arrays import Array, Shape
 from skqwp.packets.plan import Plan
 
 # Ratios whose multiples spread points evenly: powers of the plastic number in a square,

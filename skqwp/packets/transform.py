@@ -7,14 +7,21 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skqwp._utils.arrays import as_array, check_finite, float_dtype
+from skqwp._utils.arrays import Array, Shape
 from skqwp._utils.checks import CALLABLE, is_integer, options
+from skqwp._utils.containers import as_array, check_finite, float_dtype
 from skqwp._utils.memory import check_fits
-from skqwp._utils.typing import Array, Kind, Shape
 from skqwp.packets import bases, geometry, search
 from skqwp.packets.bases import Basis
 from skqwp.packets.extension import crop, mirror, mirror_adjoint, padded_shape
-from skqwp.packets.parameters import KINDS, ORDER, check_levels, check_shape
+from skqwp.packets.parameters import (
+    KINDS,
+    ORDER,
+    Kind,
+    as_level,
+    check_levels,
+    check_shape,
+)
 from skqwp.packets.plan import Plan
 
 BasisLike = Basis | Literal["level", "wavelet"] | int
@@ -108,8 +115,7 @@ class PacketTransform:
 
     @property
     def level(self) -> int | tuple[int, ...]:
-        levels = self._plan.levels
-        return levels[0] if len(set(levels)) == 1 else levels
+        return as_level(self._plan.levels)
 
     @property
     def kind(self) -> Kind:

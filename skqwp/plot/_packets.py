@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from skqwp._utils.arrays import Array
 from skqwp._utils.memory import check_fits
-from skqwp._utils.typing import Array
 from skqwp.packets.transform import BasisLike, PacketTransform
 from skqwp.plot._axes import frequency_unit, one_axes
 

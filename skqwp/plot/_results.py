@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import fft, signal
 
 from skqwp import metrics
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.plot._axes import frequency_unit, one_axes, row_of_axes
 
@@ -145,8 +145,8 @@ def noise_model(
     """
     if not isinstance(model, NoiseModel):
         raise ValueError(f"model must be a NoiseModel; got {type(model).__name__}.")
-    (rate, label), field = frequency_unit(sampling_rate), model._map()
-    left, right, *others = row_of_axes(ax, 2 if field is None else 3)
+    (rate, label), sigma_map = frequency_unit(sampling_rate), model._map()
+    left, right, *others = row_of_axes(ax, 2 if sigma_map is None else 3)
     brightness, sigma = model._curves()
     frequency, amplitude = model._spectra()
     artists: list[Artist] = [
@@ -160,15 +160,15 @@ def noise_model(
     right.set_ylim(0, 1.1 * amplitude.max() or 1)
     if len(sigma) > 1:
         left.legend([f"channel {k}" for k in range(len(sigma))])
-    if field is None:
+    if sigma_map is None:
         return artists
 
     axes = others[0] if others else left.inset_axes((0.1, 0.1, 0.4, 0.3))
     axes.set_xlabel("position, as a fraction of the sample")
-    if field.ndim == 1:
-        axes.set(ylabel="σ", ylim=(0, 1.1 * field.max() or 1))
-        return artists + axes.plot(np.linspace(0, 1, len(field)), field)
-    image = axes.imshow(field, vmin=0, extent=(0, 1, 1, 0))
+    if sigma_map.ndim == 1:
+        axes.set(ylabel="σ", ylim=(0, 1.1 * sigma_map.max() or 1))
+        return artists + axes.plot(np.linspace(0, 1, len(sigma_map)), sigma_map)
+    image = axes.imshow(sigma_map, vmin=0, extent=(0, 1, 1, 0))
     plt.colorbar(image, ax=axes, label="σ", shrink=0.7)
     return [*artists, image]
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skqwp._utils.arrays import Array, Shape
 from skqwp._utils.memory import byte_cache
-from skqwp._utils.typing import Array, Shape
 
 N_RINGS = 6  # Bands are pooled into this many rings of frequency.
 N_SECTORS = 12  # In pictures, they are also pooled into sectors of direction.

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
+from skqwp._utils.arrays import Array, Index, Shape
 from skqwp._utils.parallel import thread_map
-from skqwp._utils.typing import Array, Index, Shape
 
 # This many patches share one search, so that its distances are one matrix product.
 N_REFERENCES = 64

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp._utils.typing import Array, Kind, Limits, Shape
+from skqwp._utils.arrays import Array, Limits, Shape
 from skqwp.networks import pictures, signals
 from skqwp.networks.backend import Weights
-from skqwp.packets.parameters import default_levels, max_level
+from skqwp.packets.parameters import Kind, default_levels, max_level
 from skqwp.restoration.denoisers import ridge
 from skqwp.restoration.denoisers.adaptive.refinement import Refined
 from skqwp.restoration.denoisers.adaptive.shrinkage import Adaptive
@@ -21,7 +21,7 @@ from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.denoisers.bivariate import Bivariate
 from skqwp.restoration.denoisers.by_colour import ByColour
 from skqwp.restoration.denoisers.learned.ensemble import Ensemble, Turned
-from skqwp.restoration.denoisers.learned.pictures import Learned
+from skqwp.restoration.denoisers.learned.pictures import LearnedPicture
 from skqwp.restoration.denoisers.learned.signals import LearnedSignal
 from skqwp.restoration.denoisers.learned.volumes import LearnedVolume
 from skqwp.restoration.denoisers.persistent import Persistent
@@ -39,7 +39,7 @@ from skqwp.restoration.noise.channels import (
 )
 from skqwp.restoration.noise.estimate import (
     Correction,
-    Estimator,
+    NoiseEstimator,
     any_noise,
     shown_white_noise,
     white_noise,
@@ -79,6 +79,7 @@ BLURRED_STEPS = 8  # Of the annealing. Under blur, the later stages do most of t
 SPARSE_STEPS = 4  # A blurred picture with many gaps anneals this many times as long.
 SIGNAL_TILE = 2**18  # On longer tiles, the network for signals waits for memory.
 PAPER_ORDER = 4
+SPECTRAL = Adaptive(order=4, levels=(5,))  # It smooths a cube's spectra.
 # The keys are the job, and the number of axes.
 PACKETS = {
     ("denoising", 1): Packets(order=4, deepest=10, spare_levels=2),
@@ -122,9 +123,7 @@ def can_learn(shape: Shape) -> bool:
 
 
 def uses_network(method: str, shape: Shape) -> bool:
-    """On signals, patches add little to the network, so they follow "adaptive"."""
-    is_nonlocal = method == "nonlocal" and len(shape) > 1
-    return can_learn(shape) and (method == "learned" or is_nonlocal)
+    return method != "adaptive" and can_learn(shape)
 
 
 class DenoiserSettings(NamedTuple):
@@ -150,39 +149,33 @@ class DenoiserSettings(NamedTuple):
             hard = HardThreshold(
                 self.order, levels, self.kind, self.basis, self.fraction
             )
-            estimator = (
-                None
-                if self.noise is None
-                else _estimator(self.noise, scaled, paper=True)
-            )
+            estimator = None
+            if self.noise is not None:
+                estimator = _estimator(self.noise, scaled, paper=True)
             return Denoising(layout, estimator, hard, self.outliers)
 
-        ndim = len(shape)
+        ndim, packets = len(shape), layout
         learned = uses_network(self.method, shape)
         plain: Denoiser = Adaptive(self.order, levels)
         if learned:
-            packets = layout
             own = default_packets("learned", shape)[1] if self.refined else levels
             plain, layout = self._network(own)
-        first = Ensemble(plain) if learned and ndim == 2 else plain
-        thorough: Denoiser = Nonlocal(first, ridge.AFTER_DENOISING[ndim])
+        thorough = plain
+        if ndim > 1:  # On signals, similar patches add nothing to the network.
+            first = Ensemble(plain) if learned and ndim == 2 else plain
+            thorough = Nonlocal(first, ridge.AFTER_DENOISING[ndim])
         if learned and self.refined:
-            plain, thorough = (
-                Refined(first, self.order, packets, self.fraction or 0)
-                for first in (plain, thorough)
-            )
+            plain = Refined(plain, self.order, packets, self.fraction or 0)
+            thorough = replace(plain, first=thorough)
             layout = layout._replace(halos=tuple(map(max, layout.halos, packets.halos)))
-
         denoiser = thorough if self.method == "nonlocal" else plain
         if ndim == 1 and not learned and can_learn(shape):
             network, layout = self._network((max(*levels, signals.LEAST_LEVEL),))
             denoiser = ByColour(denoiser, network)
-        if n_channels >= CUBE_CHANNELS:
-            denoiser = Subspace(
-                denoiser, thorough if learned and ndim > 1 else denoiser
-            )
         corrections: list[Correction] = [with_shared_noise, without_drift]
-        if learned and ndim == 1 and n_channels < CUBE_CHANNELS:
+        if n_channels >= CUBE_CHANNELS:
+            denoiser = Subspace(denoiser, thorough if learned else denoiser, SPECTRAL)
+        elif learned and ndim == 1:
             corrections.append(with_signal_axes)
         estimator = _estimator(self.noise, *corrections, scaled)
         layout = layout._replace(grain=JPEG_BLOCK)
@@ -197,7 +190,9 @@ class DenoiserSettings(NamedTuple):
         if len(levels) == 2:
             margins = (pictures.CELL,) * 2  # A wider margin would add only time.
             layout = make_layout(pictures.LEVELS, None, self.boundary)
-            return Learned(weights=self.weights), layout._replace(margins=margins)
+            return LearnedPicture(weights=self.weights), layout._replace(
+                margins=margins
+            )
         halvable = tuple(max(level, pictures.VOLUME_HALVINGS) for level in levels)
         return LearnedVolume(levels, self.weights), layout._replace(levels=halvable)
 
@@ -283,7 +278,9 @@ class InpainterSettings(NamedTuple):
         last: Denoiser
         first = last = Adaptive(self.order, layout.levels)
         if ndim == 2:
-            first, last = (Turned(Learned(coarse=False), step) for step in range(2))
+            first, last = (
+                Turned(LearnedPicture(coarse=False), step) for step in range(2)
+            )
         stages = [self._annealing(layout.levels, self.n_iter)]
         if ndim == 1 and self.clipping != NO_LIMITS:
             stages.append(schedules.Tempering())
@@ -352,11 +349,11 @@ def _times(factor: float, model: Model, x: Array) -> Model:
 
 def _estimator(
     noise: NoiseSetting, *corrections: Correction, paper: bool = False
-) -> Estimator:
+) -> NoiseEstimator:
     """The `paper`'s methods take white noise as it is measured, with no judge."""
     if isinstance(noise, str):
         white = white_noise if paper else shown_white_noise
-        return Estimator({"auto": any_noise, "white": white}[noise], corrections)
+        return NoiseEstimator({"auto": any_noise, "white": white}[noise], corrections)
     if noise is None:
-        return Estimator(partial(Model.white, np.zeros(1)))
-    return Estimator(Model(**noise), corrections)
+        return NoiseEstimator(partial(Model.white, np.zeros(1)))
+    return NoiseEstimator(Model(**noise), corrections)

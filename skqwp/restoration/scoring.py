@@ -10,13 +10,12 @@ from math import ceil
 import numpy as np
 from scipy import fft
 
-from skqwp._utils.batch import Batch, axes
+from skqwp._utils.arrays import Array, axes, mean
+from skqwp._utils.batch import Batch
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.typing import Array
-from skqwp.restoration.noise.estimate import Estimator, any_noise
+from skqwp.restoration.noise.estimate import NoiseEstimator, any_noise
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.presets import DenoiserSettings, default_packets
-from skqwp.restoration.units import mean
 from skqwp.tiling.driver import restore_batch
 from skqwp.tiling.survey import SURVEY_VALUES, Survey, survey
 
@@ -43,10 +42,9 @@ def estimated_risk(restore: Restore, x: Array) -> tuple[Array, Array]:
     The noise is always estimated here, so that the denoiser's own σ can be tuned.
     """
     pieces = survey(Batch(x)) if x[0].size > SURVEY_VALUES else Survey(x)
-    model = Estimator(any_noise)(*pieces)
+    model = NoiseEstimator(any_noise)(*pieces)
     units = model.units(pieces.values)
-    places = [np.linspace(0, 1, n) for n in x.shape[2:]]
-    noise = model.noise(smooth_fill(x), units, places)
+    noise = model.noise(smooth_fill(x), units)
     probe = units.revert(_draw_like(noise, x.shape))
 
     def powers(run: Restore) -> tuple[Array, Array, Array]:

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from skqwp._utils.batch import axes, n_axes
+from skqwp._utils.arrays import Array, axes, extent, mean, mix, n_axes, per_channel
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.typing import Array
 
 # No scale is less than this fraction of the data's range, so single precision suffices.
 RESOLUTION = 1e-7
@@ -36,7 +35,7 @@ class Units(NamedTuple):
         """
         offset, scale = mean(x), per_channel(scale, x)
         centred = x - offset
-        floored = np.maximum(scale, RESOLUTION * _extent(centred))
+        floored = np.maximum(scale, RESOLUTION * extent(centred))
         floored[floored == 0] = 1
         if rotation is not None:
             return cls(offset, floored, rotation, scale > 0)
@@ -104,36 +103,3 @@ def principal_axes(x: Array) -> Array:
     components = mix(rotation, x - x.mean(axes(x), keepdims=True))
     skewness = np.sum(components**2 * components, axes(x))
     return np.where(skewness[..., None] < 0, -rotation, rotation)
-
-
-def mix(matrix: Array, x: Array) -> Array:
-    """Apply each sample's matrix to its channels."""
-    product = np.multiply if x.shape[1] == 1 else np.matmul  # the same, but faster
-    mixed = product(matrix.astype(x.dtype), x.reshape(*x.shape[:2], -1))
-    return mixed.reshape(*mixed.shape[:2], *x.shape[2:])
-
-
-def per_channel(values: Array, x: Array) -> Array:
-    """Shape values by sample and channel, or by channel, to broadcast against `x`."""
-    values = np.broadcast_to(values, x.shape[:2])
-    return values.reshape(x.shape[:2] + (1,) * (x.ndim - 2))
-
-
-def mean(x: Array) -> Array:
-    """Return each channel's mean over its known values: exact if they are all equal."""
-    known = ~np.isnan(x)
-    top = np.nan_to_num(np.fmax.reduce(x, axes(x), keepdims=True))
-    total = np.sum(x - top, axes(x), where=known, keepdims=True)
-    return top + total / known.sum(axes(x), keepdims=True).clip(1)
-
-
-def deviation(x: Array) -> Array:
-    """Return each channel's standard deviation, as ``(sample, channel)``."""
-    centred = x - mean(x)
-    top = _extent(centred)
-    top[top == 0] = 1  # squares of the data's own scale could overflow
-    return (top * np.sqrt(mean((centred / top) ** 2))).reshape(x.shape[:2])
-
-
-def _extent(x: Array) -> Array:
-    return np.nan_to_num(np.fmax.reduce(abs(x), axes(x), keepdims=True))

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from skqwp._utils.arrays import Array, Shape
 from skqwp._utils.batch import Batch, Places, Samples
 from skqwp._utils.memory import check_fits
 from skqwp._utils.parallel import run_tasks, threads
-from skqwp._utils.typing import Array, Shape
 from skqwp.tiling.holes import Holes
 from skqwp.tiling.survey import Survey, survey
 from skqwp.tiling.windows import Layout, Window, make_windows, whole_window

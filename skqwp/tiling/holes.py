@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from skqwp._utils.batch import Batch, axes
+from skqwp._utils.arrays import Array, Shape, axes
+from skqwp._utils.batch import Batch
 from skqwp._utils.fill import smooth_fill
 from skqwp._utils.neighbours import interpolate
-from skqwp._utils.typing import Array, Shape
 from skqwp.tiling.survey import reduce_cells, scan
 from skqwp.tiling.windows import Window
 

@@ -6,8 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import ndimage
 
-from skqwp._utils.batch import n_axes
-from skqwp._utils.typing import Array, Index, Shape
+from skqwp._utils.arrays import Array, Index, Shape, n_axes
 from skqwp.packets.extension import smooth_length
 from skqwp.tiling.driver import Solver
 from skqwp.tiling.survey import Survey

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from skqwp._utils.batch import Batch, axes
-from skqwp._utils.typing import Array, Index, Shape
+from skqwp._utils.arrays import Array, Index, Shape, axes
+from skqwp._utils.batch import Batch
 
 SURVEY_VALUES = 2**21
 JPEG_BLOCK = 8  # Pieces are whole blocks, so that the grid of JPEG stays visible.

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from skqwp._utils.typing import Array, Index, Shape
+from skqwp._utils.arrays import Array, Index, Shape
 from skqwp.packets.extension import smooth_length
 
 BOUNDARIES = ("symmetric", "periodic")

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from skqwp._utils.arrays import Array, Shape
 from skqwp._utils.batch import Batch
-from skqwp._utils.typing import Array, Shape
 
 MOST_CHANNELS = 4  # An axis this short more likely holds channels than places.
 LEAST_LENGTH = 40  # The shortest signal beside an axis that seems to hold its channels.

@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from typing import Any
 
+from skqwp._utils.arrays import Shape
 from skqwp._utils.checks import options
-from skqwp._utils.typing import Shape
 from skqwp.features.banks import sliding_levels
 from skqwp.features.design import DESIGNS, ROTATABLE, STATISTICS
 from skqwp.packets.parameters import check_levels, default_levels

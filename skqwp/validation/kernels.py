@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import fft, ndimage
 
-from skqwp._utils.arrays import as_array
+from skqwp._utils.arrays import Array, Shape
 from skqwp._utils.checks import is_integer
+from skqwp._utils.containers import as_array
 from skqwp._utils.memory import check_fits
-from skqwp._utils.typing import Array, Shape
 from skqwp.validation.advice import warn
 
 # A kernel whose sum is less than this fraction of its absolute sum loses the mean.

@@ -7,9 +7,8 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from skqwp._utils.batch import axes
+from skqwp._utils.arrays import Array, axes
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.typing import Array
 from skqwp.restoration.noise import differences
 from skqwp.restoration.noise.estimate import any_noise
 from skqwp.restoration.noise.model import Model
@@ -78,7 +77,7 @@ def _fault(x: Array, y: Array, first: str, second: str) -> tuple[str, str] | Non
     if not (top := max(abs(x).max(), abs(y).max())):
         return None
     x, y = x / top, y / top
-    bands, both = differences.Bands.of(x, y), f"{first} and {second}"
+    bands, both = differences.CrossSpectra.of(x, y), f"{first} and {second}"
     units = f"{both} are in different units"
     if shift := differences.shift(x, y * (x.std() / (y.std() or 1))):
         return "shift", f"{both} are misaligned, by a shift of {shift}."

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from skqwp._utils.arrays import as_array
+from skqwp._utils.arrays import Array, Limits, Shape
 from skqwp._utils.batch import Batch, channels_back, channels_first
 from skqwp._utils.checks import Constraint, is_integer, is_number
-from skqwp._utils.typing import Array, Limits, Shape
+from skqwp._utils.containers import as_array
 
 
 def check_sigma(sigma: Any, batch: Batch, channel_axis: int | None) -> Array:

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from skqwp._utils.arrays import Array
 from skqwp._utils.batch import Batch, Places
-from skqwp._utils.typing import Array
 from skqwp.features import gaps
 from skqwp.validation.samples import check_some_known
 

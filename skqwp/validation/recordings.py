@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from skqwp._utils.arrays import is_list, load
+from skqwp._utils.arrays import Array
 from skqwp._utils.batch import Batch
-from skqwp._utils.typing import Array
+from skqwp._utils.containers import is_list, load
 from skqwp.validation.advice import has_time_index
 from skqwp.validation.samples import check_batch
 

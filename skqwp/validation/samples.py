@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skqwp._utils.arrays import as_array, float_dtype, is_list, load, stack
+from skqwp._utils.arrays import Array, Shape
 from skqwp._utils.batch import Batch, Samples, channels_back, channels_first
 from skqwp._utils.checks import NONE, Constraint, is_integer
-from skqwp._utils.typing import Array, Shape
+from skqwp._utils.containers import as_array, float_dtype, is_list, load, stack
 from skqwp.validation import advice
 
 # The values of a larger X are checked as they are read. So a request that cannot fit in

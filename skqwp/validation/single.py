@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skqwp._utils.arrays import as_array, as_stored, check_finite
+from skqwp._utils.arrays import Array
 from skqwp._utils.batch import Batch, channels_back, channels_first
 from skqwp._utils.checks import is_integer
+from skqwp._utils.containers import as_array, as_stored, check_finite
 from skqwp._utils.memory import check_fits
-from skqwp._utils.typing import Array
 from skqwp.validation import advice
 from skqwp.validation.parameters import MARKER, check_sigma, picture_axes
 from skqwp.validation.samples import as_batch, check_layout

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
-from skqwp._utils.arrays import BLOCK_VALUES, as_array, is_list, load
+from skqwp._utils.arrays import Array
 from skqwp._utils.batch import Batch
 from skqwp._utils.blocks import blocks
-from skqwp._utils.typing import Array
+from skqwp._utils.containers import BLOCK_VALUES, as_array, is_list, load
 
 N_BINS = 4  # A continuous target is cut into this many classes.
 MOST_CLASSES = 64  # of a segmenter, each of which gets maps of its own

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from skqwp._utils.arrays import load
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
+from skqwp._utils.containers import load
 from skqwp.validation.advice import has_time_index
 
 TIME_TYPES = ("date", "duration", "timedelta", "timestamp")  # in pandas and in polars

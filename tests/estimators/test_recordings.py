@@ -218,6 +218,7 @@ def test_one_hot_targets_are_labels(rng):
     ("estimator", "shape"),
     [(QWPFeatures(), (2, 10**5, 10**5)), (BestBasisSelector(), (10**8, 1024))],
 )
-def test_hopeless_sizes_are_refused(estimator, shape):
+@pytest.mark.parametrize("method", ["fit", "fit_transform"])
+def test_hopeless_sizes_are_refused(estimator, shape, method):
     with pytest.raises(MemoryError, match="GB of memory"):
-        estimator.fit_transform(np.broadcast_to(0.0, shape))
+        getattr(estimator, method)(np.broadcast_to(0.0, shape))

@@ -10,14 +10,13 @@ from scipy import ndimage
 
 from skqwp._utils.batch import Batch
 from skqwp.restoration.denoisers.base import Denoiser
-from skqwp.restoration.noise.estimate import Estimator
+from skqwp.restoration.noise.estimate import NoiseEstimator
 from skqwp.restoration.noise.model import Model, Noise
 from skqwp.restoration.operators.mask import Mask
 from skqwp.restoration.solvers.bregman import SplitBregman
 from skqwp.restoration.solvers.denoising import Denoising
 from skqwp.restoration.solvers.inpainting import Inpainting
-from skqwp.restoration.solvers.loop import Stage, Step, iterate
-from skqwp.restoration.solvers.problem import Problem
+from skqwp.restoration.solvers.loop import Problem, Stage, Step, iterate
 from skqwp.restoration.solvers.schedules import Annealing
 from skqwp.tiling import windows
 from skqwp.tiling.driver import restore_batch
@@ -70,7 +69,7 @@ class Negative(Mask):
         return -x, dual
 
 
-PARTS = LAYOUT, Estimator(differences)
+PARTS = LAYOUT, NoiseEstimator(differences)
 SOLVERS = {
     "denoising": (Denoising(*PARTS, Smooth()), 1),
     "loop": (Inpainting(*PARTS, Negative.of, [Annealing([Smooth()] * 20)], 0.005), -1),

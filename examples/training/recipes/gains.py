@@ -18,6 +18,7 @@ from torch import Tensor
 
 from loop import parse_options, train
 from simulate.corpus import Images, Signals, Volumes
+from skqwp._utils.arrays import mix
 from skqwp._utils.neighbours import cell_means
 from skqwp.networks.gains import Gain
 from skqwp.networks.trainable import Trainable
@@ -27,7 +28,7 @@ from skqwp.restoration.denoisers.adaptive.context import Context
 from skqwp.restoration.denoisers.adaptive.shrinkage import PASSES, examine, shrink
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.presets import PACKETS
-from skqwp.restoration.units import mix, principal_axes
+from skqwp.restoration.units import principal_axes
 
 CORPORA = {"signals": (1, Signals), "pictures": (2, Images), "volumes": (3, Volumes)}
 BORDERS = {1: 6, 2: 6, 3: 2}  # The crops are not periodic, so their edges do not count.

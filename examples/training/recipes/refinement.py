@@ -20,17 +20,18 @@ from recipes.signal_batches import SOURCES
 from simulate import drawings, scenes, tracks
 from simulate.corpus import Volumes
 from simulate.drawings import choose, log_uniform
+from skqwp._utils.arrays import mix
 from skqwp.networks.signals import N_BANDS
 from skqwp.networks.trainable import Trainable
 from skqwp.packets.parameters import max_level
 from skqwp.packets.plan import Plan
 from skqwp.packets.spinning import make_spins
-from skqwp.restoration.denoisers.learned.pictures import Learned
+from skqwp.restoration.denoisers.learned.pictures import LearnedPicture
 from skqwp.restoration.denoisers.learned.signals import LearnedSignal
 from skqwp.restoration.denoisers.learned.volumes import LearnedVolume
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.presets import default_packets
-from skqwp.restoration.units import mix, principal_axes
+from skqwp.restoration.units import principal_axes
 
 POOL = {1: 700, 2: 300, 3: 70}  # The keys are the number of axes.
 BATCH = {1: 3, 2: 1, 3: 1}
@@ -98,7 +99,9 @@ def make_example(draw: Draw, ndim: int, rng: Generator) -> Example:
     x = (clean + noise).astype("f4")
     told = Noise(np.full((1,) * x.ndim, rng.lognormal(0, SIGMA_ERROR)), spectrum)
     levels = default_packets("learned", x.shape[2:])[1]
-    network = [LearnedSignal(levels[0]), Learned(), LearnedVolume(levels)][ndim - 1]
+    network = [LearnedSignal(levels[0]), LearnedPicture(), LearnedVolume(levels)][
+        ndim - 1
+    ]
     wrong = rng.uniform(*MISLED_RANGE) if rng.random() < MISLED_FRACTION else 1
     misled = told._replace(sigma=wrong * told.sigma)
     return Example(x, network.denoise(x, misled).astype("f4"), told, [], clean)

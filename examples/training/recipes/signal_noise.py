@@ -20,11 +20,11 @@ from loop import parse_options, train
 from recipes.signal_batches import LEAST_NOISE, cost, draw, report
 from simulate import tracks
 from simulate.interference import Track
+from skqwp._utils.neighbours import tents
 from skqwp.networks.signal_noise import N_KNOTS, Frames, fit_noise
 from skqwp.networks.trainable import Trainable
 from skqwp.restoration.noise.frames import frame_energy, measure_frames
 from skqwp.restoration.noise.model import BRIGHTNESS_WIDTH
-from skqwp.restoration.noise.pictures.cells import tents
 
 N_VALUES = [55_000, 55_000, 16_000]  # in a batch of each group
 WEIGHTS = [0.22, 0.48, 0.3]  # of each group's loss
@@ -44,7 +44,7 @@ def estimate(
     scale = x.std(axis=1, keepdims=True) + 1e-12
     x = (x - x.mean(axis=1, keepdims=True)) / scale
     frames, floor, knots, sign = measure_frames(x)
-    curve, field, spectrum = fit_noise(net, Frames._make(map(net.constant, frames)))
+    curve, log_map, spectrum = fit_noise(net, Frames._make(map(net.constant, frames)))
     brightness = ndimage.gaussian_filter1d(sign * x, BRIGHTNESS_WIDTH[1], axis=1)
     along = list(
         map(
@@ -56,9 +56,9 @@ def estimate(
     )
     logs = (net.constant(tents(np.array(along), N_KNOTS)) @ curve[..., None])[..., 0]
     # The frames' centres lie half a frame from the ends.
-    field = torch.cat([field[:, :1], field, field[:, -1:]], 1)
-    logs = logs + field @ net.constant(
-        tents(places / (x.shape[1] - 1), field.shape[1]).T
+    log_map = torch.cat([log_map[:, :1], log_map, log_map[:, -1:]], 1)
+    logs = logs + log_map @ net.constant(
+        tents(places / (x.shape[1] - 1), log_map.shape[1]).T
     )
     spectrum = _exp(spectrum)
     power = spectrum.mean(dim=1, keepdim=True)

@@ -16,7 +16,7 @@ from simulate.corpus import Volumes
 from simulate.drawings import choose, log_uniform
 from simulate.pictures import Pictures
 from simulate.recordings import record
-from skqwp._utils.batch import axes, n_axes
+from skqwp._utils.arrays import axes, n_axes
 from skqwp.restoration.noise.blank import Blanks
 from skqwp.restoration.noise.estimate import BY_AXES, white_noise
 from skqwp.restoration.noise.judge.pieces import Pieces, components, pieces
@@ -67,7 +67,7 @@ class Simulator:
         if rng.random() < GAPPY_FRACTION:
             x = np.where(_gaps(rng, x.shape[2:]), np.nan, x)
         x = Blanks.of(x).remove(x)
-        if compression := Compression.of_speckle(x):
+        if compression := Compression.of(x):
             x, clean = compression.compress(x), compression.compress(clean)
             noise = compression.compress(whole) - clean
         model = (white_noise if rng.random() < WHITE_FRACTION else BY_AXES[ndim])(x)

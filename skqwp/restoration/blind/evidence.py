@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from skqwp._utils.typing import Array, Shape
+from skqwp._utils.arrays import Array, Shape
 from skqwp.networks.kernels import Evidence
 from skqwp.packets.extension import smooth_length
 from skqwp.restoration.operators.blur import frequency_response

@@ -6,7 +6,7 @@ from math import ceil, log
 import numpy as np
 from scipy import fft, ndimage
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 
 ZOOM = 2**0.5  # Each scale is this many times as large as the last.
 LEAST_SIDE = 4.5  # The kernel has at least this side at the coarsest scale.

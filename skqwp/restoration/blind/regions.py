@@ -6,12 +6,12 @@ from math import ceil, prod
 import numpy as np
 from scipy import ndimage
 
+from skqwp._utils.arrays import Array, Shape, deviation
 from skqwp._utils.batch import Batch
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.typing import Array, Shape
 from skqwp.restoration.blind.evidence import gradients
 from skqwp.restoration.noise.clipping import is_blown
-from skqwp.restoration.units import Units, deviation
+from skqwp.restoration.units import Units
 
 MOST_SAMPLES = 16
 MOST_REGIONS = 16  # The most regions that are read, over all samples.

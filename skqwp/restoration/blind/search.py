@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from skqwp._utils.arrays import Array, Shape
 from skqwp._utils.batch import Batch
-from skqwp._utils.typing import Array, Shape
 from skqwp.networks.backend import Backend, load_weights
 from skqwp.networks.kernels import improve
 from skqwp.restoration.blind import pyramid

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.restoration.noise.model import Noise
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skqwp._utils.arrays import Array, Shape
 from skqwp._utils.neighbours import local_mean
-from skqwp._utils.typing import Array, Shape
 from skqwp.packets.plan import Plan
 from skqwp.packets.spinning import make_spins, scale_levels
 from skqwp.restoration.bands import get_bands

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.noise.model import Noise
 
@@ -13,7 +13,7 @@ LEAST_TILT = 10  # From this ratio of its bands' powers on, noise is far from wh
 
 @dataclass(frozen=True)
 class ByColour(Denoiser):
-    """The adaptive gains and similar patches suit only noise that is nearly white."""
+    """The adaptive gains suit only noise that is nearly white."""
 
     white: Denoiser
     coloured: Denoiser

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skqwp._utils.typing import Array, Index
+from skqwp._utils.arrays import Array, Index, mix, per_channel
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.noise.model import Noise
-from skqwp.restoration.units import mix, per_channel
 
 LEAST_LIMIT = 4.6  # In σ. Gaussian noise goes further once in 250,000 values.
 # Noise with a longer tail reaches further. The limit lies beyond the 99th percentile of

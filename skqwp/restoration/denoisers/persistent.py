@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from skqwp._utils.typing import Array, Shape
+from skqwp._utils.arrays import Array, Shape
 from skqwp.packets.plan import Plan
 from skqwp.packets.spinning import make_spins
 from skqwp.restoration.denoisers.base import Denoiser

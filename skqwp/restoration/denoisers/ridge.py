@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp._utils.batch import axes
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array, axes
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.patches import (
@@ -47,14 +46,6 @@ CUBES = Grouping(side=4, size=32, stride=4, search_radius=3)
 
 # The rounds come from coarse searches. The keys are the number of axes.
 AFTER_DENOISING = {
-    1: Rounds(
-        groupings=[
-            Grouping(side=32, size=32, stride=8, search_radius=512),
-            Grouping(side=16, size=32, stride=5, search_radius=256),
-        ],
-        fractions=[0.3, 0.15],
-        pilot_step=0.65,
-    ),
     2: Rounds(
         groupings=[MEDIUM, LARGE, SMALL],
         fractions=[0.3, 0.2, 0.12],

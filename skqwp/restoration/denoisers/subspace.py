@@ -4,20 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array, mix
 from skqwp.packets.extension import smooth_length
 from skqwp.restoration.denoisers.adaptive.shrinkage import Adaptive
 from skqwp.restoration.denoisers.base import Denoiser, OneAtATime
 from skqwp.restoration.noise.model import Noise
-from skqwp.restoration.units import mix
 
 SPARE_COMPONENTS = 2  # These are kept although they look like noise.
 MOST_FRACTION = 0.5  # With more components for each channel, none is dropped.
 # With fewer, the thorough denoiser costs no more than the usual.
 THOROUGH_FRACTION = 0.1
 RARE_SIGMAS = 5  # A place's remainder stays if it exceeds the noise's by this much.
-SPECTRAL_ORDER = 4  # Of the packets that smooth each component along the channels.
-SPECTRAL_LEVEL = 5
 
 
 @dataclass(frozen=True)
@@ -26,6 +23,7 @@ class Subspace(OneAtATime):
 
     usual: Denoiser
     thorough: Denoiser
+    spectral: Adaptive  # It smooths each component along the channels.
 
     def _denoise_one(self, x: Array, noise: Noise) -> Array:
         level, relative = noise.split()
@@ -39,7 +37,7 @@ class Subspace(OneAtATime):
         strengths = np.linalg.norm(
             first[noise.inside].reshape(basis.shape[1], -1), axis=1
         )
-        spectra = _smooth(basis @ noise.rotation, strengths)
+        spectra = _smooth(self.spectral, basis @ noise.rotation, strengths)
         basis = spectra @ noise.rotation.swapaxes(1, 2)
         few = basis.shape[1] <= THOROUGH_FRACTION * x.shape[1]
         noisy, denoiser = mix(basis, unit), self.thorough if few else self.usual
@@ -65,13 +63,12 @@ def _mixed(basis: Array, noise: Noise) -> Noise:
     return noise._replace(sigma=np.sqrt(variance), spectrum=spectrum)
 
 
-def _smooth(basis: Array, strengths: Array) -> Array:
+def _smooth(denoiser: Adaptive, basis: Array, strengths: Array) -> Array:
     """Denoise each row along the channels, and make the rows orthonormal again."""
-    length, step = basis.shape[2], 2**SPECTRAL_LEVEL
+    length, step = basis.shape[2], 2 ** denoiser.levels[0]
     extra = step * smooth_length(length // step + 2) - length
     rows = basis[0] * strengths.clip(1)[:, None]
     rows = np.pad(rows, [(0, 0), (extra // 2, extra - extra // 2)], "symmetric")
-    denoiser = Adaptive(SPECTRAL_ORDER, (SPECTRAL_LEVEL,))
     rows = denoiser.denoise(rows[:, None], Noise.white(np.ones((1, 1, 1))))[:, 0]
     return np.linalg.qr(rows[:, extra // 2 :][:, :length].T)[0].T[None]
 

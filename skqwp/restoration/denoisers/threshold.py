@@ -5,8 +5,9 @@ from math import prod
 
 import numpy as np
 
-from skqwp._utils.typing import Array, Kind, Shape
+from skqwp._utils.arrays import Array, Shape
 from skqwp.packets.bases import FIXED_BASES, decompose, reconstruct
+from skqwp.packets.parameters import Kind
 from skqwp.packets.plan import Plan
 from skqwp.packets.search import best_depths, node_costs
 from skqwp.restoration.denoisers.base import Denoiser

@@ -7,7 +7,7 @@ follows the gap carries tones across it.
 import numpy as np
 from scipy import linalg, ndimage, signal
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 
 LEAST_GAP = 12  # Shorter gaps are left as they are, and count as known.
 # A model is fitted to this many values on each side, for each missing one.

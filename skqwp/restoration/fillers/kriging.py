@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.restoration.patches import (
     Grouping,
     Search,

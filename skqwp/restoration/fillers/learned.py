@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array, mix
 from skqwp.networks.backend import load_weights
 from skqwp.networks.pictures import CELL, FILLING, Inputs, predict_noise
 from skqwp.restoration.denoisers.learned.inputs import (
@@ -12,7 +12,7 @@ from skqwp.restoration.denoisers.learned.inputs import (
     whole_cells,
 )
 from skqwp.restoration.noise.model import Noise
-from skqwp.restoration.units import OPPONENT, mix
+from skqwp.restoration.units import OPPONENT
 
 # Three channels count as colours if their detail correlates this much.
 LEAST_CORRELATION = 0.5

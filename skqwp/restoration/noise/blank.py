@@ -8,9 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from skqwp._utils.batch import n_axes
-from skqwp._utils.typing import Array
-from skqwp.restoration.units import per_channel
+from skqwp._utils.arrays import Array, n_axes, per_channel
 
 SIDE = 5  # A blank region holds a box of this side.
 LEAST_EQUAL = 0.005  # With a smaller fraction of equal neighbours, there is none.
@@ -27,9 +25,7 @@ class Blanks(NamedTuple):
     """The values to leave out, or NaN where there are none."""
 
     regions: Array  # (sample, channel): where they fill a region, as outside a mask
-    markers: (
-        Array  # (sample, channel, 2): the lowest and the highest, wherever they are
-    )
+    markers: Array  # (sample, channel, 2): the lowest and the highest, anywhere
 
     @classmethod
     def of(cls, x: Array) -> "Blanks":

@@ -10,15 +10,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
 
-from skqwp._utils.batch import axes, n_axes
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array, axes, deviation, mix, n_axes, per_channel
 from skqwp.networks.pictures import CELL
 from skqwp.networks.signals import N_BANDS
 from skqwp.restoration.noise import jpeg
 from skqwp.restoration.noise.damaged import gapped_sigma, rounding_sigma
 from skqwp.restoration.noise.model import Model, Noise
 from skqwp.restoration.noise.white import white_sigma
-from skqwp.restoration.units import deviation, mix, per_channel
 
 BLOCK = 128  # The side of the blocks whose spectra are averaged.
 MOST_BLOCKS = 64
@@ -293,5 +291,5 @@ def _with_white(model: Model, sigma: Array) -> Model:
         scale=np.where(clean, sigma, model.scale),
         spectrum=model.spectrum + per_channel(extra, model.spectrum),
         curve=flatten(model.curve),
-        field=flatten(model.field),
+        log_map=flatten(model.log_map),
     )

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import fft, ndimage
 
+from skqwp._utils.arrays import Array, deviation, mean, mix
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.typing import Array
 from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.judge.verdict import judged
 from skqwp.restoration.noise.model import Model
-from skqwp.restoration.units import Units, deviation, mean, mix
+from skqwp.restoration.units import Units
 
 CUBE_CHANNELS = 24  # With so many, it pays to look for a few that explain them all.
 LEAST_PLACES = 4  # With fewer for each channel, their covariance is too uncertain.

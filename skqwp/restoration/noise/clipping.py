@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.special import ndtr
 
-from skqwp._utils.batch import axes
+from skqwp._utils.arrays import Array, axes
 from skqwp._utils.neighbours import cell_means
-from skqwp._utils.typing import Array
 from skqwp.restoration.noise.model import Model
 
 LEAST_PILE = 2e-4  # Clipping leaves at least this fraction of the values at each limit.

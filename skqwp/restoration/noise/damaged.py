@@ -5,9 +5,8 @@ from itertools import product
 import numpy as np
 from scipy import ndimage, spatial, stats
 
-from skqwp._utils.batch import axes
+from skqwp._utils.arrays import Array, axes
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.typing import Array
 from skqwp.restoration.noise.white import white_sigma
 
 N_FITS = 4000  # The clusters of known values that polynomials are fitted to.

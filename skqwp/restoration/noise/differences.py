@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from skqwp._utils.batch import axes
-from skqwp._utils.typing import Array, Shape
+from skqwp._utils.arrays import Array, Shape, axes
 
 LEAST_BINS = 48  # The bins of the lowest band. Each further band has twice as many.
 # Recordings of one scene correlate this much in some band, or that much overall.
@@ -22,7 +21,7 @@ PEAK_RATIO = 1.5  # Or the correlation at it is this many times that at no shift
 PEAK_SIGMAS = 6  # and this many times its deviation over all shifts.
 
 
-class Bands(NamedTuple):
+class CrossSpectra(NamedTuple):
     """Mean products in bands of rising frequency, over all channels."""
 
     xx: Array
@@ -32,7 +31,7 @@ class Bands(NamedTuple):
     counts: Array
 
     @classmethod
-    def of(cls, x: Array, y: Array) -> "Bands":
+    def of(cls, x: Array, y: Array) -> "CrossSpectra":
         frequency = sum(np.ix_(*(np.linspace(0, 1, n) ** 2 for n in x.shape[2:])))
         order = np.argsort(frequency, axis=None)[1:]
         a, b = (
@@ -98,4 +97,4 @@ def shift(x: Array, y: Array) -> Shape | None:
     # Strong noise hides that gain, but not a sharp peak.
     least = max(PEAK_RATIO * correlation.flat[0], PEAK_SIGMAS * correlation.std())
     is_closer |= correlation.max() > least
-    return found if is_closer and Bands.of(x, moved).gain() is not None else None
+    return found if is_closer and CrossSpectra.of(x, moved).gain() is not None else None

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skqwp._utils.batch import n_axes
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array, n_axes
 from skqwp.restoration.noise.blank import Blanks
 from skqwp.restoration.noise.channels import CUBE_CHANNELS, cube_sigma, is_trigger
 from skqwp.restoration.noise.damaged import gapped_sigma
@@ -23,7 +22,7 @@ Correction = Callable[[Model, Array], Model]  # It adapts a model to the data.
 
 
 @dataclass(frozen=True)
-class Estimator:
+class NoiseEstimator:
     """Finds each sample's noise, or repeats a given model. It must pickle."""
 
     source: Callable[[Array], Model] | Model
@@ -35,12 +34,11 @@ class Estimator:
             model = self.source.for_batch(x)
         else:
             model = self.source(x).within(border)
-            if n_pieces > 1 and n_axes(x) == 1 and model.field is not None:
+            if n_pieces > 1 and n_axes(x) == 1 and model.log_map is not None:
                 # What happens within a piece says nothing of the time between pieces.
-                pieces = np.array_split(model.field, n_pieces, axis=2)
-                model = model._replace(
-                    field=np.dstack([np.median(p, 2) for p in pieces])
-                )
+                pieces = np.array_split(model.log_map, n_pieces, axis=2)
+                medians = [np.median(piece, axis=2) for piece in pieces]
+                model = model._replace(log_map=np.dstack(medians))
         for correct in self.corrections:
             model = correct(model, x)
         return model
@@ -50,7 +48,7 @@ def any_noise(x: Array, *, pooled: bool = False) -> Model:
     """Find how the noise depends on brightness, position, frequency and channel."""
     x = Blanks.of(x).remove(x)
     samples = [x] if pooled else list(x[:, None])
-    compressions = list(map(Compression.of_speckle, samples))
+    compressions = list(map(Compression.of, samples))
     if not any(compressions):
         return _in_linear_values(x, pooled=pooled)
     # Beside targets that are far brighter, the other values' noise cannot be seen.

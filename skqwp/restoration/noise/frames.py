@@ -6,13 +6,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
+from skqwp._utils import arrays
+from skqwp._utils.arrays import Array
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.typing import Array
+from skqwp._utils.neighbours import tents
 from skqwp.networks.signal_noise import N_KNOTS, Frames
 from skqwp.networks.signals import N_BANDS
 from skqwp.packets.parameters import max_level
 from skqwp.restoration.noise.model import BRIGHTNESS_WIDTH
-from skqwp.restoration.noise.pictures.cells import tents
 
 LEAST_LENGTH = 12  # A shorter signal has too few frames.
 SPARE_LEVELS = 5  # A signal has about 2 to this power frames, until they reach N_BANDS.
@@ -160,9 +161,8 @@ def _memory(frames: Array) -> Array:
 
 def _quantiles(values: Array, usable: Array) -> Array:
     """From ``(signal, frame, band)``, each band's quantiles over the usable frames."""
-    ranked = np.sort(np.where(usable[..., None], values, np.inf).swapaxes(1, 2))
-    ranks = np.round(QUANTILES * (usable.sum(axis=1, keepdims=True) - 1)).astype(int)
-    return np.take_along_axis(ranked, ranks[:, None], axis=2)
+    known = np.where(usable[..., None], values, np.nan)
+    return arrays.quantiles(known.swapaxes(1, 2), QUANTILES)
 
 
 def _grouped(values: Array) -> Array:

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skqwp._utils.batch import axes
+from skqwp._utils.arrays import Array, axes
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.typing import Array
 
 # An impulse lies beyond all its neighbours but one, by the sum of these two margins.
 SIGMAS = 3.0  # In σ of the difference between neighbours.

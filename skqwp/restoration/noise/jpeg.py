@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.restoration.noise.damaged import rounding_sigma
 from skqwp.restoration.noise.model import Model
 from skqwp.restoration.units import OPPONENT, Units

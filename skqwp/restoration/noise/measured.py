@@ -5,19 +5,32 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, ndimage
 
-from skqwp._utils.batch import axes, n_axes
+from skqwp._utils.arrays import (
+    Array,
+    Shape,
+    axes,
+    deviation,
+    mean,
+    mix,
+    n_axes,
+    per_channel,
+)
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.typing import Array, Shape
+from skqwp._utils.neighbours import tents
 from skqwp.networks.pictures import ORDER
 from skqwp.packets.filters import packet_spectra
-from skqwp.restoration.noise.model import BRIGHTNESS_WIDTH, Model, mixed_brightness
-from skqwp.restoration.noise.pictures.cells import tents
-from skqwp.restoration.units import Units, deviation, mean, mix, per_channel
+from skqwp.restoration.noise.model import (
+    BRIGHTNESS_WIDTH,
+    MOST_BANDS,
+    Model,
+    all_places,
+    mixed_brightness,
+)
+from skqwp.restoration.units import Units
 
 Samples = Sequence[Array]  # Each is a batch of one.
 
 # The keys are the number of axes.
-MOST_BANDS = {1: 256, 2: 8, 3: 8}  # of a spectrum, along each axis
 MAP_SIDE = {1: 32, 2: 6, 3: 4}
 MAP_ROUNDS = 3
 LEAST_VALUES = 32  # A band with this many values has its power known within a quarter.
@@ -26,9 +39,7 @@ CHANCE_SIGMAS = 4  # A spectrum is flat unless its spread exceeds chance by this
 QUANTILES = np.array([0, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97, 1])
 FLAT = 0.15  # A curve or map is dropped if its logarithm deviates less.
 HELD_RATIO = 1.5  # With so many times the noise's power, a band holds a signal too.
-DRIFT_RATIO = (
-    2  # Of a random walk's power at the top of the lowest band, to the next's.
-)
+DRIFT_RATIO = 2  # Of a random walk's power atop the lowest band, to the next band's.
 LEAST_FACTOR = 1e-3  # The floor of a curve or map, for places that show no noise.
 
 
@@ -110,19 +121,15 @@ def measured_noise(noises: Samples, scenes: Samples, *, mapped: bool = False) ->
 def _whitened(model: Model, noises: Samples, scenes: Samples) -> list[Array]:
     """The noises over the model's curve and map."""
     pairs = zip(noises, scenes, strict=True)
-    return [x / np.sqrt(model.factor(s) * model.map(_places(x))) for x, s in pairs]
+    return [x / np.sqrt(model.factor(s) * model.map(all_places(x))) for x, s in pairs]
 
 
 def _misfit(model: Model, noises: Samples, scenes: Samples) -> float:
     """The noises' negative log likelihood, up to constants."""
     pairs = zip(noises, scenes, strict=True)
-    factors = _joined([model.factor(s) * model.map(_places(x)) for x, s in pairs])
+    factors = _joined([model.factor(s) * model.map(all_places(x)) for x, s in pairs])
     variance = mean(_joined(noises) ** 2 / factors)
     return float(np.sum(np.log(variance + 1e-30) + mean(np.log(factors))))
-
-
-def _places(x: Array) -> list[Array]:
-    return [np.linspace(0, 1, n) for n in x.shape[2:]]
 
 
 def _with_curve(
@@ -140,17 +147,20 @@ def _with_curve(
 def _with_map(
     model: Model, noises: Samples, scenes: Samples, n_independent: Array
 ) -> Model:
-    whole, places = np.concatenate(_whitened(model, noises, scenes)), _places(noises[0])
-    field = np.zeros(1)
+    whole, places = (
+        np.concatenate(_whitened(model, noises, scenes)),
+        all_places(noises[0]),
+    )
+    log_map = np.zeros(1)
     # A local mean flattens a steep map, so what it leaves is fitted again.
     for _ in range(MAP_ROUNDS):
-        field = field + _map(whole / np.sqrt(model.map(places)))
-        model = model._replace(field=field)
+        log_map = log_map + _map(whole / np.sqrt(model.map(places)))
+        model = model._replace(log_map=log_map)
     factor = model.map(places)
-    chance = field[0, 0].size / n_independent
+    chance = log_map[0, 0].size / n_independent
     kept = _beats_chance(list(whole[:, None]), [factor] * len(whole), chance)
-    field = (field - np.log(mean(factor))) * per_channel(kept, field)
-    return model._replace(field=field if kept.any() else None)
+    log_map = (log_map - np.log(mean(factor))) * per_channel(kept, log_map)
+    return model._replace(log_map=log_map if kept.any() else None)
 
 
 def _joined(samples: Samples) -> Array:

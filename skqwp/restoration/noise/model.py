@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from skqwp._utils.batch import axes, n_axes
+from skqwp._utils.arrays import Array, Index, Shape, axes, mix, n_axes, per_channel
 from skqwp._utils.neighbours import cell_means, interpolate
-from skqwp._utils.typing import Array, Index, Shape
 from skqwp.packets.spinning import Spin
-from skqwp.restoration.units import Units, mix, per_channel
+from skqwp.restoration.units import Units
 
 # Past its ends a curve goes on straight, but falls no lower than this fraction of them.
 LEAST_EXTRAPOLATION = 0.3
 # By the number of axes, the width of the Gaussian mean at which a curve is read.
 BRIGHTNESS_WIDTH = {1: 4, 2: 1.5, 3: 1}
+MOST_BANDS = {1: 256, 2: 8, 3: 8}  # of a spectrum, along each axis
 # A logarithm cannot hold a σ of 0, so this fraction of a map's RMS stands for it.
 EXACT = 1e-16
 LEAST_FACTOR = 1e-8  # On the variance. Denoisers and solvers divide by it.
@@ -111,7 +111,7 @@ class Model(NamedTuple):
     rotation: Array | None = None  # its rows are the components; None is the channels
     knots: Array | None = None  # values of `mixed_brightness`, in rising order
     curve: Array | None = None  # the log of the factor at each
-    field: Array | None = None  # the log of the factor, on a grid from edge to edge
+    log_map: Array | None = None  # the log of the factor, on a grid from edge to edge
     compressed: Array | None = None  # true for JPEG's error
     clipping: Array | None = None  # the limits and the σ before them, or zeros
     # The rotation if it was fitted to a picture and so suits a denoiser too.
@@ -133,8 +133,9 @@ class Model(NamedTuple):
         top = sigma.max(axes(sigma), keepdims=True)
         ratio = np.divide(sigma, top, out=np.ones(sigma.shape, "f4"), where=top > 0)
         rms = np.sqrt(np.mean(ratio**2, axes(sigma), float, keepdims=True))
-        field = 2 * np.log(np.maximum(ratio / rms.astype("f4"), EXACT))
-        return cls((top * rms).reshape(sigma.shape[:2]), np.ones_like(rms), field=field)
+        log_map = 2 * np.log(np.maximum(ratio / rms.astype("f4"), EXACT))
+        scale = (top * rms).reshape(sigma.shape[:2])
+        return cls(scale, np.ones_like(rms), log_map=log_map)
 
     def sample(self, index: int) -> "Model":
         return Model._make(a if a is None else a[index : index + 1] for a in self)
@@ -151,14 +152,11 @@ class Model(NamedTuple):
 
     def within(self, border: Array | None) -> "Model":
         """Move the map from a crop to its sample. With no known place, drop it."""
-        if border is None or self.field is None:
-            return self._replace(field=None, border=None)
+        if border is None or self.log_map is None:
+            return self._replace(log_map=None, border=None)
         if not border.any():
             return self
-        own = (
-            np.zeros((len(self.field), 1, 1, 2)) if self.border is None else self.border
-        )
-        return self._replace(border=border + own * (1 - border.sum(1, keepdims=True)))
+        return self._replace(border=np.tile(border, (len(self.log_map), 1, 1, 1)))
 
     def times(self, factor: Array | float) -> "Model":
         """Multiply the σ of all samples, or of each, at any brightness.
@@ -173,7 +171,7 @@ class Model(NamedTuple):
 
     def is_white(self) -> bool:
         """Whether each channel's noise is the same at all places and frequencies."""
-        varies = np.ptp(self.spectrum, axes(self.spectrum)), self.curve, self.field
+        varies = np.ptp(self.spectrum, axes(self.spectrum)), self.curve, self.log_map
         return not any(map(np.any, varies))
 
     def sigma(self) -> Array:
@@ -191,12 +189,12 @@ class Model(NamedTuple):
         """Return units in which the noise of `x` is about 1."""
         return Units.of(x, self.scale, self.principal)
 
-    def noise(self, x: Array, units: Units, places: Sequence[Array]) -> Noise:
-        """Return the noise of a window in those units.
+    def noise(self, x: Array, units: Units, places: Sequence[Array] = ()) -> Noise:
+        """Return the noise of whole samples, or of a window, in those units.
 
         Along each axis, the window's `places` run from 0 to 1 across the sample.
         """
-        factor = self.map(places).clip(LEAST_FACTOR)
+        factor = self.map(places or all_places(x)).clip(LEAST_FACTOR)
         if self.curve is not None:
             mean = ndimage.gaussian_filter(x, BRIGHTNESS_WIDTH[n_axes(x)], axes=axes(x))
             factor = factor * self.factor(mean)
@@ -214,9 +212,9 @@ class Model(NamedTuple):
 
     def map(self, places: Sequence[Array]) -> Array:
         """Return each component's factor on the variance, at those places."""
-        if self.field is None:
+        if self.log_map is None:
             return np.ones(self.scale.shape + (1,) * len(places))
-        return np.exp(_read_map(self.field, self.border, places))
+        return np.exp(_read_map(self.log_map, self.border, places))
 
     def factor(self, x: Array) -> Array:
         """Return each component's factor on the variance, at the brightness `x`."""
@@ -245,6 +243,11 @@ def join(models: Sequence[Model]) -> Model:
     return Model._make(parts)
 
 
+def all_places(x: Array) -> list[Array]:
+    """Return the places of whole samples along each axis, from 0 to 1."""
+    return [np.linspace(0, 1, n) for n in x.shape[2:]]
+
+
 def mixed_brightness(rotation: Array | None, x: Array, scale: Array) -> Array:
     """Return the brightness that sets each component's noise.
 
@@ -257,10 +260,10 @@ def mixed_brightness(rotation: Array | None, x: Array, scale: Array) -> Array:
     return mix(signs * rotation**2, x)
 
 
-def _read_map(field: Array, border: Array | None, places: Sequence[Array]) -> Array:
+def _read_map(log_map: Array, border: Array | None, places: Sequence[Array]) -> Array:
     if border is not None:
         maps = []
-        for own, (ends,) in zip(field, border, strict=True):
+        for own, (ends,) in zip(log_map, border, strict=True):
             pairs = zip(places, ends, strict=True)
             inner = [
                 np.interp(p, [before, 1 - after], [0, 1])
@@ -269,8 +272,8 @@ def _read_map(field: Array, border: Array | None, places: Sequence[Array]) -> Ar
             maps.append(_read_map(own[None], None, inner))
         return np.concatenate(maps)
     for axis, place in enumerate(places, 2):
-        field = interpolate(field, place * (field.shape[axis] - 1), axis)
-    return field
+        log_map = interpolate(log_map, place * (log_map.shape[axis] - 1), axis)
+    return log_map
 
 
 def _read_curve(knots: Array, curve: Array, brightness: Array) -> Array:

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array, deviation, mean
 from skqwp.networks.backend import Backend, load_weights
 from skqwp.networks.signal_noise import N_KNOTS, fit_noise
 from skqwp.networks.signals import N_BANDS
 from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.frames import LEAST_LENGTH, measure_frames
 from skqwp.restoration.noise.model import Model
-from skqwp.restoration.units import deviation, mean
 
 # A curve, map or spectrum is flat if its logarithm deviates by less than
 # FLAT + CHANCE / √(number of frames).
@@ -22,13 +21,13 @@ LEAST_USABLE = 0.2
 def signal_noise(x: Array, *, pooled: bool = False) -> Model:
     """Return the model of each signal or, if they are `pooled`, one for all."""
     if pooled:
-        return signal_noise(np.concatenate(x, axis=1)[None])._replace(field=None)
+        return signal_noise(np.concatenate(x, axis=1)[None])._replace(log_map=None)
     batch, offset, scale = x.shape[:2], mean(x), deviation(x)[..., None]
     if x.shape[2] < LEAST_LENGTH:
         return Model.white(gapped_sigma(x), x)
     lines = ((x - offset) / np.where(scale > 0, scale, 1)).reshape(-1, x.shape[2])
     frames, floor, knots, sign = measure_frames(lines)
-    curve, field, spectrum = fit_noise(Backend(load_weights("signal_noise")), frames)
+    curve, log_map, spectrum = fit_noise(Backend(load_weights("signal_noise")), frames)
 
     # Each factor gets a mean of 1, and is dropped if it is nearly flat.
     usable = frames.usable.astype(float, order="C")  # or sums would round by the batch
@@ -36,7 +35,7 @@ def signal_noise(x: Array, *, pooled: bool = False) -> Model:
     weights, flat = usable / count, FLAT + CHANCE / np.sqrt(count)
     by_knot = (weights[:, None] @ frames.design)[:, 0]
     curve, first = _normalised(curve, by_knot, flat)
-    field, second = _normalised(field, weights, flat)
+    log_map, second = _normalised(log_map, weights, flat)
     spectrum, third = _normalised(
         spectrum, np.full(spectrum.shape, 1 / spectrum.shape[1]), flat
     )
@@ -47,7 +46,7 @@ def signal_noise(x: Array, *, pooled: bool = False) -> Model:
     if (scarce := gaps & (frames.usable.mean(axis=1) < LEAST_USABLE)).any():
         chosen = scarce.reshape(batch)
         sigma[chosen] = gapped_sigma(x[chosen][:, None])
-        curve[scarce], field[scarce], spectrum[scarce] = 0, 0, 0
+        curve[scarce], log_map[scarce], spectrum[scarce] = 0, 0, 0
 
     # The knots are of the signal with positive skewness.
     knots, curve = (np.where(sign > 0, a, a[:, ::-1]) for a in (sign * knots, curve))
@@ -55,14 +54,14 @@ def signal_noise(x: Array, *, pooled: bool = False) -> Model:
         sigma > 0, sigma, 1
     )
     # The frames' centres lie half a frame from the ends.
-    field = np.pad(field, [(0, 0), (1, 1)], "edge")
+    log_map = np.pad(log_map, [(0, 0), (1, 1)], "edge")
     spectrum = np.exp(spectrum).repeat(N_BANDS // spectrum.shape[1], axis=1)
     return Model(
         sigma[..., 0],
         spectrum.clip(1e-8).reshape(*batch, -1),
         knots=knots,
         curve=curve.reshape(*batch, -1) if curve.any() else None,
-        field=field.reshape(*batch, -1) if field.any() else None,
+        log_map=log_map.reshape(*batch, -1) if log_map.any() else None,
     )
 
 

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from scipy import fft, ndimage
 
+from skqwp._utils.arrays import Array
 from skqwp._utils.batch import Batch
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.typing import Array
 
 MOST_LINES = 512  # The median of more lines of a picture would gain little.
 # A step's error has a white part and, from the picture's shading, a smooth one. These

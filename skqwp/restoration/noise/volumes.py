@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.restoration.noise.model import Model, join
 from skqwp.restoration.noise.pictures.estimate import LEAST_SIDE, picture_noise
 
@@ -33,6 +33,6 @@ def _of_slices(x: Array, axis: int) -> Model:
     count = min(total, max(LEAST_SLICES, SLICE_VALUES // slices[0, 0, 0].size))
     chosen = divmod((2 * np.arange(count) + 1) * total // (2 * count), x.shape[axis])
     model = picture_noise(slices[chosen], pooled=True)
-    field = model.field if model.field is None else np.expand_dims(model.field, axis)
+    log_map = None if model.log_map is None else np.expand_dims(model.log_map, axis)
     spectrum = np.expand_dims(model.spectrum, axis)
-    return model._replace(spectrum=spectrum, field=field, compressed=None)
+    return model._replace(spectrum=spectrum, log_map=log_map, compressed=None)

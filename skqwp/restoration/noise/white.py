@@ -6,12 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from skqwp._utils.batch import axes
+from skqwp._utils.arrays import Array, Index, axes, deviation, mean, per_channel
 from skqwp._utils.neighbours import local_mean
-from skqwp._utils.typing import Array, Index
 from skqwp.packets.parameters import max_level
 from skqwp.packets.plan import Plan
-from skqwp.restoration.units import deviation, mean, per_channel
 
 ORDER = 8  # Sharp bands keep strong low frequencies from leaking upwards.
 DEEPEST_LEVEL = {1: 5, 2: 3, 3: 2}  # The keys are the number of axes.

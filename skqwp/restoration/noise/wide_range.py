@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from skqwp._utils.batch import axes, n_axes
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array, axes, n_axes
 from skqwp.restoration.noise.model import Model, join, mixed_brightness
 
 DARK_QUANTILE = 0.25
@@ -25,8 +24,8 @@ RUN = 4
 N_GROUPS = 5
 SPECKLE_POWER = 0.75  # Speckle grows as the brightness, and counts' noise as its root.
 LEAST_POWER = 0.3
-MOST_REMOVED = 1.5  # In that mean. More is a part of a bright target, and no noise.
 MEAN_SIDE = 17  # The bias of the expansion is averaged over a box of this side.
+MOST_REMOVED = 1.5  # Clip the residuals, so that bright targets do not bias that mean.
 MOST_PLACES = 2**16  # This many values give the quantile well enough.
 
 
@@ -38,39 +37,19 @@ class Compression(NamedTuple):
     top: float  # Brighter values are too few to show their noise, so they stay.
 
     @classmethod
-    def of(cls, x: Array, model: Model) -> "Compression | None":
-        """Return the compression of one sample, unless its `model` rules one out."""
-        return cls.of_speckle(x) if np.any(model.curve) else None
-
-    @classmethod
-    def of_speckle(cls, x: Array) -> "Compression | None":
-        """Return the compression of one sample, if its steps grow with its values."""
-        if (found := cls._of_range(x)) is None:
-            return None
-        lines = x.reshape(-1, x.shape[-1])[:: x.size // MOST_PLACES + 1] - found.low
-        runs = lines[:, : lines.shape[1] // RUN * RUN].reshape(-1, RUN)
-        runs = runs[np.ptp(runs, axis=1) > 0]
-        if len(runs) < N_GROUPS * RUN:
-            return None
-        heights, steps = runs.mean(axis=1), abs(np.diff(runs)).mean(axis=1)
-        # The brightest group holds the targets, whose flanks are steep under any noise.
-        dark, *_, bright, _ = np.array_split(np.argsort(heights), N_GROUPS)
-        rise, growth = (a[bright].mean() / a[dark].mean() for a in (heights, steps))
-        # Rare targets all stay as they are, so any noise that grows may be compressed.
-        are_rare = found.top == found.low + TARGET * found.knee
-        power = LEAST_POWER if are_rare else SPECKLE_POWER
-        return found if growth > rise**power else None
-
-    @classmethod
-    def _of_range(cls, x: Array) -> "Compression | None":
+    def of(cls, x: Array) -> "Compression | None":
+        """Return the compression of one sample, if it has a wide range of speckle."""
         some = x.ravel()[:: 2 * (x.size // MOST_PLACES) + 1]
         if n_axes(x) == 1 or np.isnan(some).all():
             return None
         low, high = np.nanmin(x), np.nanmax(x)
         dark, bright = np.nanquantile(some, [DARK_QUANTILE, BRIGHT_QUANTILE])
         knee = KNEE * (dark - low)
-        top = low + knee * (TARGET if bright < low + TARGET * knee else LEAST_RANGE)
-        return cls(low, knee, top) if 0 < LEAST_RANGE * knee < high - low else None
+        # Rare targets all stay as they are, so any noise that grows may be compressed.
+        are_rare = bright < low + TARGET * knee
+        power, top = (LEAST_POWER, TARGET) if are_rare else (SPECKLE_POWER, LEAST_RANGE)
+        is_wide = 0 < LEAST_RANGE * knee < high - low and _steps_grow(x, low, power)
+        return cls(low, knee, low + top * knee) if is_wide else None
 
     def compress(self, x: Array) -> Array:
         return self.low + self.knee * np.arcsinh((x - self.low) / self.knee)
@@ -95,32 +74,24 @@ class Compression(NamedTuple):
 
     def compressed_model(self, model: Model, y: Array) -> Model:
         """Return the model of the compressed data `y`, from that of the data."""
-        return _mapped(
-            model,
-            self.compress,
-            lambda x: 1 / np.hypot(1, (x - self.low) / self.knee),
-            y,
-        )
+        return _mapped(model, self.compress, lambda x: 1 / self._slope(x), y)
 
     def expanded_model(self, model: Model, x: Array) -> Model:
         """Undo `compressed_model`."""
-        return _mapped(
-            model, self.expand, lambda y: np.cosh((y - self.low) / self.knee), x
-        )
+        return _mapped(model, self.expand, lambda y: self._slope(self.expand(y)), x)
+
+    def _slope(self, x: Array) -> Array:
+        """The slope of `expand`, where it gives `x`."""
+        return np.hypot(1, (x - self.low) / self.knee)
 
 
 def compress_wide_ranges(
     x: Array, model: Model
 ) -> tuple[Array, Model, dict[int, Compression]]:
     """Compress the samples that need it, with their models, and tell how."""
-    found = {}
-    if model.curve is not None:
-        samples = range(len(x))
-        found = {
-            k: c
-            for k in samples
-            if (c := Compression.of(x[k : k + 1], model.sample(k)))
-        }
+    samples = range(len(x))
+    varying = [k for k in samples if model.curve is not None and model.curve[k].any()]
+    found = {k: c for k in varying if (c := Compression.of(x[k : k + 1]))}
     if not found:
         return x, model, found
     x, models = x.copy(), [model.sample(k) for k in samples]
@@ -128,6 +99,20 @@ def compress_wide_ranges(
         x[k] = compression.compress(x[k])
         models[k] = compression.compressed_model(models[k], x[k : k + 1])
     return x, join(models), found
+
+
+def _steps_grow(x: Array, low: float, power: float) -> bool:
+    """Whether steps grow faster than this `power` of the height above `low`."""
+    lines = x.reshape(-1, x.shape[-1])[:: x.size // MOST_PLACES + 1] - low
+    runs = lines[:, : lines.shape[1] // RUN * RUN].reshape(-1, RUN)
+    runs = runs[np.ptp(runs, axis=1) > 0]
+    if len(runs) < N_GROUPS * RUN:
+        return False
+    heights, steps = runs.mean(axis=1), abs(np.diff(runs)).mean(axis=1)
+    # The brightest group holds the targets, whose flanks are steep under any noise.
+    dark, *_, bright, _ = np.array_split(np.argsort(heights), N_GROUPS)
+    rise, growth = (a[bright].mean() / a[dark].mean() for a in (heights, steps))
+    return bool(growth > rise**power)
 
 
 def _mapped(

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.restoration.noise.model import Noise
 
 

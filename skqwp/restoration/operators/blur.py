@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from skqwp._utils.batch import axes
-from skqwp._utils.typing import Array, Shape
+from skqwp._utils.arrays import Array, Shape, axes
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.operators.conjugate import conjugate_gradient
 

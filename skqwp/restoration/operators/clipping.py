@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.restoration.operators.base import Operator
 
 

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skqwp._utils.batch import axes
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array, axes
 
 Linear = Callable[[Array], Array]
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.restoration.noise.model import Noise
 
 

@@ -11,16 +11,16 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from skqwp._utils.arrays import Array, deviation, per_channel
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.typing import Array
 from skqwp.packets.bases import decompose, reconstruct
 from skqwp.packets.plan import Plan
 from skqwp.restoration.denoisers.threshold import choose_depths
-from skqwp.restoration.noise.estimate import Estimator
+from skqwp.restoration.noise.estimate import NoiseEstimator
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.operators.base import OperatorFactory
 from skqwp.restoration.operators.conjugate import conjugate_gradient
-from skqwp.restoration.units import Units, deviation, per_channel
+from skqwp.restoration.units import Units
 from skqwp.tiling.survey import Survey
 from skqwp.tiling.windows import Layout, Window, whole_window
 
@@ -31,7 +31,7 @@ LEAST_LAM = 4e-5
 CG_TOLERANCE = 1e-12  # Only an exact solution ends the steps early.
 
 
-class Parameters(NamedTuple):
+class BregmanCalibration(NamedTuple):
     units: Units
     noise: Array  # (sample, channel, 1, ...)
     basis: str | Array
@@ -45,7 +45,7 @@ class SplitBregman:
 
     fills_gaps: ClassVar[bool] = True
     layout: Layout
-    estimator: Estimator
+    estimator: NoiseEstimator
     make_operator: OperatorFactory
     order: int
     basis: str
@@ -54,7 +54,7 @@ class SplitBregman:
     n_iter: int
     cg_iter: int
 
-    def calibrate(self, survey: Survey, *, tiled: bool) -> Parameters:
+    def calibrate(self, survey: Survey, *, tiled: bool) -> BregmanCalibration:
         x = survey.values
         scale = per_channel(deviation(x), x)
         if self.lam is None:
@@ -73,9 +73,11 @@ class SplitBregman:
             window = whole_window(x.shape[2:], self.layout)
             start = units.rotated(smooth_fill(units.scaled(window.read(x))))
             basis = choose_depths(self._plan(window), start, basis)
-        return Parameters(units, noise, basis, lam, mu)
+        return BregmanCalibration(units, noise, basis, lam, mu)
 
-    def restore(self, x: Array, window: Window, calibration: Parameters) -> Array:
+    def restore(
+        self, x: Array, window: Window, calibration: BregmanCalibration
+    ) -> Array:
         (units, noise, basis, lam, mu), plan = calibration, self._plan(window)
         known = ~np.isnan(x)
         # Mirrored values steady the border under this penalty, unless blur spoils them.

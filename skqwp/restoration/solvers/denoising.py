@@ -5,23 +5,23 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from skqwp._utils.arrays import Array, mix, per_channel
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.typing import Array
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.denoisers.checked import Checked
 from skqwp.restoration.noise.blank import Blanks
 from skqwp.restoration.noise.clipping import unclip
-from skqwp.restoration.noise.estimate import Estimator
+from skqwp.restoration.noise.estimate import NoiseEstimator
 from skqwp.restoration.noise.impulses import Impulses
 from skqwp.restoration.noise.model import Model, Noise
 from skqwp.restoration.noise.wide_range import Compression, compress_wide_ranges
 from skqwp.restoration.solvers.layers import denoise_in_layers, is_steep
-from skqwp.restoration.units import Units, mix, per_channel
+from skqwp.restoration.units import Units
 from skqwp.tiling.survey import Survey
 from skqwp.tiling.windows import Layout, Window, whole_window
 
 
-class Calibration(NamedTuple):
+class DenoisingCalibration(NamedTuple):
     impulses: Impulses | None
     blanks: Blanks | None
     compressions: dict[int, Compression]  # of the samples that have a wide range
@@ -36,12 +36,12 @@ class Denoising:
 
     fills_gaps: ClassVar[bool] = False
     layout: Layout
-    estimator: Estimator | None
+    estimator: NoiseEstimator | None
     denoiser: Denoiser
     outliers: bool = False
     checked: bool = False  # whether blanks stay, and what the noise cannot explain
 
-    def calibrate(self, survey: Survey, *, tiled: bool) -> Calibration:
+    def calibrate(self, survey: Survey, *, tiled: bool) -> DenoisingCalibration:
         x, denoiser = survey.values, self.denoiser
         impulses = Impulses.of(x) if self.outliers else None
         x = x if impulses is None else impulses.remove(x)
@@ -57,9 +57,13 @@ class Denoising:
         if tiled:
             window = whole_window(x.shape[2:], self.layout)
             denoiser = denoiser.for_tiles(units.convert(window.read(smooth_fill(x))))
-        return Calibration(impulses, blanks, compressions, units, model, denoiser)
+        return DenoisingCalibration(
+            impulses, blanks, compressions, units, model, denoiser
+        )
 
-    def restore(self, x: Array, window: Window, calibration: Calibration) -> Array:
+    def restore(
+        self, x: Array, window: Window, calibration: DenoisingCalibration
+    ) -> Array:
         impulses, blanks, compressions, units, model, denoiser = calibration
         noisy = x if impulses is None else impulses.remove(x)
         noisy = noisy if blanks is None else blanks.remove(noisy)
@@ -86,7 +90,7 @@ def remove_noise(
     if (
         model.knots is not None
         or model.rotation is not None
-        or not is_steep(model.field)
+        or not is_steep(model.log_map)
     ):
         return _run(x, window, units, model, denoiser)
 

@@ -7,16 +7,21 @@ from typing import ClassVar
 import numpy as np
 from scipy import ndimage
 
-from skqwp._utils.batch import axes, working_dtype
+from skqwp._utils.arrays import (
+    Array,
+    Limits,
+    axes,
+    deviation,
+    per_channel,
+    working_dtype,
+)
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.typing import Array, Limits
-from skqwp.restoration.noise.estimate import Estimator
+from skqwp.restoration.noise.estimate import NoiseEstimator
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.operators.base import OperatorFactory
 from skqwp.restoration.operators.clipping import Clipping
-from skqwp.restoration.solvers.loop import Schedule, iterate
-from skqwp.restoration.solvers.problem import Calibration, Problem
-from skqwp.restoration.units import Units, deviation, per_channel
+from skqwp.restoration.solvers.loop import Calibration, Problem, Schedule, iterate
+from skqwp.restoration.units import Units
 from skqwp.tiling.survey import Survey
 from skqwp.tiling.windows import Layout, Window
 
@@ -46,7 +51,7 @@ class Inpainting:
 
     fills_gaps: ClassVar[bool] = True
     layout: Layout
-    estimator: Estimator
+    estimator: NoiseEstimator
     make_operator: OperatorFactory
     stages: Sequence[Schedule]
     least_sigma: float  # the last σ for exact data, over its deviation

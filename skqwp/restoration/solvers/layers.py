@@ -9,11 +9,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage
 
-from skqwp._utils.batch import axes
+from skqwp._utils.arrays import Array, axes, deviation, per_channel
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.typing import Array
 from skqwp.restoration.noise.model import EXACT
-from skqwp.restoration.units import deviation, per_channel
 
 RATIO = 4  # Of the σ of one layer to that of the next.
 HEADROOM = 2  # A layer also uses values with this many times its σ.
@@ -25,9 +23,9 @@ PEAK_SIDE = 9
 PEAK_RATIO = 4
 
 
-def is_steep(field: Array | None) -> bool:
+def is_steep(log_map: Array | None) -> bool:
     """Whether a map of log variances spans more than one layer can hold."""
-    span = 0 if field is None else np.ptp(field, axes(field)).max()
+    span = 0 if log_map is None else np.ptp(log_map, axes(log_map)).max()
     return bool(span > 2 * np.log(HEADROOM * RATIO))
 
 

@@ -12,17 +12,15 @@ from functools import cache, partial
 import numpy as np
 from scipy import ndimage
 
-from skqwp._utils.batch import axes, n_axes
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array, axes, mix, n_axes
 from skqwp.networks.signals import N_BANDS
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.operators.blur import frequency_response
 from skqwp.restoration.operators.clipping import Clipping
 from skqwp.restoration.solvers.denoising import remove_noise
-from skqwp.restoration.solvers.loop import Stage, Step
-from skqwp.restoration.solvers.problem import Problem
-from skqwp.restoration.units import Units, mix
+from skqwp.restoration.solvers.loop import Problem, Stage, Step
+from skqwp.restoration.units import Units
 
 # Under Bregman iteration, λ grows with the noise that the data step lets in. This line
 # runs through the best values for Gaussian, box and motion blur, and for none.

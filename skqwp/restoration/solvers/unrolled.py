@@ -8,16 +8,15 @@ from math import ceil
 
 import numpy as np
 
+from skqwp._utils.arrays import Array
 from skqwp._utils.neighbours import cell_means
-from skqwp._utils.typing import Array
 from skqwp.networks.backend import Backend, load_weights
 from skqwp.networks.pictures import CELL
 from skqwp.restoration.denoisers.learned.deblurring import Deblurring
 from skqwp.restoration.denoisers.learned.ensemble import Turned
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.operators.blur import frequency_response
-from skqwp.restoration.solvers.loop import Stage, Step
-from skqwp.restoration.solvers.problem import Problem
+from skqwp.restoration.solvers.loop import Problem, Stage, Step
 from skqwp.restoration.solvers.schedules import on_components
 
 USUAL_LAMBDA = 0.1  # The fraction of the spectrum that is known is judged at this λ.

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import fft, interpolate
 
-from skqwp._utils.batch import axes
+from skqwp._utils.arrays import Array, Index, axes
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.typing import Array, Index
 from skqwp.networks.pictures import CELL
 from skqwp.restoration.denoisers.learned import volumes
 from skqwp.restoration.noise.model import Noise

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skqwp._utils.arrays import Array, Shape
 from skqwp._utils.batch import Batch
-from skqwp._utils.typing import Array, Shape
-from skqwp.restoration.noise.differences import Bands
+from skqwp.restoration.noise.differences import CrossSpectra
 from skqwp.restoration.noise.measured import measured_noise
 from skqwp.restoration.noise.model import Model
 
@@ -37,7 +37,7 @@ class Pair(NamedTuple):
         """Return x's part in the variance of the difference."""
         known = ~np.isnan(self.x + self.y)
         top = abs(self.x[known]).max() or 1
-        return Bands.of(*(np.where(known, v / top, 0) for v in self[:2])).share()
+        return CrossSpectra.of(*(np.where(known, v / top, 0) for v in self[:2])).share()
 
 
 def cut_pairs(

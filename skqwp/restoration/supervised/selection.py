@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp._utils.typing import Array, Shape
+from skqwp._utils.arrays import Array, Shape, deviation, mean
 from skqwp.restoration import presets
 from skqwp.restoration.noise.model import Model
 from skqwp.restoration.presets import DenoiserSettings
 from skqwp.restoration.solvers.denoising import Denoising
 from skqwp.restoration.supervised import crops
 from skqwp.restoration.supervised.pairs import Pair, by_samples, noise_of
-from skqwp.restoration.units import deviation, mean
 from skqwp.tiling.driver import restore_whole
 
 VALIDATION_VALUES = {1: 2**19, 2: 2**20, 3: 2**18}  # by the number of axes

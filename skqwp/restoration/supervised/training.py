@@ -9,14 +9,13 @@ import torch
 from torch import Tensor
 from tqdm import trange
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array, mean
 from skqwp.networks import pictures, signals
 from skqwp.networks.backend import Weights, load_weights
 from skqwp.networks.trainable import Trainable
 from skqwp.restoration.denoisers.learned.inputs import picture_inputs
 from skqwp.restoration.denoisers.learned.signals import signal_inputs
 from skqwp.restoration.supervised.crops import Crop
-from skqwp.restoration.units import mean
 
 WARM_UP = 0.05  # The fraction of the steps over which the learning rate rises.
 LONGEST_GRADIENT = 1

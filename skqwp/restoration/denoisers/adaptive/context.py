@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skqwp._utils.arrays import Array
 from skqwp._utils.blocks import Block
 from skqwp._utils.neighbours import local_mean, neighbour_sum
-from skqwp._utils.typing import Array
 from skqwp.packets.plan import Plan
 from skqwp.restoration.bands import get_bands
 

@@ -11,9 +11,8 @@ from math import prod
 
 import numpy as np
 
-from skqwp._utils.batch import NAMES, axes, n_axes, working_dtype
+from skqwp._utils.arrays import NAMES, Array, axes, n_axes, working_dtype
 from skqwp._utils.memory import check_fits
-from skqwp._utils.typing import Array
 from skqwp.networks.gains import load_gains
 from skqwp.packets.plan import Plan
 from skqwp.packets.spinning import Spin

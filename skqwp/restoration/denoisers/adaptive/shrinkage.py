@@ -11,11 +11,10 @@ from functools import partial
 
 import numpy as np
 
-from skqwp._utils.batch import NAMES, n_axes, working_dtype
+from skqwp._utils.arrays import NAMES, Array, Shape, n_axes, working_dtype
 from skqwp._utils.blocks import blocks
 from skqwp._utils.neighbours import local_mean
 from skqwp._utils.parallel import thread_map
-from skqwp._utils.typing import Array, Shape
 from skqwp.networks.gains import Gain, load_gains
 from skqwp.packets.plan import Plan
 from skqwp.packets.spinning import Spin, make_spins

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.networks.backend import load_weights
 from skqwp.networks.pictures import DEBLURRING, Inputs, predict_noise
 from skqwp.restoration.denoisers.base import Denoiser
-from skqwp.restoration.denoisers.learned.groups import in_groups, used_channels
 from skqwp.restoration.denoisers.learned.inputs import picture_inputs
+from skqwp.restoration.denoisers.learned.pictures import in_groups, used_channels
 from skqwp.restoration.noise.model import Noise
 
 N_STEPS = 4

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
+from skqwp._utils.arrays import Array
 from skqwp._utils.neighbours import cell_means
-from skqwp._utils.typing import Array
 from skqwp.networks.pictures import CELL, LEVELS, Inputs, packets
 from skqwp.packets.extension import mirror, padded_shape
 from skqwp.restoration.noise.model import Noise

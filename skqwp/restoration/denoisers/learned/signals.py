@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.networks.backend import Backend, Weights, own_or_shipped
 from skqwp.networks.signals import N_BANDS, Inputs, predict_noise
 from skqwp.restoration.denoisers.base import Denoiser

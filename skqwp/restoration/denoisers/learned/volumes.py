@@ -9,14 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from skqwp._utils.batch import axes
-from skqwp._utils.typing import Array, Shape
+from skqwp._utils.arrays import Array, Shape, axes
 from skqwp.networks.backend import Backend, Weights, own_or_shipped
 from skqwp.networks.pictures import ORDER, saturate, volume_network
 from skqwp.restoration.denoisers.adaptive.shrinkage import Adaptive
 from skqwp.restoration.denoisers.base import OneAtATime
-from skqwp.restoration.denoisers.learned.groups import used_channels
-from skqwp.restoration.denoisers.learned.pictures import Learned
+from skqwp.restoration.denoisers.learned.pictures import LearnedPicture, used_channels
 from skqwp.restoration.noise.model import Noise
 
 LEAST_DEPTH = 3  # A thinner volume's window is mostly copies of the same noise.
@@ -72,6 +70,6 @@ def _by_slice(x: Array, noise: Noise, axis: int) -> Array:
     slices, sigma, spectrum = (np.moveaxis(a, axis, 1)[0] for a in parts)
     places = _own_places(x, noise, axis)
     told = Noise(sigma.take(places, 0, mode="clip"), spectrum)
-    result = Learned(coarse=False).denoise(slices[places], told)
+    result = LearnedPicture(coarse=False).denoise(slices[places], told)
     margins = [(places[0], len(slices) - 1 - places[-1])] + [(0, 0)] * 3
     return np.moveaxis(np.pad(result, margins, "symmetric")[None], 1, axis)

@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from skqwp._utils.batch import axes, n_axes
+from skqwp._utils.arrays import Array, axes, n_axes, quantiles
 from skqwp._utils.fill import smooth_fill
 from skqwp._utils.neighbours import cell_means
-from skqwp._utils.typing import Array
 from skqwp.restoration.noise.judge.pieces import MOST_VALUES, Pieces
 
 # The order and step of the differences along each axis, and along all axes in turn.
@@ -177,13 +176,6 @@ def _rows(x: Array) -> Array:
 def _dot(a: Array, b: Array) -> Array:
     """The product of each pair of rows, as a column."""
     return (a[:, None] @ b[:, :, None].astype(a.dtype, copy=False))[:, 0]
-
-
-def quantiles(rows: Array, fractions: Array) -> Array:
-    """Like `np.nanquantile`, which takes one row at a time and is slow."""
-    ranked = np.sort(rows) if rows.size else np.full((len(rows), 1), np.nan)
-    count = np.count_nonzero(~np.isnan(rows), axis=1, keepdims=True)
-    return ranked[np.arange(len(rows))[:, None], (fractions * count).astype(int)]
 
 
 def _log(power: Array) -> Array:

@@ -5,15 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skqwp._utils.batch import axes, n_axes
+from skqwp._utils.arrays import Array, axes, deviation, n_axes
 from skqwp._utils.fill import smooth_fill
-from skqwp._utils.typing import Array
-from skqwp.restoration.noise.model import Model, Noise
-from skqwp.restoration.units import Units, deviation
+from skqwp.restoration.noise.model import MOST_BANDS, Model, Noise
+from skqwp.restoration.units import Units
 
 MOST_VALUES = 2**15  # A larger sample is read in pieces that hold about so many.
 SIDE = {1: 1024, 2: 32, 3: 16}  # The least side of a piece, by the number of axes.
-N_BANDS = {1: 256, 2: 8, 3: 8}  # Of the claimed spectrum, along each axis.
 
 
 class Pieces(NamedTuple):
@@ -33,14 +31,13 @@ def components(model: Model, x: Array) -> tuple[Units, Noise]:
     model = model.for_batch(x)
     rotation = np.eye(x.shape[1])[None] if model.rotation is None else model.rotation
     units = Units.of(x, model.scale, rotation)
-    places = [np.linspace(0, 1, n) for n in x.shape[2:]]
-    return units, model.noise(smooth_fill(x), units, places)
+    return units, model.noise(smooth_fill(x), units)
 
 
 def pieces(model: Model, x: Array) -> Pieces:
     """Cut each sample into pieces. A model of one sample gets the pieces of all."""
     (units, noise), ndim = components(model, x), n_axes(x)
-    spectrum = noise.band_powers((N_BANDS[ndim],) * ndim)[: len(model.scale)]
+    spectrum = noise.band_powers((MOST_BANDS[ndim],) * ndim)[: len(model.scale)]
     power = spectrum.mean(axes(x), keepdims=True)
     values = units.convert(x) / np.sqrt(power)
     variance = np.broadcast_to(noise.sigma**2, x.shape)

@@ -2,19 +2,12 @@
 
 import numpy as np
 
-from skqwp._utils.batch import axes, n_axes
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array, axes, n_axes, per_channel, quantiles
 from skqwp.networks.backend import Backend, load_weights
 from skqwp.networks.judge import Inputs, verdict
-from skqwp.restoration.noise.judge.evidence import (
-    ZERO,
-    Evidence,
-    gather_evidence,
-    quantiles,
-)
+from skqwp.restoration.noise.judge.evidence import ZERO, Evidence, gather_evidence
 from skqwp.restoration.noise.judge.pieces import Pieces, pieces
 from skqwp.restoration.noise.model import Model
-from skqwp.restoration.units import per_channel
 
 LEAST_FRACTION = 5 * ZERO  # Of the claimed σ. Less white noise counts as none.
 # In a short signal, chance alone can look like weak noise. There a claim needs a higher
@@ -95,7 +88,7 @@ def _whitened(model: Model, refuted: Array, fraction: Array) -> Model:
     white = old.mean(axes(old), keepdims=True) * per_channel(rest**2, old)
     model = model._replace(spectrum=np.where(per_channel(refuted, old), white, old))
     parts = model.arrays()
-    for name in parts.keys() & {"curve", "field", "clipping"}:
+    for name in parts.keys() & {"curve", "log_map", "clipping"}:
         values = parts.pop(name)
         if (values := values * per_channel(~refuted, values)).any():
             parts[name] = values

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from skqwp._utils.neighbours import cell_means
-from skqwp._utils.typing import Array
-from skqwp.networks.noise import FIELD_SIDE, N_KNOTS, Cells
+from skqwp._utils.arrays import Array, quantiles
+from skqwp._utils.neighbours import cell_means, tents
+from skqwp.networks.noise import MAP_SIDE, N_KNOTS, Cells
 from skqwp.packets.plan import Plan
 
 ORDER = 4
@@ -39,7 +39,7 @@ def measure_cells(x: Array, brightness: Array, n_frames: int = 1) -> Cells:
     usable = (flat < 1) & ~ndimage.maximum_filter(_means(gaps) > 0, 3, axes=(2, 3))
     trees = band_energies(x)
     trees[..., 0, 0] = 0
-    typical = quantiles(trees.mean(axis=(4, 5, 6)), usable, np.full(1, 0.5))
+    typical = plane_quantiles(trees.mean(axis=(4, 5, 6)), usable, np.full(1, 0.5))
     unit = np.where(typical > 0, typical, 1)[..., None]
     trees = (trees / unit[..., None, None, None]).clip(TINY, 1 / TINY**2)
     energy = trees.mean(axis=4)
@@ -48,7 +48,7 @@ def measure_cells(x: Array, brightness: Array, n_frames: int = 1) -> Cells:
     brightness = np.nan_to_num(brightness[crop])
     growth, brightness = _growth(x, brightness), _means(brightness)
     spread = np.linspace(0, 1, N_KNOTS)
-    knots = _place_knots(quantiles(brightness, usable, spread))
+    knots = _place_knots(plane_quantiles(brightness, usable, spread))
     knots += 1e-3 * spread * np.sqrt(unit[..., 0])
     place = np.empty_like(level)
     for plane in np.ndindex(x.shape[:2]):
@@ -74,10 +74,13 @@ def measure_cells(x: Array, brightness: Array, n_frames: int = 1) -> Cells:
     features += [_coarse_statistics(x / np.sqrt(unit), level), growth]
 
     rows, columns = level.shape[2:]
-    down = tents((np.arange(rows) + 0.5) / rows * n_frames % 1, FIELD_SIDE)
-    across = tents((np.arange(columns) + 0.5) / columns, FIELD_SIDE)
-    field = (down[:, None, :, None] * across[:, None]).reshape(rows, columns, -1)
-    design = [tents(place, N_KNOTS), np.broadcast_to(field, x.shape[:2] + field.shape)]
+    down = tents((np.arange(rows) + 0.5) / rows * n_frames % 1, MAP_SIDE)
+    across = tents((np.arange(columns) + 0.5) / columns, MAP_SIDE)
+    grid = (down[:, None, :, None] * across[:, None]).reshape(rows, columns, -1)
+    design = [
+        tents(place, N_KNOTS),
+        np.broadcast_to(grid, x.shape[:2] + grid.shape),
+    ]
     planes = x.shape[0] * x.shape[1], rows * columns
     return Cells(
         np.concatenate(features, -1, dtype="f4").clip(-5, 5).reshape(*planes, -1),
@@ -155,17 +158,10 @@ def _spectra(trees: Array, level: Array, unit: Array) -> list[Array]:
     ]
 
 
-def quantiles(values: Array, usable: Array, fractions: Array) -> Array:
+def plane_quantiles(values: Array, usable: Array, fractions: Array) -> Array:
     """Return each plane's quantiles over its usable cells, or zeros if it has none."""
-    ranked = np.sort(np.where(usable, values, np.inf).reshape(*values.shape[:2], -1))
-    last = usable.sum(axis=(2, 3)).clip(1)[..., None] - 1
-    found = np.take_along_axis(ranked, (fractions * last).round().astype(int), axis=2)
-    return np.where(np.isfinite(found), found, 0)
-
-
-def tents(places: Array, count: int) -> Array:
-    """Return the weights that interpolate `count` values, at `places` from 0 to 1."""
-    return (1 - abs(places[..., None] * (count - 1) - np.arange(count))).clip(0)
+    rows = np.where(usable, values, np.nan).reshape(*values.shape[:2], -1)
+    return np.nan_to_num(quantiles(rows, fractions), posinf=0, neginf=0)
 
 
 def _pixel_statistics(x: Array) -> tuple[Array, ...]:

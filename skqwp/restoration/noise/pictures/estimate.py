@@ -5,15 +5,14 @@ from math import isqrt
 import numpy as np
 from scipy import ndimage
 
+from skqwp._utils.arrays import Array, deviation, per_channel
 from skqwp._utils.neighbours import cell_means
-from skqwp._utils.typing import Array
 from skqwp.restoration.noise.clipping import find_clipping, piles_up
 from skqwp.restoration.noise.damaged import gapped_sigma
 from skqwp.restoration.noise.jpeg import with_jpeg
 from skqwp.restoration.noise.model import Model
-from skqwp.restoration.noise.pictures.cells import CELL, quantiles
+from skqwp.restoration.noise.pictures.cells import CELL, plane_quantiles
 from skqwp.restoration.noise.pictures.fit import fit_model
-from skqwp.restoration.units import deviation, per_channel
 
 LEAST_SIDE = 32  # In a smaller picture, only white noise can be told from detail.
 POOLED_SIDE = 64  # Smaller frames are pooled side by side, and get no map.
@@ -33,10 +32,11 @@ def picture_noise(x: Array, *, pooled: bool = False) -> Model:
     if not pooled:
         return _estimate(x)
     if min(x.shape[2:]) < POOLED_SIDE:
-        return _estimate(_side_by_side(x))._replace(field=None)
+        return _estimate(_side_by_side(x))._replace(log_map=None)
     stacked = np.concatenate(x[:, :, : x.shape[2] // CELL * CELL], axis=1)[None]
     model = _estimate(stacked, n_frames=len(x))
-    # The network has trained on single frames, so the level meets theirs halfway.
+    # The network was trained on single frames. So take the geometric mean of the
+    # pooled σ and the frames' own.
     alone = _estimate(x[:: len(x) // MOST_ALONE + 1]).sigma().sum(axis=1)
     together = model.sigma().sum()
     ratio = np.sqrt(np.mean((alone / together) ** 2)) if together else 1
@@ -63,14 +63,14 @@ def _estimate(x: Array, n_frames: int = 1) -> Model:
         model = fit_model(x, scale * ~clean, n_frames)
     model = with_jpeg(model._replace(clipping=clipping), x)
     # What is flat in the whole batch costs no time.
-    curve, field = (a if np.any(a) else None for a in (model.curve, model.field))
-    return model._replace(curve=curve, field=field)
+    curve, log_map = (a if np.any(a) else None for a in (model.curve, model.log_map))
+    return model._replace(curve=curve, log_map=log_map)
 
 
 def _without_glare(x: Array) -> Array:
     """Make gaps of lights far beyond the scene's range, which mislead the network."""
     some = x[..., ::3, ::3]
-    low, high = np.moveaxis(quantiles(some, ~np.isnan(some), SCENE_RANGE), 2, 0)
+    low, high = np.moveaxis(plane_quantiles(some, ~np.isnan(some), SCENE_RANGE), 2, 0)
     beyond = np.maximum(x - per_channel(high, x), per_channel(low, x) - x)
     span = per_channel(np.where(high > low, high - low, np.inf), x)
     if not (cores := beyond > GLARE_RANGES * span).any():
@@ -118,7 +118,7 @@ def _quiet_steps(x: Array) -> Array:
     energy, density = (
         cell_means(a, (CELL, CELL)) for a in (squares, 1.0 * (squares > LEAST_STEP**2))
     )
-    quiet = np.sqrt(quantiles(energy, density > 0, QUIET_QUANTILE)[..., 0] / 4)
+    quiet = np.sqrt(plane_quantiles(energy, density > 0, QUIET_QUANTILE)[..., 0] / 4)
     dense, detailed = ((density > f).sum(axis=(2, 3)) for f in (DENSE_FRACTION, 0))
     sparse = dense < DRAWING_FRACTION * detailed
     # Rare photons are sparse too, but they have the second differences of white noise.

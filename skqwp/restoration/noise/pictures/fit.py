@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from skqwp._utils.typing import Array
+from skqwp._utils.arrays import Array
 from skqwp.networks.backend import Backend, load_weights
-from skqwp.networks.noise import FIELD_SIDE, N_KNOTS, Cells, fit_noise
+from skqwp.networks.noise import MAP_SIDE, N_KNOTS, Cells, fit_noise
 from skqwp.restoration.noise.damaged import bridge_gaps, gapped_sigma
 from skqwp.restoration.noise.model import Model, mixed_brightness
 from skqwp.restoration.noise.pictures.cells import CELL, measure_cells
@@ -55,7 +55,7 @@ def fit_model(x: Array, scale: Array, n_frames: int) -> Model:
         units.rotation,
         knots=(cells.knots.reshape(*batch, -1) + origin) / divisor,
         curve=terms[..., :N_KNOTS] * busy,
-        field=(terms[..., N_KNOTS:] * busy).reshape(*batch, FIELD_SIDE, FIELD_SIDE),
+        log_map=(terms[..., N_KNOTS:] * busy).reshape(*batch, MAP_SIDE, MAP_SIDE),
         principal=units.rotation,
     )
 
