@@ -63,7 +63,8 @@ def extent(x: Array) -> Array:
 
 
 def quantiles(rows: Array, fractions: Array) -> Array:
-    """Return the nearest values of the last axis. `np.nanquantile` is far slower."""
+    """Return quantiles along the last axis. `np.nanquantile` is far slower."""
     ranked = np.sort(rows) if rows.size else np.full((*rows.shape[:-1], 1), np.nan)
-    last = np.count_nonzero(~np.isnan(rows), axis=-1, keepdims=True).clip(1) - 1
-    return np.take_along_axis(ranked, np.round(last * fractions).astype(int), -1)
+    count = np.count_nonzero(~np.isnan(rows), axis=-1, keepdims=True)
+    ranks = np.minimum(fractions * count, count - 1).astype(int)
+    return np.take_along_axis(ranked, ranks, -1)

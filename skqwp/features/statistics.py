@@ -59,14 +59,14 @@ class Responses:
         """Average ``(samples, bands, positions)`` over the positions that count."""
         if self.counted is None:
             return values.mean(axis=-1)
-        return (values * self.weights).mean(axis=-1)
+        return (values @ self.weights.swapaxes(1, 2))[..., 0] / values.shape[-1]
 
     @cached_property
     def weights(self) -> Array:
         """Zero where a position does not count, and 1 on average."""
         assert self.counted is not None
-        weights = self.counted / self.counted.mean(axis=1, keepdims=True)
-        return weights[:, None].astype(self.modulus.dtype)
+        weights = self.counted[:, None].astype(self.modulus.dtype)
+        return weights / weights.mean(axis=2, keepdims=True)
 
     def at_phases(self, count: int) -> Array:
         """Return the real responses at 2 or 4 phases, evenly spaced from 0° to 180°.

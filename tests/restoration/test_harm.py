@@ -119,6 +119,14 @@ def test_single_points_stay(rng, ndim, sigma):
     assert rms(result[~points]) < 0.4
 
 
+@pytest.mark.parametrize("ndim", SMOOTH)
+@pytest.mark.parametrize(("height", "fraction"), [(12, 0.02), (-8, 0.05)])
+def test_many_points_are_no_long_tail(rng, ndim, height, fraction):
+    clean = height * (rng.random(SMOOTH[ndim].shape) < fraction)
+    x = rng.normal(clean)
+    assert rms(denoise(x) - clean) < rms(x - clean)
+
+
 def test_bright_stars_keep_their_peaks(rng):
     lights = np.where(rng.random((128, 128)) < 0.002, 1e5 ** rng.random((128, 128)), 0)
     sky = ndimage.gaussian_filter(lights, 0.9) + 5

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skqwp._utils.arrays import Array, Index, mix, per_channel
+from skqwp._utils.arrays import Array, mix, per_channel
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.noise.model import Noise
 
@@ -13,6 +13,11 @@ LEAST_LIMIT = 4.6  # In σ. Gaussian noise goes further once in 250,000 values.
 # the changes, by this many times its distance from the 90th.
 TAIL_SPANS = 2.2
 MOST_LIMIT = 12  # A photon that one pixel in a hundred gets lies at 10 σ.
+# The 99th percentile lies among points if it is beyond so many σ, and so many times as
+# far from the 90th as that is from the median. In speckle, that ratio is 1.4.
+LEAST_POINT = 2.4
+POINT_SPANS = 2.5
+GROUND = 0.5  # With this fraction of equal neighbours, the values are rare counts.
 MOST_VALUES = 2**14  # So many show the tails well enough.
 
 
@@ -27,18 +32,25 @@ class Checked(Denoiser):
         x, back = x.astype(clean.dtype, copy=False), noise.rotation.swapaxes(1, 2)
         # A point may lie in one channel alone, so the channels are checked.
         change, variance = mix(back, clean - x), mix(back**2, noise.variance())
-        change *= _explained(change / np.sqrt(variance, dtype=x.dtype), noise.inside)
-        return x + mix(noise.rotation, change)
+        ratio = change / np.sqrt(variance, dtype=x.dtype)
+        limits = _limits(ratio[noise.inside], x[noise.inside])
+        low, high = (per_channel(limit.astype("f4"), x) for limit in limits)
+        excess = np.maximum(ratio / high, -ratio / low).clip(0.1, 10)
+        for _ in range(5):  # The 32nd power makes a narrow step at the limit.
+            excess *= excess
+        return x + mix(noise.rotation, change / (1 + excess))
 
 
-def _explained(change: Array, inside: Index) -> Array:
-    """Return a weight that falls from 1 to 0 where a `change`, over σ, is no noise."""
-    some = change[inside].reshape(*change.shape[:2], -1)
-    some = some[..., :: 2 * (some.shape[2] // (2 * MOST_VALUES)) + 1]
-    near, far = abs(np.quantile(some, [[0.1, 0.9], [0.01, 0.99]], axis=2))
-    limits = (far + TAIL_SPANS * (far - near)).clip(LEAST_LIMIT, MOST_LIMIT)
-    low, high = (per_channel(limit.astype("f4"), change) for limit in limits)
-    excess = np.maximum(change / high, -change / low).clip(0.1, 10)
-    for _ in range(5):
-        excess *= excess
-    return 1 / (1 + excess)
+def _limits(change: Array, x: Array) -> Array:
+    """Return the largest fall and rise, over σ, that the noise of `x` explains."""
+    some, x = (a.reshape(*a.shape[:2], -1) for a in (change, x))
+    step = 2 * (some.shape[2] // (2 * MOST_VALUES)) + 1
+    fractions = [[0.5, 0.5], [0.1, 0.9], [0.01, 0.99]]
+    middle, near, far = np.quantile(some[..., ::step], fractions, axis=2)
+    core, tail, far = abs(near - middle), abs(far - near), abs(far)
+    limits = (far + TAIL_SPANS * tail).clip(LEAST_LIMIT, MOST_LIMIT)
+    # Many points would pass for a long tail, but they lie far from the noise's core.
+    # Rare photons do too, on a ground of equal values.
+    has_ground = np.mean(x[..., 1::step] == x[..., :-1:step], axis=2) > GROUND
+    has_points = (far > LEAST_POINT) & (tail > POINT_SPANS * core) & ~has_ground
+    return np.where(has_points, np.minimum(far - tail / 2, LEAST_LIMIT), limits)
