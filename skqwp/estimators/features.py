@@ -78,8 +78,8 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | LearnedBank]):
         For signals: the bands in each octave of an envelope, down to the width of those
         of `level`. Take 8 to tell a bearing's fault frequencies apart.
     taper : bool, default=True
-        For ``"energy"``: fade out an eighth of each axis at both ends, so that a drift
-        does not leak into every band. Without it, a sample counts as periodic.
+        For ``"energy"``: count a linear trend in the lowest band and fade out the ends,
+        so that a drift does not leak upwards. Without it, a sample counts as periodic.
     sampling_rate : float or None, default=None
         In hertz, for the frequencies in names and in `feature_table_`.
     channel_axis : int or None, default=None

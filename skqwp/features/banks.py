@@ -158,13 +158,14 @@ class LevelBank:
 
     def respond(self, x: Centred) -> Array:
         plan, in_tree = self.plan, prod(self.plan.n_bands)
-        values = mirror(x.values, plan.shape)
+        values, means = _detrended(x) if self.taper else (x.values, x.means)
+        values = mirror(values, plan.shape)
         z = plan.forward(_tapered(values) if self.taper else values)
         z /= (plan.frame_bound * in_tree) ** 0.5
         z = z.reshape(len(z), self.n_bands, *plan.band_shape)
         # The mean bypasses the transform, whose rounding would leak it into every band.
         for tree, gain in enumerate(DESIGNS[plan.ndim].mean_gains):
-            z[:, tree * in_tree] += gain / plan.frame_bound**0.5 * x.means
+            z[:, tree * in_tree] += gain / plan.frame_bound**0.5 * means
         return z
 
     def respond_mixed(self, x: Centred, mixture: Array) -> Array:
@@ -199,6 +200,16 @@ def sliding_banks(
             )
         banks.append(SlidingBank(step / count, tuple(axes)))
     return banks
+
+
+def _detrended(x: Centred) -> tuple[Array, Array]:
+    """Move the linear trend's power into the mean, or a taper would spread it."""
+    values, means, over = x.values, abs(x.means), tuple(range(1, x.values.ndim))
+    for place in np.indices(values.shape[1:], values.dtype, sparse=True):
+        ramp = (place - place.mean()) / (place.std() or 1)
+        slope = np.mean(values * ramp, over, keepdims=True)
+        values, means = values - slope * ramp, np.hypot(means, slope)
+    return values, means
 
 
 def _tapered(x: Array) -> Array:

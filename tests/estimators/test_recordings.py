@@ -186,6 +186,16 @@ def test_a_drift_does_not_leak_into_the_energies(rng, shape):
     assert rises[0] < 0.1 < 1 < rises[1]
 
 
+@pytest.mark.parametrize("shape", [(512,), (60, 50)])
+def test_a_linear_trend_counts_only_in_the_lowest_bands(rng, shape):
+    X, trend = rng.normal(size=(4, *shape)), 5 * np.indices(shape).sum(axis=0)
+    features = QWPFeatures(statistics="energy", level=4).fit(X)
+    before, after = features.transform(X), features.transform(X + trend)
+    changed = (abs(after - before) > 1e-6).any(axis=0)
+    assert changed.sum() == len(shape)  # one band in each tree
+    assert_allclose(np.exp(after).sum(axis=1), np.mean(trend**2), rtol=1e-3)
+
+
 def test_a_taper_keeps_the_power_of_a_tone():
     X = 3 + 2 * np.cos(np.arange(1000))[None]
     energies = np.exp(QWPFeatures(statistics="energy").fit_transform(X))
