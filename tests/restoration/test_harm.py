@@ -127,6 +127,14 @@ def test_many_points_are_no_long_tail(rng, ndim, height, fraction):
     assert rms(denoise(x) - clean) < rms(x - clean)
 
 
+@pytest.mark.parametrize("sigma", [0.03, 0.3])
+@pytest.mark.parametrize("frequency", [1.4, 2.1])
+def test_a_fine_lattice_in_a_volume_stays(rng, frequency, sigma):
+    clean = np.cos(frequency * np.indices((20, 20, 20)).sum(axis=0))
+    x = rng.normal(clean, sigma)
+    assert_unharmed(x, denoise(x, sigma=sigma), clean)
+
+
 def test_bright_stars_keep_their_peaks(rng):
     lights = np.where(rng.random((128, 128)) < 0.002, 1e5 ** rng.random((128, 128)), 0)
     sky = ndimage.gaussian_filter(lights, 0.9) + 5

@@ -19,6 +19,7 @@ from skqwp.restoration.noise.model import Noise
 
 LEAST_DEPTH = 3  # A thinner volume's window is mostly copies of the same noise.
 MOST_SIGMAS = 6  # Noise alone makes no two estimates differ by more.
+LEAST_DOUBT = 0.05  # The variance, over the noise's, that the network may always add.
 LOWPASS_SIDE = 9  # Of the local mean, which the network does not see.
 
 
@@ -38,7 +39,7 @@ class LearnedVolume(OneAtATime):
                 return _by_slice(x, noise, axis)
         estimate, planes = volume_inputs(x.astype("f4"), noise, self.levels)
         net = Backend(own_or_shipped(self.weights, "volumes"))
-        change = volume_network(net, planes).swapaxes(0, 1)
+        change = _bounded(volume_network(net, planes), planes).swapaxes(0, 1)
         # Keep a constant channel constant.
         sigma = np.sqrt(noise.variance()) * (np.ptp(x, axes(x), keepdims=True) > 0)
         return estimate + change * sigma.astype("f4")
@@ -58,6 +59,19 @@ def volume_inputs(x: Array, noise: Noise, levels: Shape) -> tuple[Array, Array]:
     # Where σ is low beside much more, the estimates stray far, and would spread that.
     planes[1:] = [plane.clip(-MOST_SIGMAS, MOST_SIGMAS) for plane in planes[1:]]
     return estimate, np.concatenate(planes).swapaxes(0, 1)
+
+
+def _bounded(change: Array, planes: Array) -> Array:
+    """Damp a change that is far larger than the differences between the estimates.
+
+    The network makes such changes on strong, fine patterns, as in a crystal.
+    """
+    doubt = np.mean(planes[:, 2:] ** 2, axis=1, keepdims=True) / 4 + LEAST_DOUBT
+    allowed, found = (
+        ndimage.uniform_filter(power, LOWPASS_SIDE, axes=axes(change))
+        for power in (doubt, change**2)
+    )
+    return change * (allowed / np.maximum(found, allowed))
 
 
 def _own_places(x: Array, noise: Noise, axis: int) -> Array:
