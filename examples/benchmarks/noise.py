@@ -236,7 +236,7 @@ def harm(options: Options) -> None:
     sets["KTH-TIPS textures"] = 1.0 * read_textures(options.data)[::4]
     for name, pictures in sets.items():
         changes = [psnr(clean, ours(clean)) for clean in pictures]
-        median, tenth, least = np.quantile(changes, [0.5, 0.1, 0])
+        median, tenth, least = np.quantile(changes, [0.5, 0.1, 0], method="nearest")
         print(
             f"Clean {name}: median {median:.1f}, tenth {tenth:.1f}, least {least:.1f}."
         )

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from skqwp.networks.backend import Backend
 
-N_MEMBERS = 3  # Their mean errs less on scenes unlike those of the training.
+N_MEMBERS = 8  # Their mean errs less on scenes unlike those of the training.
 WIDTH = 96
 PARTNER_WIDTH = 16
 IGNORED = 1e4  # Lowering a logit by this much gives it no weight.

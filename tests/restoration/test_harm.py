@@ -72,6 +72,19 @@ def test_channels_of_bits_are_no_cube_of_noise(rng):
     assert_unharmed(bits, denoise(bits, channel_axis=0), bits)
 
 
+@pytest.mark.parametrize("n_channels", [1, 3])
+@pytest.mark.parametrize(("side", "n_levels"), [(2, 6), (4, 8), (4, 256)])
+def test_random_blocks_are_no_enlarged_noise(rng, side, n_levels, n_channels):
+    levels = rng.integers(n_levels, size=(n_channels, 32, 32))
+    clean = np.kron(levels, np.ones((side, side)))
+    assert_unharmed(clean, denoise(clean, channel_axis=0), clean)
+
+
+def test_coloured_dots_are_no_rare_photons(rng):
+    clean = (rng.random((96, 96, 1)) < 0.05) * rng.random((96, 96, 3))
+    assert_unharmed(clean, denoise(clean, channel_axis=-1), clean)
+
+
 def test_a_trace_of_noise_makes_no_jump(rng):
     clean = SCENES["labels"]
     assert abs(denoise(rng.normal(clean, 1e-9)) - clean).max() < 1e-6

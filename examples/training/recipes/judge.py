@@ -32,7 +32,7 @@ HELD_OUT_FRACTION = 0.05
 BATCH = 384
 HARM_WEIGHT = 3  # A decibel lost costs this much more than one gained earns.
 # In dB, the most that refusing a claim and believing it can be worth.
-STAKES = -24, 15
+STAKES = -40, 15
 # In colour, a claim this many times below the scene's contrast may be true although the
 # simulation added no noise. So its harm has this weight.
 FAINT = 6

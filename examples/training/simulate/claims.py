@@ -26,18 +26,16 @@ from skqwp.restoration.noise.wide_range import Compression
 DENSE_FRACTION = {1: 0.35, 2: 0.6, 3: 0.7}  # The keys are the number of axes.
 FILLED_FRACTION = 0.1  # In these, some values were filled in, and hold little noise.
 VARYING_FRACTION = 0.15  # Of white noise, whose σ rises across the sample.
-ENLARGED_FRACTION = 0.04  # Of the usual pictures, in which each pixel is repeated.
+ENLARGED_FRACTION = 0.06  # Of the usual pictures, in which each pixel is repeated.
+SHADOWED_FRACTION = 0.06  # Of the usual pictures.
 WHITE_FRACTION = 0.1  # Of the claims, which are those of noise="white".
 GAPPY_FRACTION = 0.16  # Half have scattered gaps, and half wide holes.
+EXACT_FRACTION = 0.15  # Of the dense scenes, which a program has drawn.
 DROWNED_FRACTION = 0.05  # Of the dense scenes, which white noise hides.
 SIDES = {1: (8, 12_000), 2: (18, 150), 3: (10, 40)}
 # The logarithms of the white σ that may replace a claim, over the claim's.
 LEVELS = np.linspace(-8, 0, 33)
-BLOCKS = {
-    1: (16, 256),
-    2: (8, 24),
-    3: (4, 10),
-}  # The sides at which errors are modelled.
+BLOCKS = {1: (16, 256), 2: (8, 24), 3: (4, 10)}  # Errors are modelled at these sides.
 MOST_VALUES = 2**13  # So many coefficients tell an error well enough.
 # The network for signals takes this many times as much from a rough one as the model.
 HARSHNESS = {1: 1.7, 2: 1, 3: 1}
@@ -49,9 +47,7 @@ class Claims(NamedTuple):
 
     pieces: Pieces
     floor: np.ndarray  # the log of the σ of the true noise's white part, over the claim
-    gains: (
-        np.ndarray
-    )  # in dB: with white noise of each of the LEVELS, then with the claim
+    gains: np.ndarray  # in dB: with white noise of each of the LEVELS, then the claim
     n_components: int  # that were judged together
 
 
@@ -84,7 +80,11 @@ class Simulator:
         if ndim == 2:
             side = int(rng.choice([16, 32, 48, 64, 64, 96, 96, 128, 128, 176]))
             x, noise, _ = record(self.pictures, rng, side, 1 + 2 * (rng.random() < 0.3))
-            times = rng.integers(2, 5) if rng.random() < ENLARGED_FRACTION else 1
+            if rng.random() < SHADOWED_FRACTION:
+                x, noise = _shadowed(rng, x - noise)
+            # Enlarged noise with little else in it would look like pixel art.
+            is_enlarged = rng.random() < ENLARGED_FRACTION and x.std() > 2 * noise.std()
+            times = rng.integers(2, 5) if is_enlarged else 1
             block = np.ones((1, 1, times, times))
             return tuple(np.kron(a, block)[..., :176, :176] for a in (x, noise))
         clean = self.volumes.draw(rng.integers(12, 44), 1)[None]
@@ -101,25 +101,37 @@ class Simulator:
             return tuple(map(np.concatenate, zip(*pairs, strict=True)))
         if ndim == 3 and rng.random() < 0.15:
             shape = (int(rng.integers(3, 10)), 2 * shape[1], 2 * shape[2])
-        n_channels = 1 + 2 * (ndim == 2 and rng.random() < 0.2)
-        if ndim == 2 and rng.random() < 0.2:
-            clean = self.pictures.texture(rng, int(side + 8) // 16 * 16, n_channels)
+        n_channels, draw = 1 + 2 * (ndim == 2 and rng.random() < 0.25), rng.random()
+        side = int(side + 8) // 16 * 16
+        if ndim == 2 and draw < 0.15:
+            clean = self.pictures.texture(rng, side, n_channels)
+        elif ndim == 2 and draw < 0.3:
+            x, noise, _ = record(self.pictures, rng, side, 1)
+            clean = dense.processed(rng, (x - noise)[0])[None]
+        elif draw > 1 - EXACT_FRACTION:
+            clean = dense.graphic(rng, shape)[None]
         else:
-            clean = np.array([dense.scene(rng, shape)])
-        if len(clean) < n_channels:
-            # The colours follow the brightness, or have a pattern of their own.
-            other = (
-                np.cos(9 * clean) if rng.random() < 0.5 else [dense.scene(rng, shape)]
-            )
-            tints = rng.normal(
-                [1, 0], [0.3, log_uniform(rng, 0.02, 1)], (n_channels, 2)
-            )
-            clean = np.tensordot(tints, np.concatenate([clean, other]), 1)
-        return _noisy(
-            rng,
-            (clean - clean.min())[None].astype(float),
-            coloured=0.3,
-        )
+            clean = dense.scene(rng, shape)[None]
+        clean = dense.coloured(rng, clean[0]) if len(clean) < n_channels else clean
+        clean = (clean - clean.min())[None].astype(float)
+        is_exact = draw > 1 - EXACT_FRACTION and rng.random() < 0.7
+        return (clean, 0 * clean) if is_exact else _noisy(rng, clean, coloured=0.3)
+
+
+def _shadowed(rng: Generator, clean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Speckle or counts beside deep shadows, which are quieter than any estimate."""
+    clean = clean.clip(0) / (clean.max() + 1e-9) + 1e-3
+    grey = ndimage.gaussian_filter(clean.mean(axis=0), rng.uniform(0, 2))
+    is_dark = grey < np.quantile(grey, rng.uniform(0.05, 0.6))
+    depth = np.where(is_dark, log_uniform(rng, 0.01, 0.4), 1)
+    clean = clean * ndimage.gaussian_filter(depth, rng.uniform(0.3, 2))
+    if rng.random() < 0.65:
+        looks = log_uniform(rng, 1, 50)
+        x = clean * rng.gamma(looks, 1 / looks, clean.shape)
+    else:
+        peak = log_uniform(rng, 2, 200)
+        x = rng.poisson(peak * clean) / peak
+    return x, x - clean
 
 
 def _gaps(rng: Generator, shape: tuple[int, ...]) -> np.ndarray:
@@ -142,7 +154,7 @@ def _noisy(
     if kind == "white" and rng.random() < DROWNED_FRACTION:
         clean = clean * log_uniform(rng, 1e-4, 0.3) * sigma / spread
     if kind == "none":
-        sigma = spread * rng.choice([0, log_uniform(rng, 1e-5, 0.004)])
+        sigma = spread * rng.choice([0, 0, log_uniform(rng, 1e-5, 0.004)])
     noise = sigma * rng.normal(size=clean.shape)
     if kind == "counts":
         clean = clean ** rng.uniform(1, 3)

@@ -3,6 +3,7 @@
 Each generator returns values of any scale, for a shape with one to three axes.
 """
 
+from math import prod
 from string import ascii_letters, digits
 
 import numpy as np
@@ -140,6 +141,27 @@ def points(rng: Generator, shape: Shape) -> np.ndarray:
     return ndimage.gaussian_filter(heights, widths)
 
 
+def scatter(rng: Generator, shape: Shape) -> np.ndarray:
+    """Marks of any height on a blank ground, as in a sparse matrix or a chart."""
+    heights = _values(rng, shape) + rng.random(shape) * rng.choice([0.3, 1, 10])
+    depth = ndimage.gaussian_filter(rng.random(shape), rng.choice([0, 0, 0.5, 0.9]))
+    marks = heights * (depth < np.quantile(depth, log_uniform(rng, 0.005, 0.4)))
+    return ndimage.maximum_filter(marks, rng.choice([1, 1, 1, 2]))
+
+
+def matrix(rng: Generator, shape: Shape) -> np.ndarray:
+    """A table of low rank, or of distances. Its lines come in no special order."""
+    rank, width = rng.integers(1, 7), rng.choice([0.1, 0.1, log_uniform(rng, 0.5, 3)])
+    factors = [rng.normal(rng.choice([0, 1]), 1, (rank, n)) for n in shape]
+    factors = [ndimage.gaussian_filter1d(factor, width) for factor in factors]
+    if rng.random() < 0.25:  # All lines are alike, as in a bar code.
+        factors[rng.integers(len(shape))][:] = 1
+    grids = [np.ix_(*terms) for terms in zip(*factors, strict=True)]
+    if rng.random() < 0.3:
+        return np.sqrt(sum((first - sum(others)) ** 2 for first, *others in grids))
+    return sum(prod(grid) for grid in grids)
+
+
 def dither(rng: Generator, shape: Shape) -> np.ndarray:
     """Shades in dots of black and white, as a printer or a fax makes them."""
     shades = _unit(turbulence(rng, shape)) * rng.uniform(150, 400) - rng.uniform(0, 80)
@@ -204,6 +226,8 @@ ODDS = {
     turbulence: (1, 1, 1.5),
     rubble: (0.3, 1.5, 1),
     points: (0.8, 1.3, 1),
+    scatter: (0.4, 0.8, 0.4),
+    matrix: (0, 0.8, 0.3),
     dither: (0, 0.4, 0),
     walk: (2.5, 0, 0),
     chaos: (0.25, 0, 0),
@@ -231,7 +255,52 @@ def scene(rng: Generator, shape: Shape) -> np.ndarray:
         x = x + log_uniform(rng, 0.03, 1) * _field(
             rng, shape, max(shape) / rng.uniform(3, 8)
         )
-    return _unit(rng.choice([-1, 1]) * x)
+    x = _unit(rng.choice([-1, 1]) * x)
+    return processed(rng, x) if rng.random() < 0.1 else x
+
+
+def graphic(rng: Generator, shape: Shape) -> np.ndarray:
+    """A scene of flat parts, which is neither shaded nor blurred."""
+    kind = choose(rng, {code: 3, scatter: 2, regions: 1.5, tiling: 0.7, turbulence: 1})
+    x = _unit(kind(rng, shape))
+    return processed(rng, x) if kind is turbulence else x
+
+
+def processed(rng: Generator, x: np.ndarray) -> np.ndarray:
+    """What a program makes of a scene, from 0 to 1. It is fine, but no noise."""
+    x, places = _unit(x), np.indices(x.shape)
+    kinds = {"rounded": 3, "wrapped": 1, "edges": 1, "fields": 1, "mosaic": 1, "art": 1}
+    match choose(rng, kinds):
+        case "rounded":
+            x = np.floor(x * log_uniform(rng, 3, 40))
+        case "wrapped":
+            x = x * log_uniform(rng, 1.5, 8) % 1
+        case "edges":
+            x = ndimage.morphological_gradient(x, 2) ** rng.uniform(0.7, 2)
+        case "fields":  # of a video, between which the scene has moved
+            moved = ndimage.shift(x, rng.normal(0, 3, x.ndim), order=1, mode="mirror")
+            x = np.where(places[rng.integers(x.ndim)] % 2, x, moved)
+        case "mosaic":
+            period = rng.choice([2, 2, 3, 4, 8])
+            x = x * rng.lognormal(0, 0.3, [period] * x.ndim)[tuple(places % period)]
+        case "art":
+            levels = np.floor(x * log_uniform(rng, 3, 20))
+            x = levels[tuple(places // rng.integers(2, 5))]
+    return _unit(x)
+
+
+def coloured(rng: Generator, grey: np.ndarray) -> np.ndarray:
+    """Return three colours: from a palette, or mixed with a pattern of their own."""
+    levels, labels = np.unique(grey, return_inverse=True)
+    if (draw := rng.random()) < 0.5 and len(levels) < grey.size / 3:
+        palette = rng.random((3, int(log_uniform(rng, 3, 3000))))
+        return palette.take(labels.reshape(grey.shape), axis=1, mode="wrap")
+    if draw < 0.15:
+        kind = choose(rng, {kind: row[1] for kind, row in ODDS.items()})
+        return np.array([_unit(kind(rng, grey.shape)) for _ in range(3)])
+    other = np.cos(9 * grey) if draw < 0.7 else scene(rng, grey.shape)
+    tints = rng.normal([1, 0], [0.3, log_uniform(rng, 0.02, 1)], (3, 2))
+    return np.tensordot(tints, [grey, other], 1)
 
 
 def _any(rng: Generator, shape: Shape) -> np.ndarray:

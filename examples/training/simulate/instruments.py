@@ -60,7 +60,7 @@ def magnitude(rng: Generator, scene: np.ndarray) -> Noisy:
 def multiplier(rng: Generator, scene: np.ndarray) -> Noisy:
     """Few photons or electrons, each amplified by chance and spread over pixels."""
     scene = scene - scene.min() * rng.random() + 0.01
-    gain = scene.mean() / log_uniform(rng, 0.15, 60)
+    gain = scene.mean() / log_uniform(rng, 0.1, 60)
     steadiness = rng.choice([1, 3, 100])  # the shape of a pulse's gamma distribution
     counts = rng.gamma(rng.poisson(scene / gain) * steadiness, 1 / steadiness)
     # A slow amplifier smears along the line, and a phosphor to all sides.
