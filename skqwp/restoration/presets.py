@@ -6,6 +6,7 @@ their field names are part of the stored format, and a new field needs a default
 
 from dataclasses import replace
 from functools import partial
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +79,8 @@ LEAST_LEARNED = {1: LEAST_LENGTH, 2: pictures.CELL, 3: 1}
 BLURRED_STEPS = 8  # Of the annealing. Under blur, the later stages do most of the work.
 SPARSE_STEPS = 4  # A blurred picture with many gaps anneals this many times as long.
 SIGNAL_TILE = 2**18  # On longer tiles, the network for signals waits for memory.
+# In a smaller picture, blurred detail passes for coloured noise. It gets white noise.
+LEAST_BLURRED = 64**2
 PAPER_ORDER = 4
 SPECTRAL = Adaptive(order=4, levels=(5,))  # It smooths a cube's spectra.
 # The keys are the job, and the number of axes.
@@ -238,6 +241,8 @@ class InpainterSettings(NamedTuple):
             layout = layout._replace(
                 levels=(max(*levels, signals.LEAST_LEVEL),), most_places=SIGNAL_TILE
             )
+        if self.kernel is not None and len(shape) == 2 and prod(shape) < LEAST_BLURRED:
+            self = self._replace(noise="white" if self.noise == "auto" else self.noise)
         solver = self._adaptive(layout._replace(grain=blurred.BLOCK))
         has_only_gaps = self.noise is None and self.clipping == NO_LIMITS
         return NearGaps(solver) if has_only_gaps else solver

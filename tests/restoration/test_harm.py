@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 from skimage import data
 
-from skqwp import NoiseModel, QWPDenoiser, denoise, estimate_noise, inpaint
+from skqwp import NoiseModel, QWPDenoiser, deblur, denoise, estimate_noise, inpaint
 
 SCRIPT = Path(__file__).parents[2] / "examples" / "benchmarks" / "dense_scenes.py"
 KINDS = runpy.run_path(str(SCRIPT))["all_scenes"]().values()
@@ -146,6 +146,13 @@ def test_a_fine_lattice_in_a_volume_stays(rng, frequency, sigma):
     clean = np.cos(frequency * np.indices((20, 20, 20)).sum(axis=0))
     x = rng.normal(clean, sigma)
     assert_unharmed(x, denoise(x, sigma=sigma), clean)
+
+
+def test_the_blurred_detail_of_small_pictures_is_no_noise():
+    scene, kernel = 1.0 * data.chelsea()[::2, ::2, 1], [[0.25, 0.5, 0.25]]
+    for clean in (scene[i : i + 36, 2 * i : 2 * i + 36] for i in range(0, 90, 15)):
+        x = ndimage.convolve(clean, kernel).round()
+        assert_unharmed(x, deblur(x, kernel), clean)
 
 
 def test_bright_stars_keep_their_peaks(rng):

@@ -26,6 +26,7 @@ class Checked(Denoiser):
     """Gives back each change that is too large to have been noise."""
 
     inner: Denoiser
+    finds_points: bool = True  # False if the noise itself lies in scattered values.
 
     def denoise(self, x: Array, noise: Noise, pilot: Array | None = None) -> Array:
         clean = self.inner.denoise(x, noise, pilot)
@@ -33,7 +34,7 @@ class Checked(Denoiser):
         # A point may lie in one channel alone, so the channels are checked.
         change, variance = mix(back, clean - x), mix(back**2, noise.variance())
         ratio = change / np.sqrt(variance, dtype=x.dtype)
-        limits = _limits(ratio[noise.inside], x[noise.inside])
+        limits = _limits(ratio[noise.inside], x[noise.inside], self.finds_points)
         low, high = (per_channel(limit.astype("f4"), x) for limit in limits)
         excess = np.maximum(ratio / high, -ratio / low).clip(0.1, 10)
         for _ in range(5):  # The 32nd power makes a narrow step at the limit.
@@ -41,7 +42,7 @@ class Checked(Denoiser):
         return x + mix(noise.rotation, change / (1 + excess))
 
 
-def _limits(change: Array, x: Array) -> Array:
+def _limits(change: Array, x: Array, finds_points: bool) -> Array:
     """Return the largest fall and rise, over σ, that the noise of `x` explains."""
     some, x = (a.reshape(*a.shape[:2], -1) for a in (change, x))
     step = 2 * (some.shape[2] // (2 * MOST_VALUES)) + 1
@@ -49,6 +50,8 @@ def _limits(change: Array, x: Array) -> Array:
     middle, near, far = np.quantile(some[..., ::step], fractions, axis=2)
     core, tail, far = abs(near - middle), abs(far - near), abs(far)
     limits = (far + TAIL_SPANS * tail).clip(LEAST_LIMIT, MOST_LIMIT)
+    if not finds_points:
+        return limits
     # Many points would pass for a long tail, but they lie far from the noise's core.
     # Rare photons do too, on a ground of equal values.
     has_ground = np.mean(x[..., 1::step] == x[..., :-1:step], axis=2) > GROUND

@@ -72,8 +72,8 @@ class Denoising:
         for k, compression in compressions.items():
             noisy[k] = compression.compress(noisy[k])
         noisy = smooth_fill(noisy)
-        run = remove_noise if self.checked else _run
-        clean = run(noisy, window, units, model, denoiser)
+        denoiser = Checked(denoiser) if self.checked else denoiser
+        clean = remove_noise(noisy, window, units, model, denoiser)
         for k, compression in compressions.items():
             clean[k] = compression.expand_mean(clean[k : k + 1], noisy[k : k + 1])
         clean = clean if model.clipping is None else unclip(clean, model.clipping)
@@ -84,15 +84,12 @@ class Denoising:
 def remove_noise(
     x: Array, window: Window, units: Units, model: Model, denoiser: Denoiser
 ) -> Array:
-    """Denoise a window with no gaps, and give back what the noise cannot explain."""
-    denoiser = Checked(denoiser)
+    """Denoise a window with no gaps, in layers if its map of σ is steep."""
     # An estimated model has knots, and a map that is smooth enough for one run.
-    if (
-        model.knots is not None
-        or model.rotation is not None
-        or not is_steep(model.log_map)
-    ):
-        return _run(x, window, units, model, denoiser)
+    is_told = model.knots is None and model.rotation is None
+    if not (is_told and is_steep(model.log_map)):
+        noise = model.noise(x, units, window.places())
+        return _in_units(x, units, noise._replace(inside=window.inside()), denoiser)
 
     def run_layer(x: Array, top: Array, ratio: Array) -> Array:
         units = Units.of(x, top.reshape(x.shape[:2]))
@@ -102,13 +99,6 @@ def remove_noise(
 
     sigma = per_channel(model.scale, x) * np.sqrt(model.map(window.places()))
     return denoise_in_layers(run_layer, x, sigma)
-
-
-def _run(
-    x: Array, window: Window, units: Units, model: Model, denoiser: Denoiser
-) -> Array:
-    noise = model.noise(x, units, window.places())._replace(inside=window.inside())
-    return _in_units(x, units, noise, denoiser)
 
 
 def _in_units(x: Array, units: Units, noise: Noise, denoiser: Denoiser) -> Array:

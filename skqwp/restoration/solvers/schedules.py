@@ -15,6 +15,7 @@ from scipy import ndimage
 from skqwp._utils.arrays import Array, axes, mix, n_axes
 from skqwp.networks.signals import N_BANDS
 from skqwp.restoration.denoisers.base import Denoiser
+from skqwp.restoration.denoisers.checked import Checked
 from skqwp.restoration.noise.model import Noise
 from skqwp.restoration.operators.blur import frequency_response
 from skqwp.restoration.operators.clipping import Clipping
@@ -209,8 +210,8 @@ class Cleaning:
         units, noise_units, model, *_ = problem.calibration
 
         def denoise(denoiser: Denoiser, u: Array, pilot: Array) -> Array:
-            x = units.unscaled(u)
-            x = remove_noise(x, problem.window, noise_units, model, denoiser)
+            x, checked = units.unscaled(u), Checked(denoiser, finds_points=False)
+            x = remove_noise(x, problem.window, noise_units, model, checked)
             return np.where(exact, pilot, units.scaled(x).astype(v.dtype))
 
         weight = 0 * problem.operator.noise
