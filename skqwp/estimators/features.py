@@ -289,10 +289,8 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | LearnedBank]):
             x = reading.read(batch[places], _one(channel))
             return x, float(self.floor_[channel]), thresholds[channel]
 
-        # One channel at a time, so that a block holds many samples. Fine bands of
-        # modulation fill the cache sooner.
-        n_values = tabular.TASK_VALUES // min(2, self.modulation_bands_)
-        blocks = reading.split(batch, n_values)
+        # One channel at a time, so that a block holds many samples.
+        blocks = reading.split(batch, tabular.TASK_VALUES)
         rows = self._gather(
             partial(unpacked, layout.pool),
             read,

@@ -114,7 +114,7 @@ def validate(net: Trainable, examples: Examples) -> str:
 
 def main() -> None:
     parser = parse_options(__doc__, steps=3000, rate=2e-3, speech=True)
-    parser.add_argument("--count", type=int, default=80_000, help="of the simulations")
+    parser.add_argument("--count", type=int, default=160_000, help="of the simulations")
     options = parser.parse_args()
     examples = load_examples(
         options.photographs, options.speech, options.folder, options.count
