@@ -128,10 +128,7 @@ def signals(options: Options) -> None:
         return restoration.cycle_spin(x, function, max_shifts=15, workers=1)
 
     methods = {f"scikit-image, {w}": partial(spin, wavelet=w) for w in ("db1", "sym8")}
-    methods |= {
-        m: partial(denoise, method=m)
-        for m in ("hard", "adaptive", "learned", "nonlocal")
-    }
+    methods |= {m: partial(denoise, method=m) for m in ("hard", "adaptive", "learned")}
 
     def mean(method: Callable[..., np.ndarray], cleans: list[np.ndarray]) -> float:
         return np.mean([

@@ -21,6 +21,7 @@ from skqwp.restoration.denoisers.adaptive.shrinkage import Adaptive
 from skqwp.restoration.denoisers.base import Denoiser
 from skqwp.restoration.denoisers.bivariate import Bivariate
 from skqwp.restoration.denoisers.by_colour import ByColour
+from skqwp.restoration.denoisers.checked import Checked
 from skqwp.restoration.denoisers.learned.ensemble import Ensemble, Turned
 from skqwp.restoration.denoisers.learned.pictures import LearnedPicture
 from skqwp.restoration.denoisers.learned.signals import LearnedSignal
@@ -182,7 +183,14 @@ class DenoiserSettings(NamedTuple):
             corrections.append(with_signal_axes)
         estimator = _estimator(self.noise, *corrections, scaled)
         layout = layout._replace(grain=JPEG_BLOCK)
-        return Denoising(layout, estimator, denoiser, self.outliers, checked=True)
+        checked = Checked(denoiser, finds_points=not self._knows_the_noise())
+        return Denoising(layout, estimator, checked, self.outliers, keeps_blanks=True)
+
+    def _knows_the_noise(self) -> bool:
+        """Whether it was measured or trained on, so that its spikes are noise too."""
+        parts = self.noise if isinstance(self.noise, dict) else {}
+        is_measured = "rotation" in parts and "principal" not in parts
+        return is_measured or self.weights is not None
 
     def _network(self, levels: Shape) -> tuple[Denoiser, Layout]:
         """Return the trained denoiser, and what it needs of its windows."""

@@ -8,7 +8,6 @@ import numpy as np
 from skqwp._utils.arrays import Array, mix, per_channel
 from skqwp._utils.fill import smooth_fill
 from skqwp.restoration.denoisers.base import Denoiser
-from skqwp.restoration.denoisers.checked import Checked
 from skqwp.restoration.noise.blank import Blanks
 from skqwp.restoration.noise.clipping import unclip
 from skqwp.restoration.noise.estimate import NoiseEstimator
@@ -39,13 +38,13 @@ class Denoising:
     estimator: NoiseEstimator | None
     denoiser: Denoiser
     outliers: bool = False
-    checked: bool = False  # whether blanks stay, and what the noise cannot explain
+    keeps_blanks: bool = False
 
     def calibrate(self, survey: Survey, *, tiled: bool) -> DenoisingCalibration:
         x, denoiser = survey.values, self.denoiser
         impulses = Impulses.of(x) if self.outliers else None
         x = x if impulses is None else impulses.remove(x)
-        blanks = Blanks.of(x) if self.checked else None
+        blanks = Blanks.of(x) if self.keeps_blanks else None
         x = x if blanks is None else blanks.remove(x)
         compressions: dict[int, Compression] = {}
         if self.estimator is None:
@@ -72,7 +71,6 @@ class Denoising:
         for k, compression in compressions.items():
             noisy[k] = compression.compress(noisy[k])
         noisy = smooth_fill(noisy)
-        denoiser = Checked(denoiser) if self.checked else denoiser
         clean = remove_noise(noisy, window, units, model, denoiser)
         for k, compression in compressions.items():
             clean[k] = compression.expand_mean(clean[k : k + 1], noisy[k : k + 1])
