@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import soundfile
 import tifffile
+from imagecodecs import png_decode, png_encode
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from scipy import ndimage
@@ -67,6 +68,10 @@ def folders(tmp_path_factory):
         source / "alpha.png", dpi=(254, 254)
     )
     Image.fromarray(noisy(200 * GREY, "u2")).save(source / "deep.png")
+    deep = png_encode(np.dstack([noisy(200 * RGB, "u2"), 257 * ALPHA.astype("u2")]))
+    shallow = (source / "alpha.png").read_bytes()
+    dpi = shallow[33 : shallow.index(b"IDAT") - 4]
+    (source / "deep_colour.png").write_bytes(deep[:33] + dpi + deep[33:])
     Image.fromarray(noisy(RGB)).quantize().save(source / "palette.png", transparency=0)
     Image.fromarray(noisy(RGB)).quantize().save(source / "palette.tif")
     tifffile.imwrite(source / "alpha.tif", np.dstack([noisy(RGB), ALPHA]))
@@ -116,7 +121,6 @@ def test_damaged_files_are_named_and_the_rest_go_on(folders):
     broken = {name for name in names if name.startswith("broken")}
     assert run.returncode == 1
     assert {line.split()[1] for line in run.stderr.splitlines()} == broken
-    assert "Save it as a TIFF" in run.stderr
     assert {path.name for path in target.iterdir()} == names - broken
     assert all(f"{name}: found " in run.stdout for name in names - broken)
 
@@ -133,6 +137,14 @@ def test_a_picture_keeps_its_form(folders, name, clean):
     before, after = np.atleast_3d(before, after)
     assert_cleaner(before[..., :3], after[..., :3], np.atleast_3d(clean))
     assert_array_equal(after[..., 3:], before[..., 3:])
+
+
+def test_a_colour_png_keeps_its_16_bits(folders):
+    name = "deep_colour.png"
+    before, after = (png_decode((f / name).read_bytes()) for f in folders[:2])
+    assert_cleaner(before[..., :3], after[..., :3], 200 * RGB)
+    assert_array_equal(after[..., 3], before[..., 3])
+    assert [file.info["dpi"] for file in pictures(folders, name)] == [(254, 254)] * 2
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,9 @@ from skqwp._utils.arrays import Array
 JPEG_QUALITY = 95  # High enough that the new file adds next to no noise of its own.
 # The orientation, the colour profile, and the tags of ImageJ, GeoTIFF and GDAL.
 KEPT_TAGS = 274, 34675, 50838, 50839, 33550, 33922, 34264, 34735, 34736, 34737, 42113
+# The bit depth and colour type in the header of a PNG of 16 bits with several channels.
+DEEP_PNG = b"\x10\2", b"\x10\4", b"\x10\6"
+PNG_HEADER = 33  # bytes
 BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 
 
@@ -37,15 +40,9 @@ class Document(NamedTuple):
 
 
 def read_picture(path: Path) -> Document:
-    with path.open("rb") as stream:
-        header = stream.read(26)
-    # Pillow would cut these to 8 bits in silence.
-    if header.startswith(b"\x89PNG") and header[24:] in (
-        b"\x10\2",
-        b"\x10\4",
-        b"\x10\6",
-    ):
-        raise ValueError("a PNG of 16 bits must be plain grey. Save it as a TIFF")
+    data = path.read_bytes()
+    if data.startswith(b"\x89PNG") and data[24:26] in DEEP_PNG:
+        return _read_deep_png(data)
     with iio.imopen(path, "r", plugin="pillow") as file:
         meta = file.metadata()
         keyed = "transparency" in meta and not meta["mode"].startswith("I")
@@ -62,6 +59,21 @@ def read_picture(path: Path) -> Document:
         [Series(values, axes, n_colours)],
         lambda out: iio.imwrite(out, values, plugin="pillow", **options),
     )
+
+
+def _read_deep_png(data: bytes) -> Document:
+    """Pillow would cut 16 bits of colour to 8 in silence."""
+    from imagecodecs import png_decode, png_encode
+
+    values = png_decode(data)
+    # The resolution and the colour profile lie between the header and the pixels.
+    metadata = data[PNG_HEADER : data.index(b"IDAT") - 4]
+
+    def write(out: Path) -> None:
+        new = png_encode(values)
+        out.write_bytes(new[:PNG_HEADER] + metadata + new[PNG_HEADER:])
+
+    return Document([Series(values, "YXS", 3 if values.shape[2] > 2 else 1)], write)
 
 
 def read_tiff(path: Path) -> Document:
@@ -122,9 +134,8 @@ def read_sound(path: Path) -> Document:
     def write(out: Path) -> None:
         step = 2.0 ** (1 - BITS.get(form[1], 16))
         rounded = ((values / step).round() * step).clip(-1, 1 - step)
-        soundfile.write(
-            out, values if form[1] in ("FLOAT", "DOUBLE") else rounded, *form
-        )
+        is_float = form[1] in ("FLOAT", "DOUBLE")
+        soundfile.write(out, values if is_float else rounded, *form)
 
     return Document([Series(values, "TC")], write)
 
