@@ -145,8 +145,12 @@ def levin(options: Options) -> None:
 def sharp_pictures(options: Options) -> None:
     """Pictures that are not blurred, and should come back unchanged"""
     warnings.filterwarnings("ignore", ".*left as it is")
-    for name in ("Set12", "Set5"):
-        pictures = read_all(options.data / name)
+    kinds = {name: read_all(options.data / name) for name in ("Set12", "Set5")}
+    places, odd = np.arange(256) * 5 // 9, np.arange(256)[:, None] % 2
+    corners = [x[:256, :256] for x in kinds["Set12"]]
+    kinds["enlarged"] = [x[np.ix_(places, places)] for x in corners]
+    kinds["interlaced"] = [np.where(odd, x, np.roll(x, 4, axis=1)) for x in corners]
+    for name, pictures in kinds.items():
         same = [(deblur(x, channel_axis=channel_axis(x)) == x).all() for x in pictures]
         print(f"{name}: {sum(same)} of {len(same)}")
 

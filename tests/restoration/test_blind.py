@@ -111,6 +111,17 @@ def test_a_sharp_pattern_comes_back_unchanged(rng, name):
         assert_array_equal(deblur(x), x)
 
 
+@pytest.mark.parametrize("name", ["enlarged", "interlaced"])
+def test_the_steps_of_pixels_are_no_blur(name):
+    x, places = data.gravel()[100:244, 100:244] * 1.0, np.arange(144) * 5 // 9
+    if name == "enlarged":
+        x = x[np.ix_(places, places)]
+    else:
+        x[::2] = np.roll(x[::2], 4, axis=1)
+    with pytest.warns(UserWarning, match="left as it is"):
+        assert_array_equal(deblur(x), x)
+
+
 @pytest.mark.parametrize("name", ["blank", "noise", "ramp", "strokes"])
 def test_a_picture_with_no_telling_edges_comes_back_unchanged(rng, name):
     x = {

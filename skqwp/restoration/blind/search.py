@@ -13,7 +13,7 @@ from skqwp.networks.kernels import improve
 from skqwp.restoration.blind import pyramid
 from skqwp.restoration.blind.evidence import Edges
 from skqwp.restoration.blind.regions import busiest, fewer, read_regions
-from skqwp.restoration.noise.blurred import is_refuted
+from skqwp.restoration.noise.blurred import is_refuted, is_sharper_than
 
 N_REGIONS = 4  # The search uses this many parts of the pictures.
 REGION_KERNELS = 12  # A region is this many times as wide as the kernel.
@@ -66,7 +66,9 @@ def find_kernel(batch: Batch, side: int) -> Estimate:
         for stage in stages:
             (kernel,), (gain,), _ = improve(net, edges.evidence(kernel, stage))
     assert kernel is not None
-    return Estimate(_trimmed(_cleaned(kernel)), float(gain))
+    kernel = _trimmed(_cleaned(kernel))
+    # The network takes the steps of enlarged or interlaced pixels for a blur.
+    return Estimate(kernel, 0 if is_sharper_than(kernel, regions[0][0]) else gain)
 
 
 def refine_kernel(kernel: Array, sample: Batch) -> Array | None:

@@ -27,6 +27,8 @@ ERRORS = np.r_[0, np.geomspace(0.005, 0.5, 12)]
 TOLERANCE = 1.01
 LOG_BIAS = 0.3  # The mean logarithm of a few periodograms is about this much too low.
 REFUTING = 3  # A kernel is wrong if its zeros hold this many times the noise.
+MIDDLE, FINE = (0.1, 0.5), 0.85  # The `_radius` of the middle and the finest scales.
+NOISE_MARGIN = 4  # Power up to so many times the white noise may be noise too.
 N_RINGS = 16
 PASSED = 0.05  # Rings where the kernel passes more power show how the spectrum falls.
 STOPPED = 0.03  # Rings where it passes less should hold little but noise.
@@ -110,11 +112,28 @@ def is_refuted(kernel: Array, picture: Array) -> bool:
 
     No scene can explain that, whereas one can explain any smooth error of the response.
     """
+    power, passed, radius, noise = _spectra(kernel, picture)
+    return bool(_in_zeros(power, passed, radius, noise) > REFUTING * noise)
+
+
+def is_sharper_than(kernel: Array, picture: Array) -> bool:
+    """Whether a picture has finer detail than a scene could keep under this blur.
+
+    A scene's gradients are no stronger at the finest scale than at middle scales.
+    """
+    power, passed, radius, noise = _spectra(kernel, picture)
+    slopes = (power - NOISE_MARGIN * noise).clip(0) * radius**2
+    fine, middle = radius > FINE, (MIDDLE[0] < radius) & (radius < MIDDLE[1])
+    in_fine = slopes[fine].mean() / (passed[fine].mean() + ERASED)
+    return bool(in_fine > slopes[middle].mean() / passed[middle].mean())
+
+
+def _spectra(kernel: Array, picture: Array) -> tuple[Array, Array, Array, Array]:
+    """The power of a picture and of a kernel, the bins' radius, and the noise."""
     shape = tuple(min(BLOCK, n) for n in picture.shape)
     power, noise = _power(picture, shape), white_sigma(picture[None, None])[0] ** 2
     assert power is not None
-    misfit = _in_zeros(power, _kernel_power(kernel, shape), _radius(shape), noise)
-    return bool(misfit > REFUTING * noise)
+    return power, _kernel_power(kernel, shape), _radius(shape), noise
 
 
 def _lacking(
@@ -135,9 +154,8 @@ def _misfit(
     compression = min(EDGE_FACTOR * jpeg.blockiness(x), MOST_JPEG**2)
     if power is None:
         return compression
-    return max(
-        compression, *(f(power, passed, radius, noise) for f in (_in_zeros, _in_tail))
-    )
+    spectra = power, passed, radius, noise
+    return max(compression, _in_zeros(*spectra), _in_tail(*spectra))
 
 
 def _window(shape: tuple[int, ...]) -> Array:
@@ -167,9 +185,8 @@ def _kernel_power(kernel: Array, shape: tuple[int, ...]) -> Array:
     lags = signal.correlate(kernel, kernel)
     overlap = signal.correlate(window, window)
     offsets = [np.arange(n) - n // 2 for n in lags.shape]
-    near = np.ix_(
-        *[(o + n - 1).clip(0, 2 * n - 2) for o, n in zip(offsets, shape, strict=True)]
-    )
+    pairs = zip(offsets, shape, strict=True)
+    near = np.ix_(*[(offset + n - 1).clip(0, 2 * n - 2) for offset, n in pairs])
     folded = np.zeros(shape)
     np.add.at(folded, np.ix_(*map(np.mod, offsets, shape)), lags * overlap[near])
     return fft.rfftn(folded).real.clip(0)
