@@ -22,7 +22,8 @@ def test_a_convolution_is_scipy_s(rng, monkeypatch, shape, block_values):
     x, weights = framed(rng, 2, shape, 5), rng.normal(size=(*[3] * len(shape), 5, 4))
     result = np.ones((2, *shape, 4), "f4")
     layers.convolve(weights.astype("f4"), x, result)
-    kernels = np.moveaxis(weights, -1, 0)[:, None]
+    # With mixed types, SciPy casts an empty array, and may warn of what lies in it.
+    x, kernels = x.astype(float), np.moveaxis(weights, -1, 0)[:, None]
     expected = np.concatenate([signal.correlate(x, k, "valid") for k in kernels], -1)
     assert_allclose(result, 1 + expected, atol=1e-4 * expected.std())
 
