@@ -1,1 +1,1 @@
-"""The scikit-learn front ends, and all validation of their input."""
+"""The public classes and functions, and their bases."""

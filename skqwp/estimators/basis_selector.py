@@ -17,6 +17,7 @@ from skqwp._utils.checks import CALLABLE, COUNT, NONE, options
 from skqwp._utils.memory import check_fits
 from skqwp._utils.parallel import run_tasks, threads
 from skqwp.estimators.coefficients import CoefficientEstimator
+from skqwp.estimators.tabular import check_result
 from skqwp.features import discriminant
 from skqwp.features.coefficients import Coefficients, Output
 from skqwp.packets import bases, search
@@ -154,11 +155,8 @@ class BestBasisSelector(CoefficientEstimator):
                 f"for samples of shape {self.sample_shape_}; got n_features={wanted}."
             )
         # The search reads all of X at each level, so this must not wait until after it.
-        check_fits(
-            len(batch) * wanted * batch.dtype.itemsize,
-            f"The result, of shape {(len(batch), wanted)},",
-            "Fit on some of the samples, as in X[::100], and transform X in parts.",
-        )
+        advice = "Fit on some of the samples, as in X[::100], and transform X in parts."
+        check_result((len(batch), wanted), self._column_dtype(batch.dtype), advice)
 
         with threads(1):
             costs = self._node_costs(batch, plan, labels)
@@ -196,10 +194,8 @@ class BestBasisSelector(CoefficientEstimator):
         return reduce(np.add, sums) / len(batch)
 
     def _map_samples(self, task: Callable[[Array], Any], x: Batch) -> Iterator[Any]:
-        parts = self._blocks(len(x))
-        return run_tasks(
-            task, (x[part].read() for part in parts), len(parts), self.n_jobs
-        )
+        blocks = [x[part] for part in self._blocks(len(x))]
+        return run_tasks(task, map(Batch.read, blocks), len(blocks), self.n_jobs)
 
     def _lay_out(self, shape: Shape) -> Coefficients:
         plan = self.packets_._plan

@@ -39,7 +39,7 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
         ``"learned"`` is a small trained network. If `threshold_rank`, `order` or
         `level` is set, its result is refined in those packets. ``"adaptive"`` shrinks
         each coefficient by its neighbours, at any order and level. ``"nonlocal"`` adds
-        similar patches to the network, except on signals, and is several times slower.
+        similar patches to the network, and is several times slower.
         ``"hard"`` is the paper's threshold. ``"auto"`` is ``"hard"`` if
         `threshold_rank` is set, and else ``"learned"``, or ``"adaptive"`` for samples
         too small for it.
@@ -227,26 +227,21 @@ class QWPDenoiser(Restorer[DenoiserSettings]):
         return check_stripes(self.stripes, self.sample_shape_, self._channel_axis)
 
     def _prepare(self, batch: Batch) -> Batch:
-        check_markers(
-            batch,
-            warn_of_doubtful=self.method_ == "hard" and not self._settings.outliers,
-        )
+        spreads_markers = self.method_ == "hard" and not self._settings.outliers
+        check_markers(batch, warn_of_doubtful=spreads_markers)
         return without_stripes(batch, self._settings.stripes)
 
     def _restore(self, batch: Batch) -> Samples:
         out = self._run(batch)
         if batch.has_marker:
-            pairs = zip(
-                batch.samples, channels_first(out, self._channel_axis), strict=True
-            )
-            for given, result in pairs:
+            results = channels_first(out, self._channel_axis)
+            for given, result in zip(batch.samples, results, strict=True):
                 np.copyto(result, given, where=batch.is_marker(given))
         return out
 
     def _self_error(self, restore: Restore, x: Array) -> tuple[Array, Array]:
-        return estimated_risk(
-            restore, _without_outliers(x) if self._settings.outliers else x
-        )
+        x = _without_outliers(x) if self._settings.outliers else x
+        return estimated_risk(restore, x)
 
 
 def _without_outliers(x: Array) -> Array:

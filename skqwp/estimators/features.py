@@ -209,9 +209,8 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | LearnedBank]):
     def _fit(self, batch: Batch, y: ArrayLike | None) -> None:
         largest = max(batch.shapes, key=prod)
         _check_workspace(pooling.ENERGY_WORKSPACE, largest, batch.dtype)
-        references = reading.subset(
-            batch, reading.spread(len(batch), REFERENCE_SAMPLES[self.bank])
-        )
+        places = reading.spread(len(batch), REFERENCE_SAMPLES[self.bank])
+        references = reading.subset(batch, places)
         shapes = [gaps.trim(x).shape[1:] for x in reading.each(references)]
         shape = sorted(shapes, key=prod)[len(shapes) // 2]
         invariant = self.rotation_invariant
@@ -260,15 +259,12 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | LearnedBank]):
             self.mixtures_ = learned.choose_mixtures(x, labels, inner.n_responses)
         width = len(self.mixtures_) * inner.width
         self.floor_, self.support_ = pooling.FLOOR * self.scale_, np.arange(width)
-        layout = LearnedBank(
-            inner, self.offset_, self.scale_, self.mixtures_, self.support_
-        )
+        layout = self._learned_bank(inner)
         rows = self._rows(layout.find_thresholds, references, width, "f4")
         thresholds = pooling.pick_thresholds(rows)
         if labels is not None:
-            rows = self._rows(
-                partial(layout.pool, thresholds=thresholds), scored, width, "f4"
-            )
+            pool = partial(layout.pool, thresholds=thresholds)
+            rows = self._rows(pool, scored, width, "f4")
             with threads(1):
                 self.support_ = learned.choose_columns(rows, labels, layout.groups())
         self.thresholds_ = thresholds[self.support_].astype(float)
@@ -279,9 +275,8 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | LearnedBank]):
         check_some_known(batch)
         if isinstance(layout, LearnedBank):
             pool = partial(layout.pool, thresholds=self.thresholds_)
-            return self._rows(
-                pool, batch, layout.n_columns, batch.dtype, label="Features"
-            )
+            width = layout.n_columns
+            return self._rows(pool, batch, width, batch.dtype, label="Features")
         thresholds = self.thresholds_.reshape(batch.n_channels, layout.width)
 
         def read(part: Index) -> tuple[Any, ...]:
@@ -330,10 +325,12 @@ class QWPFeatures(tabular.TabularEstimator[Pooling | LearnedBank]):
         return Pooling(shape, int(self.order_), levels, *settings)
 
     def _lay_out(self, shape: Shape) -> Pooling | LearnedBank:
-        if self.bank_ == "fixed":
-            return self._pooling()
+        inner = self._pooling()
+        return inner if self.bank_ == "fixed" else self._learned_bank(inner)
+
+    def _learned_bank(self, inner: Pooling) -> LearnedBank:
         fitted = self.offset_, self.scale_, self.mixtures_, self.support_
-        return LearnedBank(self._pooling(), *fitted)
+        return LearnedBank(inner, *fitted)
 
 
 def _check_workspace(n_values: int, shape: Shape, dtype: np.dtype) -> None:

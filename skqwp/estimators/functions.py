@@ -48,9 +48,8 @@ def denoise(x: ArrayLike, *, channel_axis: int | None = None, **params: Any) -> 
     single = Single.of(x, channel_axis)
     result = _restore_one(QWPDenoiser, single, params)
     if single.is_complex and "missing_values" in params:
-        np.copyto(
-            result, single.X[0], where=single.is_marker(params["missing_values"])[0]
-        )
+        is_marker = single.is_marker(params["missing_values"])
+        np.copyto(result, single.X[0], where=is_marker[0])
     return result
 
 
@@ -92,9 +91,8 @@ def inpaint(
     True
     """
     single = Single.of(x, channel_axis)
-    return _restore_one(
-        SBIInpainter, single if mask is None else single.masked(mask), params
-    )
+    single = single if mask is None else single.masked(mask)
+    return _restore_one(SBIInpainter, single, params)
 
 
 def deblur(
@@ -186,6 +184,5 @@ def _restore_one(
 ) -> Array:
     (X, channel_axis), params = single.real_problem(params)
     with config_context(transform_output="default"):
-        return single.like_input(
-            kind(channel_axis=channel_axis, **params).fit_transform(X)
-        )
+        result = kind(channel_axis=channel_axis, **params).fit_transform(X)
+    return single.like_input(result)

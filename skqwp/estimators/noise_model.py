@@ -13,7 +13,7 @@ from skqwp._utils.parallel import threads
 from skqwp.estimators.migrations import upgrade_noise
 from skqwp.restoration.noise.estimate import NoiseEstimator, any_noise
 from skqwp.restoration.noise.measured import recorded_noise, repeated_noise
-from skqwp.restoration.noise.model import Model, Noise, mixed_brightness
+from skqwp.restoration.noise.model import Model, Noise
 from skqwp.tiling.survey import spread_places, survey
 from skqwp.validation.pairs import check_shots
 from skqwp.validation.samples import as_batch, as_samples, check_layout
@@ -187,12 +187,7 @@ class NoiseModel:
     def _curves(self) -> tuple[Array, Array]:
         """Return a ramp of brightness in each channel, and the σ along it."""
         model = self._model
-        ends = np.array([0.0, 1.0])
-        if model.knots is not None:
-            # On a ramp that is the same in all channels, this is the mixed brightness.
-            ones = np.ones_like(model.knots)
-            slopes = mixed_brightness(model.rotation, ones, model.scale)
-            ends = np.divide(model.knots, slopes, out=0 * slopes, where=slopes != 0)
+        ends = np.array([0.0, 1.0]) if model.knots is None else model.grey_levels()[0]
         ramp = np.linspace(ends.min(), ends.max(), 200)
         ramps = ramp * np.ones_like(model.scale)[..., None]
         power = model.spectrum.reshape(*ramps.shape[:2], -1).mean(axis=2, keepdims=True)

@@ -218,12 +218,8 @@ class QWPSegmenter(SampleEstimator):
         numbers, owners = np.unique([k for k, _ in chosen], return_inverse=True)
         own = find_units(reading.subset(batch, numbers))
         self.offset_, self.scale_ = shared = pool_units(own)
-        pieces = [
-            strokes.cut(
-                batch[k : k + 1], labels[k], grid, self.classes_, shared, margin
-            )
-            for k, grid in chosen
-        ]
+        cut = partial(strokes.cut, classes=self.classes_, units=shared, margin=margin)
+        pieces = [cut(batch[k : k + 1], labels[k], grid) for k, grid in chosen]
         own = self._or_typical(own)[:, owners]
         own = np.array([own[0] - self.offset_, own[1]]) / self.scale_
         self.per_sample_ = strokes.exposure_varies(pieces, own)

@@ -29,6 +29,7 @@ Self = TypeVar("Self", bound="TabularEstimator[Any]")
 # The input values of one task: enough to hide its overhead, yet many tasks to spread.
 TASK_VALUES = 2**16
 BYTES_PER_NAME = 500  # To build a column's name and row; 340 to 610 were measured.
+SMALLER_RESULT = "Transform the data in parts, or ask for fewer columns."
 IN_HERTZ = {
     "band{band}": "{low:g}-{high:g}Hz",
     "ring{ring:g}": "{low:g}-{high:g}Hz",
@@ -226,9 +227,5 @@ class TabularEstimator(PacketEstimator, ABC, Generic[Layout]):
         return out
 
 
-def check_result(shape: Shape, dtype: np.dtype) -> None:
-    check_fits(
-        prod(shape) * dtype.itemsize,
-        f"The result, of shape {shape},",
-        "Transform the data in parts, or ask for fewer columns.",
-    )
+def check_result(shape: Shape, dtype: np.dtype, advice: str = SMALLER_RESULT) -> None:
+    check_fits(prod(shape) * dtype.itemsize, f"The result, of shape {shape},", advice)

@@ -16,6 +16,7 @@ from skqwp.validation.recordings import Windows, column_names
 from skqwp.validation.times import find_holes, split_times
 
 SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}
+DURATION = re.compile(r"(\d*\.?\d+) ?([a-zD]+)")
 Size = int | str | timedelta | np.timedelta64
 
 
@@ -119,9 +120,7 @@ def windows(
 
 
 def _in_values(name: str, size: Any, rate: float | None) -> int:
-    match = (
-        re.fullmatch(r"(\d*\.?\d+) ?([a-zD]+)", size) if isinstance(size, str) else None
-    )
+    match = DURATION.fullmatch(size) if isinstance(size, str) else None
     if match and match[2].lower() in SECONDS:
         seconds = float(match[1]) * SECONDS[match[2].lower()]
     elif isinstance(size, timedelta | np.timedelta64):

@@ -113,6 +113,7 @@ class SlidingBank:
             # The envelope is decimated, so its packets need fewer levels.
             level, padding = deepest - axis.skipped, axis.extension.padding
             extensions.append(Extension.for_level(len(axis.positions), level, padding))
+        by_axis = list(zip(self.axes, extensions, levels, strict=True))
         # An envelope varies little faster than its band is wide: no fine bands there.
         gap = 1 if design.envelope_splits else design.envelope_gap
         for depth in range(int(self.level) + gap, max(levels) + 1):
@@ -120,12 +121,10 @@ class SlidingBank:
             octave = design.envelope_bands
             bands = range(octave.start << splits, octave.stop << splits)
             # Fine bands are many, and their spectra end a little above the octave.
-            n_aliases = (
-                (2**splits + 3) // 2 if design.envelope_splits else design.n_aliases
-            )
-            for axis, extension, deepest in zip(
-                self.axes, extensions, levels, strict=True
-            ):
+            n_aliases = design.n_aliases
+            if design.envelope_splits:
+                n_aliases = (2**splits + 3) // 2
+            for axis, extension, deepest in by_axis:
                 level = min(depth, deepest) + splits - axis.skipped
                 length = extension.length
                 stride = _stride(length, level, design.envelope_density, MIN_POSITIONS)
@@ -185,19 +184,16 @@ def sliding_banks(
     design, banks = design or DESIGNS[len(shape)], []
     count = len(design.paddings)
     for step in range(count, count * max(levels) + 1):
-        axes = []
+        axes, padding = [], design.paddings[step % count]
         for length, deepest in zip(shape, levels, strict=True):
             level = min(step / count, deepest)
             bands = range(min(design.n_bands, int(2**level)))
             # A wider stride would leave an envelope no level to be analysed at.
             stride = _stride(length, level, design.density, design.least_positions)
             stride = min(stride, 2 ** (deepest - 1))
-            extension = Extension.for_level(
-                length, level, design.paddings[step % count]
-            )
-            axes.append(
-                SlidingAxis(extension, order, level, bands, stride, design.n_aliases)
-            )
+            extension = Extension.for_level(length, level, padding)
+            settings = order, level, bands, stride, design.n_aliases
+            axes.append(SlidingAxis(extension, *settings))
         banks.append(SlidingBank(step / count, tuple(axes)))
     return banks
 
@@ -255,9 +251,8 @@ def _respond_to_volumes(axes: tuple[SlidingAxis, ...], x: Array) -> Array:
     """The same again, down the depth of the slices' responses."""
     slices = _respond_to_images(axes[1:], x.reshape(-1, *x.shape[2:]))
     parts = axes[0].down_columns(slices.reshape(*x.shape[:2], -1).view(x.dtype))
-    parts = parts.view(slices.dtype).reshape(
-        *parts.shape[:-1], 2, -1, *slices.shape[2:]
-    )
+    parts = parts.view(slices.dtype)
+    parts = parts.reshape(*parts.shape[:-1], 2, -1, *slices.shape[2:])
     a, b = parts.transpose(3, 4, 0, 1, 5, 2, 6, 7)
     # A tree is named by its signs relative to that of the first axis.
     trees = a[0] + 1j * b[0], a[1] - 1j * b[1], a[1] + 1j * b[1], a[0] - 1j * b[0]

@@ -93,8 +93,6 @@ class Coefficients:
                 shifts[axis, places] = index * (plan.shape[axis] // places.shape[axis])
         records = band_table(plan, basis)
         bands = {field: records[field] for field in records.dtype.names or ()}
-        fields = [
-            field.replace("band", "position") for field in bands if "band" in field
-        ]
+        fields = [name.replace("band", "position") for name in bands if "band" in name]
         positions = dict(zip(fields, shifts, strict=True))
         return take(bands, nodes[coefficients]) | take(positions, coefficients)

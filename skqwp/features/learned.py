@@ -50,12 +50,8 @@ class LearnedBank:
             return NAME_TEMPLATES
         second = NAME_TEMPLATES.index("level{second_level:g}")
         first, rest = NAME_TEMPLATES[:second], NAME_TEMPLATES[second:]
-        return (
-            "view{view}_channels{channels}",
-            *first,
-            "channels{second_channels}",
-            *rest,
-        )
+        view = "view{view}_channels{channels}"
+        return (view, *first, "channels{second_channels}", *rest)
 
     def pool(self, samples: Array, thresholds: Array) -> Array:
         """Return a row for each sample, given a threshold for each column."""
@@ -73,9 +69,8 @@ class LearnedBank:
         """Number all columns by their view, bank, statistic and perhaps band."""
         sizes = []
         for section in self.pooling.sections * len(self.mixtures):
-            width, count = (
-                s.stop - s.start for s in (section.columns, section.responses)
-            )
+            width = section.columns.stop - section.columns.start
+            count = section.responses.stop - section.responses.start
             count = count if width % count == 0 and width >= LEAST_GROUP * count else 1
             sizes += [width // count] * count
         return np.arange(len(sizes)).repeat(sizes)

@@ -226,9 +226,8 @@ def _derivatives(x: Patch, levels: list[int], grid: Grid) -> dict[str, Array]:
     maps = {"mean": found[(0,) * len(grid)], "slope": slopes[0], "curvature": curvature}
     if len(grid) > 1:
         maps["slope"] = np.sqrt(sum(slope**2 for slope in slopes))
-        squares = [(bend - curvature) ** 2 for bend in bends] + [
-            2 * t**2 for t in twists
-        ]
+        squares = [(bend - curvature) ** 2 for bend in bends]
+        squares += [2 * twist**2 for twist in twists]
         maps["elongation"] = np.sqrt(sum(squares))
     return maps
 

@@ -23,10 +23,8 @@ def lasso_costs(maps: Table) -> Array:
     Strokes show few directions of a class, and few independent values of a deep level.
     """
     depth = np.nan_to_num(maps["level"]) / np.nanmax(maps["level"]) - 0.5
-    return (
-        np.where(maps["statistic"] == "direction", DIRECTION_COST, 1)
-        * LEVEL_COST**depth
-    )
+    is_direction = maps["statistic"] == "direction"
+    return np.where(is_direction, DIRECTION_COST, 1) * LEVEL_COST**depth
 
 
 class Network(ClassifierMixin, BaseEstimator):

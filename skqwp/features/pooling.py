@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache
 from itertools import groupby
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,7 +55,8 @@ class Section(NamedTuple):
     """One statistic of one bank, and where its columns go."""
 
     bank: Bank
-    numbers: tuple[int, int]  # of the bank on samples that it starts from, and its own
+    first: int  # the number of the bank on samples that it starts from
+    number: int  # that of its own bank
     name: str
     statistic: Statistic
     rings: Rings | None
@@ -86,9 +88,8 @@ class Pooling:
         has_energy = "energy" in statistics
         self._settings = order, levels, has_energy, design
         self.is_ragged = len(size) == 1 and not has_energy  # See `gaps.groups`.
-        self.workspace = (
-            ENERGY_WORKSPACE if statistics == ("energy",) else design.workspace
-        )
+        only_energy = statistics == ("energy",)
+        self.workspace = ENERGY_WORKSPACE if only_energy else design.workspace
         self.sections: list[Section] = []
         self.width = self.n_responses = 0  # of one channel
         for number, bank in enumerate(_banks(size, *self._settings)):
@@ -103,10 +104,8 @@ class Pooling:
                     rings = Rings(_describe(bank.table(), name, statistic))
                     count = length(rings.table)
                 columns = slice(self.width, self.width + count)
-                place = bank, (first, number)
-                self.sections.append(
-                    Section(*place, name, statistic, rings, columns, responses)
-                )
+                section = bank, first, number, name, statistic, rings
+                self.sections.append(Section(*section, columns, responses))
                 self.width, self.n_responses = columns.stop, responses.stop
         self.n_columns = shape[0] * self.width
 
@@ -117,12 +116,10 @@ class Pooling:
         thresholds = thresholds.reshape(-1, self.width)
         rows = np.empty((len(x), *thresholds.shape), x.dtype)
         for group in groups(x, ragged=self.is_ragged):
-            for section, responses in self._respond(
-                self.sections, group, floor, mixture
-            ):
-                pooled = section.statistic.pool(
-                    responses, thresholds[:, section.columns]
-                )
+            found = self._respond(self.sections, group, floor, mixture)
+            for section, responses in found:
+                limits = thresholds[:, section.columns]
+                pooled = section.statistic.pool(responses, limits)
                 if section.rings:
                     pooled = section.rings.summarise(pooled)
                 pooled = pooled.reshape(len(group.values), len(thresholds), -1)
@@ -172,9 +169,7 @@ class Pooling:
         """Yield each section with its responses, holding one level's at a time."""
         _, x, known, lengths = group
         banks, samples = self._banks_for(group), _centred(x, lengths)
-        for first, (*of_level,) in groupby(
-            sections, lambda section: section.numbers[0]
-        ):
+        for first, (*of_level,) in groupby(sections, attrgetter("first")):
             bank = banks[first]
             if mixture is None or x.shape[1] == 1:
                 z = bank.respond(samples)
@@ -183,9 +178,7 @@ class Pooling:
                 z = bank.respond_mixed(samples, weights)
             n_positions, envelopes = bank.lengths, None
             parent = Responses(z, floor, None, known, n_positions)
-            for number, of_bank in groupby(
-                of_level, lambda section: section.numbers[1]
-            ):
+            for number, of_bank in groupby(of_level, attrgetter("number")):
                 bank, responses = banks[number], parent
                 if number != first:
                     envelopes = envelopes or _centred(parent.modulus, n_positions)

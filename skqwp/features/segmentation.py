@@ -89,9 +89,7 @@ class Stages:
         maps = self._maps(x, x.grid).values
         if not self.classifiers:
             return _pick(maps, places)
-        answers = (
-            Patch(self._ask(each, maps), x.grid) for each in self.classifiers[:2]
-        )
+        answers = (Patch(self._ask(c, maps), x.grid) for c in self.classifiers[:2])
         contexts = [_pick(self._context(a, x.grid), places) for a in answers]
         context = contexts[0] + weights[:, None] * (contexts[1] - contexts[0])
         return np.hstack([_pick(maps, places), context])
@@ -122,9 +120,8 @@ class Stages:
 def principal_components(pieces: Sequence[Piece]) -> tuple[Array, int]:
     """Return the channels' components, and how many are strong enough for packets."""
     values = [p.x.swapaxes(0, 1).reshape(p.x.shape[1], -1)[:, ::7] for p in pieces]
-    variances, vectors = np.linalg.eigh(
-        np.atleast_2d(np.cov(np.hstack(values), ddof=0))
-    )
+    covariance = np.atleast_2d(np.cov(np.hstack(values), ddof=0))
+    variances, vectors = np.linalg.eigh(covariance)
     # Copies of a channel leave components that hold only rounding.
     count = np.sum(variances >= 1e-8 * variances[-1])
     strong = int(np.sum(variances >= TEXTURED_VARIANCE * variances[-1]))
@@ -230,9 +227,7 @@ def _join(pieces: Sequence[Piece]) -> list[Piece]:
 def _draw(pieces: list[Piece], rng: np.random.Generator) -> list[Array]:
     """Choose labelled places in each piece. Those of a rare class may repeat."""
     places = [np.flatnonzero(piece.labels >= 0) for piece in pieces]
-    labels = [
-        p.labels.ravel()[some] // 2 for p, some in zip(pieces, places, strict=True)
-    ]
+    labels = [piece.labels[piece.labels >= 0] // 2 for piece in pieces]
     sizes = np.bincount(np.concatenate(labels))
     shares = np.maximum(sizes**BALANCE, LEAST_SHARE * np.mean(sizes**BALANCE))
     rates = shares / sizes

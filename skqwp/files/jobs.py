@@ -13,9 +13,7 @@ from skqwp.estimators.functions import deblur, denoise, inpaint
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.files.formats import Series, read
 
-FUNCTIONS: dict[str, Callable[..., Array]] = {
-    function.__name__: function for function in (denoise, deblur, inpaint)
-}
+JOBS: dict[str, Any] = {"denoise": denoise, "deblur": deblur, "inpaint": inpaint}
 PLAIN_OPTIONS = "strength", "sigma", "noise", "kernel", "n_jobs", "verbose"
 
 
@@ -29,9 +27,8 @@ class Outcome(NamedTuple):
 
 def restore(series: Series, options: Namespace) -> Iterator[Outcome]:
     """Overwrite each sample of a series with its result."""
-    params = {
-        k: v for k in PLAIN_OPTIONS if (v := getattr(options, k, None)) is not None
-    }
+    given = vars(options)
+    params = {k: given[k] for k in PLAIN_OPTIONS if given.get(k) is not None}
     if options.channel_axis is not None and set(series.axes) == {"X"}:
         values = np.moveaxis(series.values, options.channel_axis, -1)
         series = Series(values, series.axes[1:] + "C")
@@ -39,11 +36,10 @@ def restore(series: Series, options: Namespace) -> Iterator[Outcome]:
     axis = None if set(series.axes) == {"X"} else -1
     # A blur acts within each plane of a stack, unless its kernel has a depth.
     ndim = params["kernel"].ndim if "kernel" in params else 2
-    view, n_batch, n_channels = _arranged(
-        series, ndim if options.job == "deblur" else None
-    )
+    ndim = ndim if options.job == "deblur" else None
+    view, n_batch, n_channels = _arranged(series, ndim)
     places = view.shape[: view.ndim - n_channels]
-    mask = getattr(options, "mask", None)
+    mask = given.get("mask")
     if mask is not None and places[-mask.ndim :] != mask.shape:
         raise ValueError(f"it has the shape {places}, but the mask has {mask.shape}")
     is_untold = options.job == "denoise" and not {"sigma", "noise"} & set(params)
@@ -54,7 +50,7 @@ def restore(series: Series, options: Namespace) -> Iterator[Outcome]:
         x = x if axis else x[..., 0]
         noise = cache(partial(NoiseModel.estimate, x, channel_axis=axis))
         told = params | {"noise": noise()} if is_untold else params
-        after = FUNCTIONS[options.job](x, channel_axis=axis, **told)
+        after = JOBS[options.job](x, channel_axis=axis, **told)
         view[index] = _stored(after, view.dtype).reshape(view[index].shape)
         yield Outcome(before, after.reshape(before.shape), noise)
 

@@ -133,9 +133,8 @@ class PacketTransform:
 
     def __getstate__(self) -> dict[str, Any]:
         # Pickles hold the parameters alone, so they outlive changes to the internals.
-        return {
-            name: getattr(self, name) for name in ("shape", "order", "level", "kind")
-        }
+        names = "shape", "order", "level", "kind"
+        return {name: getattr(self, name) for name in names}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         PacketTransform.__init__(self, **state)

@@ -240,9 +240,8 @@ def segmentation(
         Patch(color=palette(k), label=(names or {}).get(label, str(label)))
         for k, label in enumerate(classes)
     ]
-    ax.legend(
-        handles=artists[: len(sensors) * (y.ndim == 1)] + handles, loc="upper right"
-    )
+    lines = artists[: len(sensors)] if y.ndim == 1 else []
+    ax.legend(handles=lines + handles, loc="upper right")
     return artists
 
 

@@ -150,9 +150,8 @@ class DenoiserSettings(NamedTuple):
         layout = make_layout(levels, None, self.boundary)
         scaled = partial(_times, self.strength)
         if self.method == "hard":
-            hard = HardThreshold(
-                self.order, levels, self.kind, self.basis, self.fraction
-            )
+            rule = self.kind, self.basis, self.fraction
+            hard = HardThreshold(self.order, levels, *rule)
             estimator = None
             if self.noise is not None:
                 estimator = _estimator(self.noise, scaled, paper=True)
@@ -164,10 +163,8 @@ class DenoiserSettings(NamedTuple):
         if learned:
             own = default_packets("learned", shape)[1] if self.refined else levels
             plain, layout = self._network(own)
-        thorough = plain
-        if ndim > 1:  # On signals, similar patches add nothing to the network.
-            first = Ensemble(plain) if learned and ndim == 2 else plain
-            thorough = Nonlocal(first, ridge.AFTER_DENOISING[ndim])
+        first = Ensemble(plain) if learned and ndim == 2 else plain
+        thorough: Denoiser = Nonlocal(first, ridge.AFTER_DENOISING[ndim])
         if learned and self.refined:
             plain = Refined(plain, self.order, packets, self.fraction or 0)
             thorough = replace(plain, first=thorough)
@@ -178,7 +175,9 @@ class DenoiserSettings(NamedTuple):
             denoiser = ByColour(denoiser, network)
         corrections: list[Correction] = [with_shared_noise, without_drift]
         if n_channels >= CUBE_CHANNELS:
-            denoiser = Subspace(denoiser, thorough if learned else denoiser, SPECTRAL)
+            denoiser = Subspace(
+                denoiser, thorough if learned and ndim > 1 else denoiser, SPECTRAL
+            )
         elif learned and ndim == 1:
             corrections.append(with_signal_axes)
         estimator = _estimator(self.noise, *corrections, scaled)
@@ -188,9 +187,8 @@ class DenoiserSettings(NamedTuple):
 
     def _knows_the_noise(self) -> bool:
         """Whether it was measured or trained on, so that its spikes are noise too."""
-        parts = self.noise if isinstance(self.noise, dict) else {}
-        is_measured = "rotation" in parts and "principal" not in parts
-        return is_measured or self.weights is not None
+        source = Model(**self.noise).source if isinstance(self.noise, dict) else None
+        return source in ("recorded", "measured") or self.weights is not None
 
     def _network(self, levels: Shape) -> tuple[Denoiser, Layout]:
         """Return the trained denoiser, and what it needs of its windows."""
@@ -199,11 +197,10 @@ class DenoiserSettings(NamedTuple):
             layout = layout._replace(most_places=SIGNAL_TILE)
             return LearnedSignal(levels[0], self.weights), layout
         if len(levels) == 2:
-            margins = (pictures.CELL,) * 2  # A wider margin would add only time.
             layout = make_layout(pictures.LEVELS, None, self.boundary)
-            return LearnedPicture(weights=self.weights), layout._replace(
-                margins=margins
-            )
+            # A wider margin would add only time.
+            layout = layout._replace(margins=(pictures.CELL, pictures.CELL))
+            return LearnedPicture(weights=self.weights), layout
         halvable = tuple(max(level, pictures.VOLUME_HALVINGS) for level in levels)
         return LearnedVolume(levels, self.weights), layout._replace(levels=halvable)
 
@@ -246,12 +243,11 @@ class InpainterSettings(NamedTuple):
                 cg_iter=self.cg_iter,
             )
         if self.kernel is not None and len(shape) == 1:
-            layout = layout._replace(
-                levels=(max(*levels, signals.LEAST_LEVEL),), most_places=SIGNAL_TILE
-            )
-        if self.kernel is not None and len(shape) == 2 and prod(shape) < LEAST_BLURRED:
-            self = self._replace(noise="white" if self.noise == "auto" else self.noise)
-        solver = self._adaptive(layout._replace(grain=blurred.BLOCK))
+            levels = (max(*levels, signals.LEAST_LEVEL),)
+            layout = layout._replace(levels=levels, most_places=SIGNAL_TILE)
+        is_small = len(shape) == 2 and prod(shape) < LEAST_BLURRED
+        noise = "white" if is_small and self.noise == "auto" else self.noise
+        solver = self._adaptive(layout._replace(grain=blurred.BLOCK), noise)
         has_only_gaps = self.noise is None and self.clipping == NO_LIMITS
         return NearGaps(solver) if has_only_gaps else solver
 
@@ -269,7 +265,7 @@ class InpainterSettings(NamedTuple):
             errors.append(partial(blurred.plus_misfit, self.kernel))
         return errors
 
-    def _adaptive(self, layout: Layout) -> Inpainting:
+    def _adaptive(self, layout: Layout, noise: NoiseSetting) -> Inpainting:
         ndim = len(layout.levels)
         least_sigma = 0.08
         if ndim == 1:
@@ -277,7 +273,7 @@ class InpainterSettings(NamedTuple):
         solver = partial(
             Inpainting,
             layout,
-            _estimator(self.noise, with_shared_noise, *self._blur_errors()),
+            _estimator(noise, with_shared_noise, *self._blur_errors()),
             self._damage(),
             least_sigma=least_sigma,
             clipping=self.clipping,
@@ -287,31 +283,22 @@ class InpainterSettings(NamedTuple):
             low, high = sorted(self.gain * limit for limit in self.bounds)
             stages, sparse_stages = self._deblurring(layout.levels)
             return solver(stages, sparse_stages=sparse_stages, bounds=(low, high))
-        first: Denoiser
-        last: Denoiser
-        first = last = Adaptive(self.order, layout.levels)
+        first: Denoiser = Adaptive(self.order, layout.levels)
+        last = first
         if ndim == 2:
-            first, last = (
-                Turned(LearnedPicture(coarse=False), step) for step in range(2)
-            )
+            first, last = (Turned(LearnedPicture(coarse=False), k) for k in (0, 1))
+        last = Nonlocal(last, ridge.AFTER_FILLING[ndim])
         stages = [self._annealing(layout.levels, self.n_iter)]
         if ndim == 1 and self.clipping != NO_LIMITS:
             stages.append(schedules.Tempering())
-        return solver(
-            stages,
-            fillers=FILLERS[ndim],
-            last_stages=[
-                schedules.Cleaning([first, Nonlocal(last, ridge.AFTER_FILLING[ndim])])
-            ],
-        )
+        cleaning = schedules.Cleaning([first, last])
+        return solver(stages, fillers=FILLERS[ndim], last_stages=[cleaning])
 
     def _annealing(self, levels: Shape, n_steps: int) -> schedules.Annealing:
         is_clipped_signal = len(levels) == 1 and self.clipping != NO_LIMITS
         rule = Persistent if is_clipped_signal else Bivariate
-        annealing = partial(
-            schedules.Annealing,
-            [rule(self.order, levels, step) for step in range(n_steps)],
-        )
+        denoisers = [rule(self.order, levels, step) for step in range(n_steps)]
+        annealing = partial(schedules.Annealing, denoisers)
         if is_clipped_signal:
             # Clipped sound starts close to the truth, and has no holes to cross.
             return annealing(memory=1, relaxation=1.5, momentum=0, averaged=0.15)

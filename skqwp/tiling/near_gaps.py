@@ -106,7 +106,5 @@ def cover(gaps: Array, least: int, step: int) -> Cover | None:
 
 def _box(corner: Array, side: int, shape: Shape) -> Index:
     """A box in a periodic window."""
-    ranges = (
-        (start + np.arange(side)) % n for start, n in zip(corner, shape, strict=True)
-    )
-    return (..., *np.ix_(*ranges))
+    places = (corner + np.arange(side)[:, None]) % shape
+    return (..., *np.ix_(*places.T))

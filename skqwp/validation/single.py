@@ -117,9 +117,7 @@ def _check_axes(shape: tuple[int, ...], channel_axis: Any) -> None:
         )
     n_axes = len(shape) - (channel_axis is not None)
     if channel_axis is None and (axis := advice.short_axis(shape)) is not None:
-        remedy = (
-            f"Set channel_axis={axis}, whether that axis holds colours or a few slices."
-        )
+        remedy = f"Set channel_axis={axis}, whether it holds colours or a few slices."
     elif n_axes > 3:
         remedy = (
             "If axis 0 counts volumes, as in a time series of them, restore each with "

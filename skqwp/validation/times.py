@@ -53,9 +53,8 @@ def find_holes(
         even = steps[~holes]
         shortest, longest = even.min(), even.max()
         # Times that were rounded to a tick take two sizes of step, one tick apart.
-        is_rounded = (
-            longest < HOLE * shortest and np.isin(even, (shortest, longest)).all()
-        )
+        has_two_sizes = np.isin(even, (shortest, longest)).all()
+        is_rounded = has_two_sizes and longest < HOLE * shortest
         is_even = max(usual - shortest, longest - usual) <= JITTER * usual
         if is_even or (is_rounded and np.mean(np.diff(even) != 0) > 0.01):
             return holes, _check_rate(1 / even.mean(), rate) if is_time else rate

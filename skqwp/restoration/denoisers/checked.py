@@ -33,13 +33,15 @@ class Checked(Denoiser):
         x, back = x.astype(clean.dtype, copy=False), noise.rotation.swapaxes(1, 2)
         # A point may lie in one channel alone, so the channels are checked.
         change, variance = mix(back, clean - x), mix(back**2, noise.variance())
-        ratio = change / np.sqrt(variance, dtype=x.dtype)
+        del clean  # A cube needs the room.
+        ratio = np.divide(change, np.sqrt(variance), dtype="f4")
         limits = _limits(ratio[noise.inside], x[noise.inside], self.finds_points)
         low, high = (per_channel(limit.astype("f4"), x) for limit in limits)
         excess = np.maximum(ratio / high, -ratio / low).clip(0.1, 10)
         for _ in range(5):  # The 32nd power makes a narrow step at the limit.
             excess *= excess
-        return x + mix(noise.rotation, change / (1 + excess))
+        change /= 1 + excess
+        return x + mix(noise.rotation, change)
 
 
 def _limits(change: Array, x: Array, finds_points: bool) -> Array:

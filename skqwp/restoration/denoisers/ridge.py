@@ -42,10 +42,16 @@ SMALL = Grouping(side=6, size=32, stride=5, search_radius=6)
 MEDIUM = Grouping(side=8, size=40, stride=6, search_radius=8)
 LARGE = Grouping(side=11, size=48, stride=7, search_radius=10)
 SEGMENTS = Grouping(side=24, size=32, stride=8, search_radius=256)
+LONG_SEGMENTS = Grouping(side=32, size=32, stride=8, search_radius=512)
 CUBES = Grouping(side=4, size=32, stride=4, search_radius=3)
 
 # The rounds come from coarse searches. The keys are the number of axes.
 AFTER_DENOISING = {
+    1: Rounds(
+        groupings=[LONG_SEGMENTS, SEGMENTS._replace(side=16, stride=5)],
+        fractions=[0.5, 0.2],
+        pilot_step=0.5,
+    ),
     2: Rounds(
         groupings=[MEDIUM, LARGE, SMALL],
         fractions=[0.3, 0.2, 0.12],
@@ -118,7 +124,8 @@ def _blend(grouping: Grouping, x: Array, pilot: Array, variances: Array) -> Arra
     extent = abs(x).max() / variances.min() ** 0.5
     if extent > DOUBLE_RANGE:
         return pilot
-    dtype = np.float32 if extent < SINGLE_RANGE else np.float64
+    # On signals, single precision would save no time.
+    dtype = np.float32 if extent < SINGLE_RANGE and x.ndim > 2 else np.float64
     x, pilot = x.astype(dtype), pilot.astype(dtype)
 
     def estimate(search: Search) -> Array:

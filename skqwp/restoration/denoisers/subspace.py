@@ -34,9 +34,8 @@ class Subspace(OneAtATime):
             return self.usual.denoise(x, noise).astype(x.dtype)
         # The basis is noisy too, and most of all in its weak components.
         first = self.usual.denoise(mix(basis, unit), _mixed(basis, relative))
-        strengths = np.linalg.norm(
-            first[noise.inside].reshape(basis.shape[1], -1), axis=1
-        )
+        rows = first[noise.inside].reshape(basis.shape[1], -1)
+        strengths = np.linalg.norm(rows, axis=1)
         spectra = _smooth(self.spectral, basis @ noise.rotation, strengths)
         basis = spectra @ noise.rotation.swapaxes(1, 2)
         few = basis.shape[1] <= THOROUGH_FRACTION * x.shape[1]

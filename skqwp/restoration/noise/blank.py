@@ -55,12 +55,9 @@ def _high_marker(lines: Array) -> Array:
     """
     tops = [np.full((len(lines), 1), np.inf)]
     for _ in range(3):
-        tops.append(
-            np.max(lines, 1, where=lines < tops[-1], initial=-np.inf, keepdims=True)
-        )
-    _, first, second, third = (
-        np.where(np.isinf(top), np.nan, top)[:, 0] for top in tops
-    )
+        below = lines < tops[-1]
+        tops.append(np.max(lines, 1, where=below, initial=-np.inf, keepdims=True))
+    _, first, second, third = np.where(np.isinf(tops), np.nan, tops)[..., 0]
     gap = first - second
     repeats = np.count_nonzero(lines == first[:, None], axis=1) >= LEAST_MARKERS
     apart = gap > MARKER_STEPS * (second - third)
@@ -92,11 +89,8 @@ def _blank_value(x: Array) -> Array:
     value = values[:, counts.argmax()]
     blank = _regions(x, value)
     rim = ndimage.maximum_filter(blank, 3) & ~blank
-    if (
-        not rim.any()
-        or blank[..., 1:].all()
-        or repeats[~blank[..., 1:]].mean() > MOST_EQUAL
-    ):
+    elsewhere = repeats[~blank[..., 1:]]
+    if not rim.any() or not elsewhere.size or elsewhere.mean() > MOST_EQUAL:
         return none
     solid = ndimage.maximum_filter(ndimage.minimum_filter(~_equals(x, value), 3), 3)
     return value if solid[rim].mean() > LEAST_SOLID else none

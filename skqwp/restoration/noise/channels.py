@@ -60,9 +60,8 @@ def cube_sigma(x: Array) -> Array | None:
 
 def is_trigger(x: Array) -> Array:
     """Return which channels of signals hold a state, beside others that measure."""
-    changes = np.mean(abs(np.diff(x)) > 0, axis=2) / np.mean(~np.isnan(x), axis=2).clip(
-        1e-9
-    )
+    known = np.mean(~np.isnan(x), axis=2).clip(1e-9)
+    changes = np.mean(abs(np.diff(x)) > 0, axis=2) / known
     return (changes < SELDOM) & (changes > OFTEN).any(axis=1, keepdims=True)
 
 
@@ -85,9 +84,8 @@ def with_signal_axes(model: Model, x: Array) -> Model:
     if x.shape[1] == 1 or model.principal is not None:
         return model
     scale = model.sigma()[..., None]
-    z = fft.dct(
-        (smooth_fill(x) - mean(x)) / np.where(scale > 0, scale, np.inf), norm="ortho"
-    )
+    unit = (smooth_fill(x) - mean(x)) / np.where(scale > 0, scale, np.inf)
+    z = fft.dct(unit, norm="ortho")
     power = np.mean(z**2, axis=1, keepdims=True)
     power = ndimage.uniform_filter1d(power, SMOOTH_BINS).clip(1)
     # The steps of this sum weigh each frequency by its SNR, up to a limit.

@@ -25,9 +25,7 @@ def bridge_gaps(x: Array) -> Array:
     gaps = np.isnan(x)
     if not gaps.any():
         return x
-    guesses = np.array(
-        [ndimage.convolve1d(np.nan_to_num(x), CUBIC, k) for k in axes(x)]
-    )
+    guesses = [ndimage.convolve1d(np.nan_to_num(x), CUBIC, k) for k in axes(x)]
     blocked = [ndimage.convolve1d(1.0 * gaps, abs(CUBIC), k) > 0 for k in axes(x)]
     # Where no axis has four known neighbours, a smooth fill is good enough.
     mean = np.ma.masked_array(guesses, blocked).mean(axis=0).filled(smooth_fill(x))

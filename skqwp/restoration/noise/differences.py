@@ -34,12 +34,8 @@ class CrossSpectra(NamedTuple):
     def of(cls, x: Array, y: Array) -> "CrossSpectra":
         frequency = sum(np.ix_(*(np.linspace(0, 1, n) ** 2 for n in x.shape[2:])))
         order = np.argsort(frequency, axis=None)[1:]
-        a, b = (
-            fft.dctn(v[0], axes=range(1, v.ndim - 1), norm="ortho").reshape(
-                v.shape[1], -1
-            )[:, order]
-            for v in (x, y)
-        )
+        spectra = fft.dctn(np.concatenate([x, y]), axes=axes(x), norm="ortho")
+        a, b = spectra.reshape(2, x.shape[1], -1)[..., order]
         n_bands = max(1, int(np.log2(len(order) / LEAST_BINS + 1)))
         starts = LEAST_BINS * (2 ** np.arange(n_bands) - 1)
         counts = np.diff(starts, append=len(order))

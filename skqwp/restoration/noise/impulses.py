@@ -66,9 +66,7 @@ def _neighbours(x: Array) -> Array:
     ndim = len(axes(x))
     radius = max(1, 3 // ndim)
     padded = np.pad(x, [(0, 0)] * 2 + [(radius, radius)] * ndim, "reflect")
-    shifts = [
-        s for s in product(range(2 * radius + 1), repeat=ndim) if set(s) != {radius}
-    ]
+    shifts = product(range(2 * radius + 1), repeat=ndim)
     windows = sliding_window_view(padded, x.shape[2:], axes(x))
-    views = [windows[np.s_[:, :] + shift] for shift in shifts]
+    views = [windows[np.s_[:, :] + s] for s in shifts if set(s) != {radius}]
     return np.stack(views, axis=-1)

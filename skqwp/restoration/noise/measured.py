@@ -57,14 +57,13 @@ def without_drift(model: Model, x: Array) -> Model:
     the band, and remove the signal there.
     """
     power = model.spectrum
-    if n_axes(x) > 1 or model.knots is not None or power.shape[2] < 2:
+    if n_axes(x) > 1 or model.source != "recorded" or power.shape[2] < 2:
         return model
     components = Units.of(x, model.scale, model.rotation).convert(smooth_fill(x))
     slow = fft.dct(components, norm="ortho")[..., : x.shape[2] // power.shape[2] + 1]
     is_held = np.mean(slow**2, 2, keepdims=True) > HELD_RATIO * power[..., :1]
-    lowest = np.minimum(
-        power[..., :1], np.where(is_held, DRIFT_RATIO * power[..., 1:2], np.inf)
-    )
+    most = np.where(is_held, DRIFT_RATIO * power[..., 1:2], np.inf)
+    lowest = np.minimum(power[..., :1], most)
     return model._replace(spectrum=np.concatenate([lowest, power[..., 1:]], axis=2))
 
 
@@ -98,9 +97,7 @@ def measured_noise(noises: Samples, scenes: Samples, *, mapped: bool = False) ->
     grain = np.mean(model.spectrum**2, over) / np.mean(model.spectrum, over) ** 2
     n_independent = np.sum(~np.isnan(values[0, 0])) / grain
     width = BRIGHTNESS_WIDTH[n_axes(noises[0])]
-    scenes = [
-        ndimage.gaussian_filter(smooth_fill(s), width, axes=axes(s)) for s in scenes
-    ]
+    scenes = [ndimage.gaussian_filter(smooth_fill(s), width, axes=over) for s in scenes]
     given = noises, scenes, n_independent
     if mapped:
         # A curve and a map can explain the same thing, so the better one goes first.
@@ -126,8 +123,7 @@ def _whitened(model: Model, noises: Samples, scenes: Samples) -> list[Array]:
 
 def _misfit(model: Model, noises: Samples, scenes: Samples) -> float:
     """The noises' negative log likelihood, up to constants."""
-    pairs = zip(noises, scenes, strict=True)
-    factors = _joined([model.factor(s) * model.map(all_places(x)) for x, s in pairs])
+    factors = _joined([model.factor(s) * model.map(all_places(s)) for s in scenes])
     variance = mean(_joined(noises) ** 2 / factors)
     return float(np.sum(np.log(variance + 1e-30) + mean(np.log(factors))))
 
@@ -147,11 +143,8 @@ def _with_curve(
 def _with_map(
     model: Model, noises: Samples, scenes: Samples, n_independent: Array
 ) -> Model:
-    whole, places = (
-        np.concatenate(_whitened(model, noises, scenes)),
-        all_places(noises[0]),
-    )
-    log_map = np.zeros(1)
+    whole = np.concatenate(_whitened(model, noises, scenes))
+    places, log_map = all_places(whole), np.zeros(1)
     # A local mean flattens a steep map, so what it leaves is fitted again.
     for _ in range(MAP_ROUNDS):
         log_map = log_map + _map(whole / np.sqrt(model.map(places)))

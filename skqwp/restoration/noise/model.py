@@ -5,7 +5,7 @@ any one level, scaled so that white noise has σ² in each. One band stands for 
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
@@ -48,9 +48,8 @@ class Noise(NamedTuple):
 
     def first(self, count: int) -> "Noise":
         """Return the noise of the first channels."""
-        return self._replace(
-            sigma=self.sigma[:, :count], spectrum=self.spectrum[:, :count]
-        )
+        sigma, spectrum = self.sigma[:, :count], self.spectrum[:, :count]
+        return self._replace(sigma=sigma, spectrum=spectrum)
 
     def inside_along(self, axis: int) -> slice:
         """Return `inside` along one axis of the window."""
@@ -137,6 +136,19 @@ class Model(NamedTuple):
         scale = (top * rms).reshape(sigma.shape[:2])
         return cls(scale, np.ones_like(rms), log_map=log_map)
 
+    @property
+    def source(self) -> Literal["told", "recorded", "measured", "estimated"]:
+        """Where the model came from, which shows in the arrays that it has.
+
+        Noise is recorded alone, or measured on a scene from repeats or pairs. Only an
+        estimate has a `principal`, or knots with no rotation.
+        """
+        if self.rotation is None:
+            return "told" if self.knots is None else "estimated"
+        if self.principal is not None:
+            return "estimated"
+        return "recorded" if self.knots is None else "measured"
+
     def sample(self, index: int) -> "Model":
         return Model._make(a if a is None else a[index : index + 1] for a in self)
 
@@ -176,9 +188,8 @@ class Model(NamedTuple):
 
     def sigma(self) -> Array:
         """Return the RMS of the noise, as ``(sample, channel)``."""
-        return self.scale * np.sqrt(
-            self.by_channel(self.spectrum.mean(axes(self.spectrum)))
-        )
+        power = self.spectrum.mean(axes(self.spectrum))
+        return self.scale * np.sqrt(self.by_channel(power))
 
     def by_channel(self, power: Array) -> Array:
         """Return the channels' power over their scale, from the components'."""
@@ -215,6 +226,12 @@ class Model(NamedTuple):
         if self.log_map is None:
             return np.ones(self.scale.shape + (1,) * len(places))
         return np.exp(_read_map(self.log_map, self.border, places))
+
+    def grey_levels(self) -> tuple[Array, Array]:
+        """Return the value of all channels at each knot, and the knot over that."""
+        assert self.knots is not None
+        ratios = mixed_brightness(self.rotation, np.ones_like(self.knots), self.scale)
+        return np.divide(self.knots, ratios, out=0 * ratios, where=ratios != 0), ratios
 
     def factor(self, x: Array) -> Array:
         """Return each component's factor on the variance, at the brightness `x`."""
@@ -265,10 +282,7 @@ def _read_map(log_map: Array, border: Array | None, places: Sequence[Array]) -> 
         maps = []
         for own, (ends,) in zip(log_map, border, strict=True):
             pairs = zip(places, ends, strict=True)
-            inner = [
-                np.interp(p, [before, 1 - after], [0, 1])
-                for p, (before, after) in pairs
-            ]
+            inner = [np.interp(p, [end[0], 1 - end[1]], [0, 1]) for p, end in pairs]
             maps.append(_read_map(own[None], None, inner))
         return np.concatenate(maps)
     for axis, place in enumerate(places, 2):

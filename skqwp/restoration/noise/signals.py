@@ -36,9 +36,8 @@ def signal_noise(x: Array, *, pooled: bool = False) -> Model:
     by_knot = (weights[:, None] @ frames.design)[:, 0]
     curve, first = _normalised(curve, by_knot, flat)
     log_map, second = _normalised(log_map, weights, flat)
-    spectrum, third = _normalised(
-        spectrum, np.full(spectrum.shape, 1 / spectrum.shape[1]), flat
-    )
+    by_band = np.full(spectrum.shape, 1 / spectrum.shape[1])
+    spectrum, third = _normalised(spectrum, by_band, flat)
     sigma = scale * np.sqrt(floor * first * second * third).reshape(*batch, 1)
 
     # Scattered gaps leave no whole frame, but the values themselves still tell a σ.
@@ -50,16 +49,14 @@ def signal_noise(x: Array, *, pooled: bool = False) -> Model:
 
     # The knots are of the signal with positive skewness.
     knots, curve = (np.where(sign > 0, a, a[:, ::-1]) for a in (sign * knots, curve))
-    knots = (offset + scale * knots.reshape(*batch, N_KNOTS)) / np.where(
-        sigma > 0, sigma, 1
-    )
+    knots = offset + scale * knots.reshape(*batch, N_KNOTS)
     # The frames' centres lie half a frame from the ends.
     log_map = np.pad(log_map, [(0, 0), (1, 1)], "edge")
     spectrum = np.exp(spectrum).repeat(N_BANDS // spectrum.shape[1], axis=1)
     return Model(
         sigma[..., 0],
         spectrum.clip(1e-8).reshape(*batch, -1),
-        knots=knots,
+        knots=knots / np.where(sigma > 0, sigma, 1),
         curve=curve.reshape(*batch, -1) if curve.any() else None,
         log_map=log_map.reshape(*batch, -1) if log_map.any() else None,
     )

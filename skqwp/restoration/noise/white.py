@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from skqwp._utils.arrays import Array, Index, axes, deviation, mean, per_channel
-from skqwp._utils.neighbours import local_mean
+from skqwp._utils.neighbours import cell_means, local_mean
 from skqwp.packets.parameters import max_level
 from skqwp.packets.plan import Plan
 
@@ -99,10 +99,7 @@ def _cells(x: Array) -> tuple[Array, Array, Array]:
     grid = energy.shape[-ndim:]
     energy = energy.reshape(*x.shape[:2], -1, prod(sides), prod(grid)).mean(axis=2)
 
-    blank = _blank(padded).reshape(
-        *x.shape[:2], *np.ravel(list(zip(plan.band_shape, sides, strict=True)))
-    )
-    blank = blank.mean(axis=tuple(range(3, 2 + 2 * ndim, 2)))
+    blank = cell_means(1.0 * _blank(padded), plan.n_bands)
     usable = ndimage.maximum_filter(blank, 3, axes=axes(x))[inner] < BLANK_FRACTION
     # Constant regions are left out, except in a drawing, where they prove it clean.
     detailed = (blank[inner] < 1).sum(axes(x), keepdims=True)

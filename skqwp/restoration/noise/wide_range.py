@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from skqwp._utils.arrays import Array, axes, n_axes
-from skqwp.restoration.noise.model import Model, join, mixed_brightness
+from skqwp.restoration.noise.model import Model, join
 
 DARK_QUANTILE = 0.25
 KNEE = 4  # The curve bends this many times as far above the least value as that.
@@ -74,15 +74,15 @@ class Compression(NamedTuple):
 
     def compressed_model(self, model: Model, y: Array) -> Model:
         """Return the model of the compressed data `y`, from that of the data."""
-        return _mapped(model, self.compress, lambda x: 1 / self._slope(x), y)
+        return _mapped(model, self.compress, self._slope, y)
 
     def expanded_model(self, model: Model, x: Array) -> Model:
         """Undo `compressed_model`."""
-        return _mapped(model, self.expand, lambda y: self._slope(self.expand(y)), x)
+        return _mapped(model, self.expand, lambda y: 1 / self._slope(self.expand(y)), x)
 
     def _slope(self, x: Array) -> Array:
-        """The slope of `expand`, where it gives `x`."""
-        return np.hypot(1, (x - self.low) / self.knee)
+        """The slope of `compress`."""
+        return 1 / np.hypot(1, (x - self.low) / self.knee)
 
 
 def compress_wide_ranges(
@@ -124,13 +124,10 @@ def _mapped(
     """The noise after a `function` of the values, which gave `result`."""
     if model.knots is None:
         return model
-    # On values that are equal in all channels, the mixed brightness is a multiple.
-    multiples = mixed_brightness(model.rotation, np.ones_like(model.knots), model.scale)
-    values = np.divide(model.knots, multiples, out=0 * multiples, where=multiples != 0)
+    values, multiples = model.grey_levels()
     curve = 2 * np.log(slope(values)) + (0 if model.curve is None else model.curve)
-    model = model._replace(
-        knots=function(values) * multiples, curve=curve, clipping=None
-    )
+    knots = function(values) * multiples
+    model = model._replace(knots=knots, curve=curve, clipping=None)
     # The curve's mean over the data must be 1.
     mean = np.nanmean(model.factor(result))
     return model._replace(curve=curve - np.log(mean)).times(np.sqrt(mean))

@@ -83,9 +83,8 @@ def remove_noise(
     x: Array, window: Window, units: Units, model: Model, denoiser: Denoiser
 ) -> Array:
     """Denoise a window with no gaps, in layers if its map of σ is steep."""
-    # An estimated model has knots, and a map that is smooth enough for one run.
-    is_told = model.knots is None and model.rotation is None
-    if not (is_told and is_steep(model.log_map)):
+    # A map that was found in data is smooth enough for one run.
+    if model.source != "told" or not is_steep(model.log_map):
         noise = model.noise(x, units, window.places())
         return _in_units(x, units, noise._replace(inside=window.inside()), denoiser)
 

@@ -78,10 +78,9 @@ class Inpainting:
     def restore(self, x: Array, window: Window, calibration: Calibration) -> Array:
         is_sparse = (calibration.missing >= SPARSE) & bool(self.sparse_stages)
         if is_sparse.any() and not is_sparse.all():
-            parts = (
-                (x[k : k + 1], window, calibration.sample(k)) for k in range(len(x))
-            )
-            return np.concatenate([self.restore(*part) for part in parts])
+            samples = enumerate(x[:, None])
+            parts = [self.restore(v, window, calibration.sample(k)) for k, v in samples]
+            return np.concatenate(parts)
         stages = self.sparse_stages if is_sparse.any() else self.stages
         problem = self._pose(x, window, calibration)
         exact = (problem.operator.noise == 0) & problem.operator.known

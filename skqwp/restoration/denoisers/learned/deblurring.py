@@ -35,10 +35,8 @@ class Deblurring(Denoiser):
 
         x, pilot = (a.astype("f4", order="C") for a in (x, pilot))
         for k, used in enumerate(used_channels(x)):
-            own = np.s_[k : k + 1, :used]
-            x[own] -= in_groups(
-                predict, noise.sample(k).first(used), x[own], pilot[own]
-            )
+            own, told = np.s_[k : k + 1, :used], noise.sample(k).first(used)
+            x[own] -= in_groups(predict, told, x[own], pilot[own])
         return x
 
 

@@ -31,9 +31,8 @@ class Turned(Denoiser):
 
         sigma, spectrum = turn(noise.sigma), turn(noise.spectrum, (0, 0))
         noise = noise._replace(sigma=sigma, spectrum=spectrum)
-        result = self.denoiser.denoise(
-            turn(x), noise, None if pilot is None else turn(pilot)
-        )
+        pilot = None if pilot is None else turn(pilot)
+        result = self.denoiser.denoise(turn(x), noise, pilot)
         result = result.swapaxes(2, 3) if transposed else result
         return np.roll(result, np.negative(shift), (2, 3))
 

@@ -59,14 +59,11 @@ def gather_evidence(pieces: Pieces) -> Evidence:
     for rule in ALONG_EACH:
         levels, traits = zip(*(measure(*rule, (k,)) for k in axes(values)), strict=True)
         # Only the extremes count, so that the order of the axes does not.
-        found += [
-            Evidence(f.reduce(levels), f.reduce(traits)) for f in (np.fmin, np.fmax)
-        ]
+        for extreme in np.fmin, np.fmax:
+            found.append(Evidence(extreme.reduce(levels), extreme.reduce(traits)))
     found += [measure(*rule, axes(values)) for rule in ALONG_ALL]
-    found.append(
-        Evidence(np.empty((len(values), 0)), np.transpose(np.broadcast_arrays(*facts)))
-    )
-    return _joined(*found)
+    general = np.transpose(np.broadcast_arrays(*facts))
+    return _joined(*found, Evidence(general[:, :0], general))
 
 
 def _joined(*parts: Evidence) -> Evidence:
@@ -83,18 +80,15 @@ def _of_differences(
         for _ in range(order):
             d = d[(*before, np.s_[step:])] - d[(*before, np.s_[:-step])]
         variance = variance[(*before, np.s_[order * step // 2 :])]
-        angles = np.pi / 2 * step * _frequencies(response, axis)
-        response = (
-            response * (2 * np.sin(angles)) ** (2 * order) / comb(2 * order, order)
-        )
+        sines = np.sin(np.pi / 2 * step * _frequencies(response, axis))
+        response = response * (2 * sines) ** (2 * order) / comb(2 * order, order)
     d = d.astype("f4") / np.float32(comb(2 * order, order) ** (len(over) / 2))
     gain = response.mean(axes(d), keepdims=True).astype("f4")
     variance = gain * variance[tuple(map(slice, d.shape))]
 
     energy, claimed = _cell_means(d**2), _cell_means(variance)
-    level, ratio = (
-        _log(quantiles(a, CELL_QUANTILES)) for a in (energy, energy / claimed)
-    )
+    level = _log(quantiles(energy, CELL_QUANTILES))
+    ratio = _log(quantiles(energy / claimed, CELL_QUANTILES))
     of_cells = Evidence(level, np.hstack([ratio, _log(_rows(gain))]))
     return _joined(_of_values(_rows(d), _rows(variance)), of_cells)
 
@@ -134,9 +128,8 @@ def _of_values(d: Array, variance: Array) -> Evidence:
     size, sigma, known = abs(d), np.sqrt(variance), ~np.isnan(d)
     # Places count by their claimed noise, which is how much they stand to lose.
     ratio, weights = size / sigma, sigma * known
-    shares = [_dot(weights, ratio < k) for k in LIMITS.tolist()] + [
-        _dot(weights, size < ZERO)
-    ]
+    shares = [_dot(weights, ratio < k) for k in LIMITS.tolist()]
+    shares.append(_dot(weights, size < ZERO))
     below, zeros = np.hsplit(np.hstack(shares) / (_dot(weights, known) + 1e-30), [-1])
     crowding = np.arcsinh(2 * (below - NORMAL) / np.sqrt(NORMAL * (1 - NORMAL)))
 
@@ -149,12 +142,9 @@ def _of_values(d: Array, variance: Array) -> Evidence:
     # In rounded data, the least difference is one step.
     least = np.where(size >= ZERO, size, 10).min(axis=1, initial=10, keepdims=True)
     levels = quantiles(size, QUANTILES) / special.ndtri(0.5 + QUANTILES / 2)
-    return Evidence(
-        _log(np.hstack([levels**2, _dot(d, d) / count])),
-        np.hstack(
-            [crowding, np.log1p(3 * skewness), np.sqrt(zeros), np.log1p(3 * least)]
-        ),
-    )
+    powers = levels**2, _dot(d, d) / count
+    traits = crowding, np.log1p(3 * skewness), np.sqrt(zeros), np.log1p(3 * least)
+    return Evidence(_log(np.hstack(powers)), np.hstack(traits))
 
 
 def _frequencies(x: Array, axis: int) -> Array:

@@ -57,9 +57,8 @@ def _has_two_values(values: Array) -> Array:
     """Bits, masks and dither show no noise, however random they look."""
     rows = values.reshape(len(values), -1)
     low, high = (f.reduce(rows, axis=1, keepdims=True) for f in (np.fmin, np.fmax))
-    return (
-        ~((rows > low + ZERO) & (rows < high - ZERO)).any(axis=1) & (high > low)[:, 0]
-    )
+    between = (rows > low + ZERO) & (rows < high - ZERO)
+    return ~between.any(axis=1) & (high > low)[:, 0]
 
 
 def network_inputs(evidence: Evidence, n_components: int) -> Inputs:

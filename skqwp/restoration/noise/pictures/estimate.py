@@ -95,9 +95,8 @@ def quiet_steps(x: Array) -> Array:
         # A picture that was enlarged by repeating its pixels only looks like a drawing.
         rows, columns = (_distinct_lines(x[index], axis) for axis in (0, 1))
         if min(len(rows), len(columns)) > 2 * CELL:
-            scale[index] = _quiet_steps(x[index][np.ix_(rows, columns)][None, None])[
-                0, 0
-            ]
+            original = x[index][np.ix_(rows, columns)]
+            scale[index] = _quiet_steps(original[None, None]).item()
     return scale
 
 
