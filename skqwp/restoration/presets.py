@@ -33,7 +33,7 @@ from skqwp.restoration.denoisers.threshold import HardThreshold
 from skqwp.restoration.fillers import kriging
 from skqwp.restoration.fillers.autoregression import fill_by_prediction
 from skqwp.restoration.fillers.learned import fill_by_network
-from skqwp.restoration.noise import blurred
+from skqwp.restoration.noise import blurred, spectra
 from skqwp.restoration.noise.channels import (
     CUBE_CHANNELS,
     with_shared_noise,
@@ -247,7 +247,7 @@ class InpainterSettings(NamedTuple):
             layout = layout._replace(levels=levels, most_places=SIGNAL_TILE)
         is_small = len(shape) == 2 and prod(shape) < LEAST_BLURRED
         noise = "white" if is_small and self.noise == "auto" else self.noise
-        solver = self._adaptive(layout._replace(grain=blurred.BLOCK), noise)
+        solver = self._adaptive(layout._replace(grain=spectra.BLOCK), noise)
         has_only_gaps = self.noise is None and self.clipping == NO_LIMITS
         return NearGaps(solver) if has_only_gaps else solver
 

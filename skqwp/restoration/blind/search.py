@@ -13,7 +13,8 @@ from skqwp.networks.kernels import improve
 from skqwp.restoration.blind import pyramid
 from skqwp.restoration.blind.evidence import Edges
 from skqwp.restoration.blind.regions import busiest, fewer, read_regions
-from skqwp.restoration.noise.blurred import is_refuted, is_sharper_than
+from skqwp.restoration.noise.spectra import Spectra, kernel_power
+from skqwp.restoration.noise.white import white_sigma
 
 N_REGIONS = 4  # The search uses this many parts of the pictures.
 REGION_KERNELS = 12  # A region is this many times as wide as the kernel.
@@ -24,6 +25,7 @@ EDGE_WIDTH = 9  # An edge's height is measured over this many pixels.
 SHARP = 0.65  # If one step takes more of that height, there is no blur.
 FAINTEST = 0.003  # Drop the weights below this fraction of the kernel's peak.
 
+REFUTING = 3  # A kernel is wrong if its zeros hold this many times the noise.
 LEAST_REFINED = 15  # A given kernel is refined in a square of at least this side.
 GROWTH = 2  # It can grow by this many pixels at each end.
 REFINED_REGION = 256  # The side of the part of a picture that checks it.
@@ -68,7 +70,8 @@ def find_kernel(batch: Batch, side: int) -> Estimate:
     assert kernel is not None
     kernel = _trimmed(_cleaned(kernel))
     # The network takes the steps of enlarged or interlaced pixels for a blur.
-    return Estimate(kernel, 0 if is_sharper_than(kernel, regions[0][0]) else gain)
+    spectra, noise = _measure(kernel, regions[0][0])
+    return Estimate(kernel, 0 if spectra.is_too_sharp(noise) else gain)
 
 
 def refine_kernel(kernel: Array, sample: Batch) -> Array | None:
@@ -78,7 +81,9 @@ def refine_kernel(kernel: Array, sample: Batch) -> Array | None:
     if is_small or side > LARGE_DEFAULT or kernel.min() < 0:
         return None
     patch, usable = busiest(*read_regions(sample, max(REFINED_REGION, 6 * side)), 1)
-    if not is_refuted(kernel, patch[0]):
+    # A scene can explain any smooth error of a kernel, but no power in its zeros.
+    spectra, noise = _measure(kernel, patch[0])
+    if spectra.in_zeros(noise) <= REFUTING * noise:
         return None
     net, edges = Backend(load_weights("kernels")), Edges(patch, usable, side)
     if edges.usable.sum() < LEAST_USABLE * patch.size:
@@ -92,6 +97,13 @@ def refine_kernel(kernel: Array, sample: Batch) -> Array | None:
             return None
     likeness = np.sum(kernel * given) / np.linalg.norm(kernel) / np.linalg.norm(given)
     return _cleaned(kernel) if LEAST_LIKENESS < likeness < MOST_LIKENESS else None
+
+
+def _measure(kernel: Array, picture: Array) -> tuple[Spectra, Array]:
+    """The spectra of a picture with no gaps, and the variance of its white noise."""
+    spectra = Spectra.of(picture, kernel_power(kernel, picture.shape))
+    assert spectra is not None
+    return spectra, white_sigma(picture[None, None])[0] ** 2
 
 
 def _steepness(patches: Array) -> float:
