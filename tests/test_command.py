@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import sysconfig
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -137,6 +138,14 @@ def test_a_picture_keeps_its_form(folders, name, clean):
     before, after = np.atleast_3d(before, after)
     assert_cleaner(before[..., :3], after[..., :3], np.atleast_3d(clean))
     assert_array_equal(after[..., 3:], before[..., 3:])
+
+
+def test_a_deep_png_with_a_colour_key_is_refused(command, capsys):
+    deep, key = png_encode(noisy(200 * RGB, "u2")), b"tRNS" + bytes(6)
+    chunk = (6).to_bytes(4, "big") + key + zlib.crc32(key).to_bytes(4, "big")
+    Path("in.png").write_bytes(deep[:33] + chunk + deep[33:])
+    assert command("denoise in.png out.png") == 1
+    assert "Save it as a TIFF" in capsys.readouterr().err
 
 
 def test_a_colour_png_keeps_its_16_bits(folders):

@@ -65,9 +65,12 @@ def _read_deep_png(data: bytes) -> Document:
     """Pillow would cut 16 bits of colour to 8 in silence."""
     from imagecodecs import png_decode, png_encode
 
-    values = png_decode(data)
     # The resolution and the colour profile lie between the header and the pixels.
-    metadata = data[PNG_HEADER : data.index(b"IDAT") - 4]
+    values, metadata = png_decode(data), data[PNG_HEADER : data.index(b"IDAT") - 4]
+    if b"acTL" in metadata or b"tRNS" in metadata:
+        raise ValueError(
+            "it has 16 bits, and frames or a colour key. Save it as a TIFF"
+        )
 
     def write(out: Path) -> None:
         new = png_encode(values)
