@@ -101,11 +101,11 @@ def accuracy(options: Options) -> None:
 
 
 def maps(options: Options) -> None:
-    """The time for the maps of a grey picture of 512², over scikit-image's"""
+    """One thread's time for the maps of a grey 512², over scikit-image's"""
     x = data.camera()
     jobs = {
         "ours": lambda: QWPFeatureMaps().fit_transform(x[None]),
-        "peer": lambda: multiscale_basic_features(x),
+        "peer": lambda: multiscale_basic_features(x, workers=1),
     }
     times = median_times(jobs, 5)
     print(f"{times['ours'] / times['peer']:.1f}")
