@@ -55,6 +55,20 @@ def test_columns_keep_their_values_and_names(path):
     assert estimator.get_feature_names_out().tolist() == names
 
 
+@stored("*/maps_*")
+def test_maps_keep_their_values_in_single_precision_and_their_names(path):
+    estimator, X, expected, names = load(path)
+    assert_allclose(estimator.transform(X), expected, rtol=1e-4, atol=1e-4)
+    assert estimator.get_feature_names_out().tolist() == names
+
+
+@stored("*/segmenter_*")
+def test_a_segmenter_keeps_its_answers(path):
+    estimator, X, probabilities, labels = load(path)
+    assert_allclose(estimator.predict_proba(X), probabilities, atol=1e-4)
+    assert np.array_equal(estimator.predict(X), labels)
+
+
 @stored("*/hard_*", "*/l1_*")
 def test_the_paper_s_methods_keep_their_values(path):
     estimator, X, expected, _ = load(path)
