@@ -34,7 +34,6 @@ from skqwp.validation.parameters import LIMITS, as_limits
 from skqwp.validation.samples import check_some_known
 
 CG_ITER = 30
-LEAST_GAIN = 1.2  # In dB. A kernel must promise more than the forecast's usual error.
 
 
 class SBIInpainter(Restorer[InpainterSettings]):
@@ -269,7 +268,7 @@ class SBIInpainter(Restorer[InpainterSettings]):
         side = check_kernel_size(self.kernel_size, batch.shape)
         with threads(self.n_jobs):
             found = find_kernel(batch, side or default_side(batch.shape))
-        if found.is_blur and found.gain >= LEAST_GAIN:
+        if found.is_blur and found.is_trusted:
             self.kernel_ = found.kernel
             return found.kernel
         warn_of_no_kernel(is_blurred=found.is_blur)

@@ -111,6 +111,14 @@ def test_a_sharp_pattern_comes_back_unchanged(rng, name):
         assert_array_equal(deblur(x), x)
 
 
+@pytest.mark.filterwarnings("ignore:.*left as it is")
+@pytest.mark.parametrize("corner", [(0, 300), (120, 0), (120, 300), (160, 60)])
+def test_a_small_picture_with_soft_edges_gets_no_worse(corner):
+    clean = data.chelsea().mean(2)[corner[0] :, corner[1] :][:128, :128]
+    x = blurred(clean, gaussian(1.5)).round()
+    assert error(deblur(x), clean) <= error(x, clean)
+
+
 @pytest.mark.parametrize("name", ["enlarged", "interlaced"])
 def test_the_steps_of_pixels_are_no_blur(name):
     x, places = data.gravel()[100:244, 100:244] * 1.0, np.arange(144) * 5 // 9

@@ -28,6 +28,7 @@ from skqwp.restoration.noise.clipping import is_blown
 SIDES = (15, 21, 21, 31, 31, 31)  # of the kernels that are sought
 PICTURE_SIDES = (128, 176, 224, 272, 272)  # with the kernel's margin
 SHARP_FRACTION = 0.14
+STEPPED_FRACTION = 0.35  # Those of the sharp pictures are enlarged or interlaced.
 SMALL_FRACTION = 0.15  # Those kernels fill little of the square that is searched.
 SOFT_FRACTION = 0.55  # Even a sharp photograph shows its lens, and that is no blur.
 GIVEN_FRACTION = 0.7  # Those searches start from a kernel that a user gave.
@@ -90,6 +91,16 @@ def lit(rng: Generator, x: np.ndarray, kernel: np.ndarray) -> np.ndarray:
     return rng.normal(sky, log_uniform(rng, 0.002, 0.05) * np.ptp(x)).astype("f4")
 
 
+def stepped(rng: Generator, x: np.ndarray) -> np.ndarray:
+    """Repeat pixels or interlace lines. Their steps are no blur."""
+    places = np.arange(x.shape[1])
+    if rng.random() < 0.35:
+        return np.where(places[:, None] % 2, x, np.roll(x, rng.integers(2, 9), 2))
+    zoom = rng.choice([2, 3, rng.uniform(1.2, 3), rng.uniform(1.2, 2)])
+    down, across = (places / [[zoom], [rng.choice([1, zoom, zoom])]]).astype(int)
+    return x[:, down[:, None], across]
+
+
 def search(net: Trainable, pictures: Pictures, rng: Generator) -> Iterator[Example]:
     """Seek one picture's kernel as the estimator does, and yield each step."""
     side, given = int(rng.choice(SIDES)), rng.random() < GIVEN_FRACTION
@@ -98,6 +109,7 @@ def search(net: Trainable, pictures: Pictures, rng: Generator) -> Iterator[Examp
     true = np.ones((1, 1)) if is_sharp else blurs.draw(rng, own)
     true = np.pad(true, (side - len(true)) // 2)
     x = photograph(pictures, rng, true, unusual=0.3 if given else 0.06)
+    x = stepped(rng, x) if is_sharp and rng.random() < STEPPED_FRACTION else x
     usable, kernel, scales = ~is_blown(x[None])[0], None, list(pyramid.schedule(side))
     x = smooth_fill(np.where(usable, x, np.nan)[None])[0]
     if given:
@@ -185,7 +197,7 @@ def errors(net: Trainable, examples: Sequence[Example]) -> Tensor:
 
 
 def main() -> None:
-    options = parse_options(__doc__, steps=15_000, rate=2e-3).parse_args()
+    options = parse_options(__doc__, steps=40_000, rate=2e-3).parse_args()
     pictures = load_pictures(options.photographs, options.folder)
     net = Trainable(device=options.device)
     pools: dict[int, deque[Example]] = defaultdict(lambda: deque(maxlen=POOL_SIZE))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from skimage.registration import phase_cross_correlation
 
 from skqwp._utils.arrays import Array, Shape
 from skqwp._utils.batch import Batch
@@ -23,6 +24,9 @@ LARGE_DEFAULT = 63  # The same in a large one, and the most that is refined.
 LENS_SPREAD = 1.2  # The mean squared radius of a kernel that counts as no blur.
 EDGE_WIDTH = 9  # An edge's height is measured over this many pixels.
 SHARP = 0.65  # If one step takes more of that height, there is no blur.
+LEAST_GAIN = 1.2  # In dB. A kernel must promise more than the forecast's usual error.
+SURE_GAIN = 3.3  # One that promises less is sought twice.
+DOUBT = 12  # The promise falls by so many dB times the unlikeness of the two.
 FAINTEST = 0.003  # Drop the weights below this fraction of the kernel's peak.
 
 REFUTING = 3  # A kernel is wrong if its zeros hold this many times the noise.
@@ -32,14 +36,14 @@ REFINED_REGION = 256  # The side of the part of a picture that checks it.
 LEAST_PICTURE = 96  # A smaller picture tells too little to doubt a kernel.
 LEAST_USABLE = 0.7  # This fraction of that part must lie away from gaps.
 LEAST_PROGRESS = 0.05  # If the first step promises less, the given kernel stays.
-# Likeness is the cosine between a given kernel and its refined one.
+# The likeness of a given kernel and its refined one lies between these.
 LEAST_LIKENESS = 0.6  # With less, the search has strayed.
 MOST_LIKENESS = 0.975  # With more, they differ only by the search's own error.
 
 
 class Estimate(NamedTuple):
     kernel: Array
-    gain: float  # in dB, that deblurring by it is expected to bring
+    is_trusted: bool  # whether deblurring by it can be expected to help
 
     @property
     def is_blur(self) -> bool:
@@ -60,18 +64,29 @@ def find_kernel(batch: Batch, side: int) -> Estimate:
     regions = busiest(*read_regions(batch, REGION_KERNELS * side), N_REGIONS)
     if _steepness(regions[0]) > SHARP:
         # The search would take a regular pattern's own shapes for a blur's.
-        return Estimate(np.ones((1, 1)), 0)
+        return Estimate(np.ones((1, 1)), is_trusted=False)
+    kernel, gain = _search(*regions, side)
+    if LEAST_GAIN <= gain < SURE_GAIN:
+        # With few edges the search can stray. On a turned copy it strays elsewhere.
+        patches, usable = (np.rot90(a, axes=(1, 2)) for a in regions)
+        turned, second_gain = _search(patches, usable, side)
+        other = _moved_onto(kernel, np.rot90(turned, -1))
+        gain = (gain + second_gain) / 2 - DOUBT * (1 - _likeness(kernel, other))
+        kernel = _cleaned(kernel + other)
+    return Estimate(_trimmed(kernel), is_trusted=gain >= LEAST_GAIN)
+
+
+def _search(patches: Array, usable: Array, side: int) -> tuple[Array, float]:
+    """Return a kernel, and the dB that deblurring by it is expected to gain."""
     net, kernel = Backend(load_weights("kernels")), None
     for size, own_side, stages in pyramid.schedule(side):
-        edges = Edges(*fewer(*pyramid.reduced(*regions, size), own_side), own_side)
+        reduced = pyramid.reduced(patches, usable, size)
+        edges = Edges(*fewer(*reduced, own_side), own_side)
         kernel = pyramid.enlarged(kernel, own_side)
         for stage in stages:
             (kernel,), (gain,), _ = improve(net, edges.evidence(kernel, stage))
     assert kernel is not None
-    kernel = _trimmed(_cleaned(kernel))
-    # The network takes the steps of enlarged or interlaced pixels for a blur.
-    spectra, noise = _measure(kernel, regions[0][0])
-    return Estimate(kernel, 0 if spectra.is_too_sharp(noise) else gain)
+    return _cleaned(kernel), gain
 
 
 def refine_kernel(kernel: Array, sample: Batch) -> Array | None:
@@ -81,9 +96,7 @@ def refine_kernel(kernel: Array, sample: Batch) -> Array | None:
     if is_small or side > LARGE_DEFAULT or kernel.min() < 0:
         return None
     patch, usable = busiest(*read_regions(sample, max(REFINED_REGION, 6 * side)), 1)
-    # A scene can explain any smooth error of a kernel, but no power in its zeros.
-    spectra, noise = _measure(kernel, patch[0])
-    if spectra.in_zeros(noise) <= REFUTING * noise:
+    if not _is_refuted(kernel, patch[0]):
         return None
     net, edges = Backend(load_weights("kernels")), Edges(patch, usable, side)
     if edges.usable.sum() < LEAST_USABLE * patch.size:
@@ -95,15 +108,26 @@ def refine_kernel(kernel: Array, sample: Batch) -> Array | None:
         (kernel,), _, (progress,) = improve(net, edges.evidence(kernel, stage))
         if not index and progress < LEAST_PROGRESS:
             return None
-    likeness = np.sum(kernel * given) / np.linalg.norm(kernel) / np.linalg.norm(given)
+    likeness = _likeness(kernel, given)
     return _cleaned(kernel) if LEAST_LIKENESS < likeness < MOST_LIKENESS else None
 
 
-def _measure(kernel: Array, picture: Array) -> tuple[Spectra, Array]:
-    """The spectra of a picture with no gaps, and the variance of its white noise."""
+def _likeness(a: Array, b: Array) -> float:
+    """The cosine between two kernels."""
+    return float(np.sum(a * b) / np.linalg.norm(a) / np.linalg.norm(b))
+
+
+def _moved_onto(kernel: Array, other: Array) -> Array:
+    options = {"upsample_factor": 4, "normalization": None}
+    return ndimage.shift(other, phase_cross_correlation(kernel, other, **options)[0])
+
+
+def _is_refuted(kernel: Array, picture: Array) -> bool:
+    """A scene can explain any smooth error of a kernel, but no power in its zeros."""
     spectra = Spectra.of(picture, kernel_power(kernel, picture.shape))
     assert spectra is not None
-    return spectra, white_sigma(picture[None, None])[0] ** 2
+    noise = white_sigma(picture[None, None])[0] ** 2
+    return bool(spectra.in_zeros(noise) > REFUTING * noise)
 
 
 def _steepness(patches: Array) -> float:

@@ -18,8 +18,6 @@ SMOOTHING = 13  # The sharp picture's spectrum counts as smooth over this many b
 ERRORS = np.r_[0, np.geomspace(0.005, 0.5, 12)]
 TOLERANCE = 1.01
 LOG_BIAS = 0.3  # The mean logarithm of a few periodograms is about this much too low.
-MIDDLE, FINE = (0.1, 0.5), 0.85  # The radius of the middle and the finest scales.
-NOISE_MARGIN = 4  # Power up to so many times the white noise may be noise too.
 N_RINGS = 16
 PASSED = 0.05  # Rings where the kernel passes more power show how the spectrum falls.
 STOPPED = 0.03  # Rings where it passes less should hold little but noise.
@@ -138,17 +136,6 @@ class Spectra(NamedTuple):
         # A pattern's peaks would raise a ring's mean.
         usual = ndimage.median(power * np.exp(LOG_BIAS) - noise, rings, names)
         return np.max(np.minimum(excess, usual) - gain * most, where=stopped, initial=0)
-
-    def is_too_sharp(self, noise: Array) -> bool:
-        """Whether a picture has finer detail than a scene could keep under the blur.
-
-        A scene's gradients are no stronger at the finest scale than at middle scales.
-        """
-        power, passed, radius = self
-        slopes = (power - NOISE_MARGIN * noise).clip(0) * radius**2
-        fine, middle = radius > FINE, (MIDDLE[0] < radius) & (radius < MIDDLE[1])
-        in_fine = slopes[fine].mean() / (passed[fine].mean() + ERASED)
-        return bool(in_fine > slopes[middle].mean() / passed[middle].mean())
 
 
 def block_shape(shape: Shape) -> Shape:
