@@ -18,7 +18,7 @@ JOBS = {
     "deblur": "undo a blur, which is found if no kernel is given",
     "inpaint": "fill what a mask marks, and NaN",
 }
-FORMATS = "PNG, JPEG, TIFF, WAV, FLAC or .npy"
+FORMAT_NAMES = "PNG, JPEG, TIFF, WAV, FLAC or .npy"
 COMPARE = "draw before and after: beside the output, or in this file or folder"
 INTERRUPTED = 130  # The shell's exit status for Ctrl-C.
 
@@ -28,7 +28,7 @@ def make_parser() -> ArgumentParser:
     jobs = parser.add_subparsers(dest="job", required=True)
     for job, summary in JOBS.items():
         add = jobs.add_parser(job, help=summary, description=summary).add_argument
-        add("input", type=Path, help=f"a {FORMATS}, or a folder")
+        add("input", type=Path, help=f"a {FORMAT_NAMES}, or a folder")
         add("output", type=Path, help="a file of the same type, or a folder")
         if job == "denoise":
             add("--strength", type=float, help="above 1 removes more, and below 1 less")
@@ -39,8 +39,17 @@ def make_parser() -> ArgumentParser:
         add("--sigma", type=float, help="of white noise; a sound's full scale is 1")
         add("--noise", choices=["auto", "white"], help="the kind of noise to look for")
         add("--channel-axis", type=int, help="the axis of a .npy that holds channels")
-        add("--jobs", type=int, default=-1, dest="n_jobs", help="threads, or else all")
-        add("--compare", nargs="?", const=Path(), type=Path, help=COMPARE)
+        add(
+            "--jobs", type=int, default=-1, dest="n_jobs", help="threads (default: all)"
+        )
+        add(
+            "--compare",
+            nargs="?",
+            const=Path(),
+            type=Path,
+            metavar="FIGURE",
+            help=COMPARE,
+        )
         add("--force", action="store_true", help="replace outputs that exist")
     return parser
 
@@ -78,7 +87,7 @@ def _plan(options: Namespace) -> tuple[list[tuple[Path, Path]], list[Path]]:
         files = (p for p in sorted(source.iterdir()) if p.is_file() and format_of(p))
         pairs = [(p, target / p.name) for p in files if not p.name.startswith(".")]
         if not pairs:
-            raise ValueError(f"{source} holds no {FORMATS}")
+            raise ValueError(f"{source} holds no {FORMAT_NAMES}")
     else:
         pairs = [(source, target / source.name if target.is_dir() else target)]
         if format_of(source) and format_of(pairs[0][1]) != format_of(source):

@@ -104,8 +104,10 @@ class Pooling:
                     rings = Rings(_describe(bank.table(), name, statistic))
                     count = length(rings.table)
                 columns = slice(self.width, self.width + count)
-                section = bank, first, number, name, statistic, rings
-                self.sections.append(Section(*section, columns, responses))
+                section = Section(
+                    bank, first, number, name, statistic, rings, columns, responses
+                )
+                self.sections.append(section)
                 self.width, self.n_responses = columns.stop, responses.stop
         self.n_columns = shape[0] * self.width
 

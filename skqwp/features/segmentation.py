@@ -227,7 +227,8 @@ def _join(pieces: Sequence[Piece]) -> list[Piece]:
 def _draw(pieces: list[Piece], rng: np.random.Generator) -> list[Array]:
     """Choose labelled places in each piece. Those of a rare class may repeat."""
     places = [np.flatnonzero(piece.labels >= 0) for piece in pieces]
-    labels = [piece.labels[piece.labels >= 0] // 2 for piece in pieces]
+    pairs = zip(pieces, places, strict=True)
+    labels = [piece.labels.ravel()[some] // 2 for piece, some in pairs]
     sizes = np.bincount(np.concatenate(labels))
     shares = np.maximum(sizes**BALANCE, LEAST_SHARE * np.mean(sizes**BALANCE))
     rates = shares / sizes

@@ -40,9 +40,10 @@ class Document(NamedTuple):
 
 
 def read_picture(path: Path) -> Document:
-    data = path.read_bytes()
-    if data.startswith(b"\x89PNG") and data[24:26] in DEEP_PNG:
-        return _read_deep_png(data)
+    with path.open("rb") as stream:
+        header = stream.read(PNG_HEADER)
+    if header.startswith(b"\x89PNG") and header[24:26] in DEEP_PNG:
+        return _read_deep_png(path.read_bytes())
     with iio.imopen(path, "r", plugin="pillow") as file:
         meta = file.metadata()
         keyed = "transparency" in meta and not meta["mode"].startswith("I")

@@ -13,7 +13,11 @@ from skqwp.estimators.functions import deblur, denoise, inpaint
 from skqwp.estimators.noise_model import NoiseModel
 from skqwp.files.formats import Series, read
 
-JOBS: dict[str, Any] = {"denoise": denoise, "deblur": deblur, "inpaint": inpaint}
+FUNCTIONS: dict[str, Callable[..., Array]] = {
+    "denoise": denoise,
+    "deblur": deblur,
+    "inpaint": inpaint,
+}
 PLAIN_OPTIONS = "strength", "sigma", "noise", "kernel", "n_jobs", "verbose"
 
 
@@ -50,7 +54,7 @@ def restore(series: Series, options: Namespace) -> Iterator[Outcome]:
         x = x if axis else x[..., 0]
         noise = cache(partial(NoiseModel.estimate, x, channel_axis=axis))
         told = params | {"noise": noise()} if is_untold else params
-        after = JOBS[options.job](x, channel_axis=axis, **told)
+        after = FUNCTIONS[options.job](x, channel_axis=axis, **told)
         view[index] = _stored(after, view.dtype).reshape(view[index].shape)
         yield Outcome(before, after.reshape(before.shape), noise)
 

@@ -150,8 +150,9 @@ class DenoiserSettings(NamedTuple):
         layout = make_layout(levels, None, self.boundary)
         scaled = partial(_times, self.strength)
         if self.method == "hard":
-            rule = self.kind, self.basis, self.fraction
-            hard = HardThreshold(self.order, levels, *rule)
+            hard = HardThreshold(
+                self.order, levels, self.kind, self.basis, self.fraction
+            )
             estimator = None
             if self.noise is not None:
                 estimator = _estimator(self.noise, scaled, paper=True)

@@ -15,14 +15,9 @@ from skqwp.networks.signals import N_BANDS
 from skqwp.restoration.noise import jpeg
 from skqwp.restoration.noise.damaged import gapped_sigma, rounding_sigma
 from skqwp.restoration.noise.model import Model, Noise
-from skqwp.restoration.noise.spectra import (
-    DAMPED,
-    ERASED,
-    Spectra,
-    block_shape,
-    kernel_power,
-)
+from skqwp.restoration.noise.spectra import DAMPED, Spectra, block_shape, kernel_power
 
+ERASED = 0.005  # Where a kernel passes less power, missed noise would ruin the result.
 # JPEG's error gathers at edges, with this many times its mean variance.
 EDGE_FACTOR = 2
 MOST_JPEG = 0.08  # Its σ is at most this, over the picture's deviation.

@@ -23,7 +23,6 @@ PASSED = 0.05  # Rings where the kernel passes more power show how the spectrum 
 STOPPED = 0.03  # Rings where it passes less should hold little but noise.
 MOST_DETAIL = 2  # There, the sharp picture may have this many times the expected power.
 DAMPED = 0.25  # Noise is amplified only where the kernel passes less power than this.
-ERASED = 0.005  # Below this, any noise that is missed would ruin the result.
 ZERO_DEPTH = 0.15  # Zeros pass at most this fraction of their ring's mean power.
 LEAST_BINS = 4000  # A smaller spectrum is too coarse to show them.
 PEAK = 7  # Noise alone rarely gives a bin this many times the median power.
@@ -145,8 +144,9 @@ def block_shape(shape: Shape) -> Shape:
 def kernel_power(kernel: Array, shape: Shape) -> Array:
     """Return what `Spectra` would measure of blurred white noise of this `shape`."""
     shape = block_shape(shape)
+    window = _window(shape)
     lags = signal.correlate(kernel, kernel)
-    overlap = signal.correlate(_window(shape), _window(shape))
+    overlap = signal.correlate(window, window)
     offsets = [np.arange(n) - n // 2 for n in lags.shape]
     pairs = zip(offsets, shape, strict=True)
     near = np.ix_(*[(offset + n - 1).clip(0, 2 * n - 2) for offset, n in pairs])
